@@ -1,0 +1,51 @@
+"""Leveraged learning: entropy cleared per bit received."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from leveraged import priors as priors
+    from leveraged.analysis.curve import Curve as Curve
+    from leveraged.analysis.curve import curve as curve
+    from leveraged.analysis.entropies import entropies as entropies
+    from leveraged.analysis.forecast import forecast as forecast
+    from leveraged.analysis.run import Run as Run
+    from leveraged.analysis.run import run as run
+    from leveraged.core.errors import InputError as InputError
+    from leveraged.core.ledger import Ledger as Ledger
+    from leveraged.core.protocols import Learner as Learner
+    from leveraged.core.protocols import Prior as Prior
+    from leveraged.core.space import Space as Space
+    from leveraged.io.load import load as load
+    from leveraged.io.results import load_result as load_result
+    from leveraged.io.results import save as save
+    from leveraged.views.plots import plot as plot
+
+# Imported on first use, so that `leveraged --help` does not wait for Numba, pandas and Matplotlib.
+_MODULES = {
+    "analysis.curve": ("Curve", "curve"),
+    "analysis.entropies": ("entropies",),
+    "analysis.forecast": ("forecast",),
+    "analysis.run": ("Run", "run"),
+    "core.errors": ("InputError",),
+    "core.ledger": ("Ledger",),
+    "core.protocols": ("Learner", "Prior"),
+    "core.space": ("Space",),
+    "io.load": ("load",),
+    "io.results": ("load_result", "save"),
+    "views.plots": ("plot",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = ["priors", *_HOMES]
+
+
+def __getattr__(name: str) -> object:
+    if name == "priors":
+        return importlib.import_module("leveraged.priors")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'leveraged' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"leveraged.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,3 @@
+from leveraged.cli.app import main
+
+main()

@@ -1,0 +1,164 @@
+"""One realized run: a learner against one truth, round by round."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from leveraged.analysis.forecast import best, drops
+from leveraged.analysis.play import Chooser, in_turn, play
+from leveraged.core.belief import answer_matrix, belief_entropy
+from leveraged.core.errors import InputError, listing, whole_number
+from leveraged.core.ledger import COLUMNS, NOTHING_RECEIVED, Ledger, difference, ratio
+from leveraged.core.protocols import Learner, Prior
+from leveraged.core.space import Space
+from leveraged.core.workers import Progress
+from leveraged.kernels.jit import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Truth = Prior | Mapping[Any, object] | Iterable[object] | int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Run(Ledger):
+    """The ledger of one run. Arrays that describe a step hold 0 (a ratio: NaN) at entry 0."""
+
+    _COLUMNS = (*COLUMNS, "surprisal", "belief", "store", "step_leverage", "windfall", "tower")
+
+    order: tuple[str, ...]
+    answers: tuple[str, ...]
+    surprisal: Floats
+    belief: Floats
+    """H(p); NaN if the learner has no `entropy()`."""
+
+    @property
+    def store(self) -> Floats:
+        """C = H(M) - H(p)."""
+        return difference(self.remaining, self.belief)
+
+    @property
+    def step_leverage(self) -> Floats:
+        """The table entropy that each answer cleared, per bit of its surprisal."""
+        return ratio(_fall(self.remaining), self.surprisal)
+
+    @property
+    def windfall(self) -> Floats:
+        """Luck: how much further H(p) fell than the answer cost. Zero on average."""
+        return difference(_fall(self.belief), self.surprisal)
+
+    @property
+    def tower(self) -> Floats:
+        """Structure: what the step drew from the store."""
+        return _fall(self.store)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each round, with its question and answer."""
+        frame = super().to_frame()
+        frame.insert(0, "question", ["", *self.order])
+        frame.insert(1, "answer", ["", *self.answers])
+        return frame
+
+
+def run(
+    learner: Learner,
+    *,
+    truth: Truth | None = None,
+    order: str | Iterable[object] = "greedy",
+    upto: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Run:
+    """Feed the learner the answers of one truth.
+
+    `truth` is a prior to draw from (by default the learner), the answers by question or in
+    question order, or the number j of a map. `order` is "greedy" (the largest expected drop
+    first), "random", or the questions to ask. `upto` stops early.
+    """
+    answer_matrix(learner)
+    space = learner.space
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    codes = _truth_codes(space, learner if truth is None else truth, rng)
+    choose, length = _chooser(space, order, rng)
+    upto = length if upto is None else min(length, whole_number("upto", upto, 1))
+
+    rounds = []
+    for state, *figures in play(learner, codes, choose, upto):
+        rounds.append((*figures, belief_entropy(state)))
+        if progress:
+            progress(len(rounds) / (upto + 1))
+    columns, surprisal, remaining, loss, belief = map(np.array, zip(*rounds, strict=True))
+
+    notes = [NOTHING_RECEIVED] if surprisal[1] == 0 else []
+    if np.isinf(loss).any():
+        notes.append("The loss is infinite: the learner rules out a true answer not yet asked for.")
+    return Run(
+        questions=space.questions,
+        order=tuple(space.questions[column] for column in columns[1:]),
+        answers=tuple(space.answers[column][codes[column]] for column in columns[1:]),
+        surprisal=surprisal,
+        received=surprisal.cumsum(),
+        remaining=remaining,
+        loss=loss,
+        belief=belief,
+        notes=tuple(notes),
+    )
+
+
+def _fall(values: Floats) -> Floats:
+    return difference(np.append(values[0], values[:-1]), values)
+
+
+def _chooser(
+    space: Space, order: str | Iterable[object], rng: np.random.Generator
+) -> tuple[Chooser, int]:
+    """How to pick the next question, and how many there are to pick."""
+    if not isinstance(order, str):
+        columns = [space.index(question) for question in order]
+        if not columns or len(set(columns)) < len(columns):
+            raise InputError("The order is empty or repeats a question. Name each at most once.")
+        return in_turn(np.array(columns)), len(columns)
+    if order == "random":
+        return in_turn(rng.permutation(len(space))), len(space)
+    if order == "greedy":
+        return lambda learner, unasked: best(drops(learner, unasked), unasked), len(space)
+    raise InputError(f"Unknown order {order!r}. Give 'greedy', 'random' or a list of questions.")
+
+
+def _truth_codes(space: Space, truth: Truth | Learner, rng: np.random.Generator) -> Ints:
+    """(Q,): the position of each true answer in the learner's alphabet."""
+    if isinstance(truth, Prior):
+        drawn = zip(truth.space.questions, truth.space.answers, truth.sample(rng), strict=True)
+        truth = {question: options[code] for question, options, code in drawn}
+    elif isinstance(truth, Learner):
+        raise InputError("This learner cannot draw a truth, as it has no sample(). Give a truth.")
+    elif isinstance(truth, int | np.integer):
+        return _digits(space, int(truth))
+    elif hasattr(truth, "items"):  # A mapping, or a row of a DataFrame.
+        truth = dict(truth.items())
+    else:
+        answers = list(truth)
+        if len(answers) != len(space):
+            raise InputError(
+                f"The truth has {len(answers)} answers for {len(space)} questions. "
+                "Give one for each, in question order."
+            )
+        truth = dict(zip(space.questions, answers, strict=True))
+    rows = dict(space.locate(question, answer) for question, answer in truth.items())
+    if lacking := [name for column, name in enumerate(space.questions) if column not in rows]:
+        raise InputError(f"The truth does not answer {listing(lacking)}. Give every answer.")
+    return np.array([rows[column] for column in range(len(space))])
+
+
+def _digits(space: Space, number: int) -> Ints:
+    rest, digits = number, []
+    for size in space.sizes.tolist():
+        rest, digit = divmod(rest, size)
+        digits.append(digit)
+    if rest:
+        raise InputError(
+            f"There is no map {number}. Give a number from 0 up, with one digit a question."
+        )
+    return np.array(digits)

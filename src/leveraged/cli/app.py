@@ -1,0 +1,54 @@
+"""The command: its subcommands, and how it ends."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from leveraged.cli import curve, run
+from leveraged.cli.output import Notes, say
+from leveraged.core.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(curve.curve)
+app.command()(run.run)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("leveraged-learning"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """How much uncertainty an answer clears, per bit that it costs."""
+
+
+def main() -> None:
+    """Exit with 0, with 2 on bad input, or with 130 on Ctrl-C."""
+    logging.getLogger("leveraged").handlers = [Notes()]
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="leveraged")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except SystemExit as stop:
+        if stop.code == 130:  # A plain exit would wait for the kernels under way.
+            say("Interrupted.")
+            os._exit(130)
+        raise

@@ -1,0 +1,1 @@
+"""The space, the protocols, the ledger, errors, and how work is spread."""

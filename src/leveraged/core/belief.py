@@ -1,0 +1,88 @@
+"""Reading a belief: its weights, its answer matrix, and the bits in them."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.core.errors import InputError
+from leveraged.core.protocols import HasEntropy, Learner
+from leveraged.core.space import Space
+from leveraged.kernels.jit import Floats
+
+
+def normalized(weights: ArrayLike) -> Floats:
+    """A new vector with the same proportions that adds up to 1."""
+    try:
+        if np.iscomplexobj(weights):
+            raise TypeError("they are complex")
+        vector = np.array(weights, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Weights must be real numbers ({error}).") from None
+    if vector.ndim != 1 or not vector.size:
+        raise InputError(
+            f"The weights have shape {vector.shape}. Give a flat vector with one weight a map."
+        )
+    largest = vector.max()
+    if not (vector.min() >= 0 and largest < math.inf):
+        at = np.flatnonzero(~np.isfinite(vector) | (vector < 0))[0]
+        raise InputError(
+            f"The weight at index {at} is {vector[at]}. Give finite weights of at least 0."
+        )
+    if largest == 0:
+        raise InputError("All weights are zero. Give at least one map a positive weight.")
+    vector /= largest  # The plain sum could overflow.
+    vector /= vector.sum()
+    return vector
+
+
+def answer_matrix(learner: Learner) -> Floats:
+    """The learner's matrix, checked, since the learner may be the user's own."""
+    if not isinstance(learner, Learner):
+        raise InputError(
+            f"A {type(learner).__name__} is not a learner, which has space, matrix() and "
+            "observe(). Turn a table, a file name or a spec into one with leveraged.load."
+        )
+    matrix = np.asarray(learner.matrix(), dtype=np.float64)
+    shape = (int(learner.space.sizes.max()), len(learner.space))
+    if matrix.shape != shape:
+        raise InputError(
+            f"{type(learner).__name__}.matrix() has shape {matrix.shape}. "
+            f"Return {shape}: a row an answer, a column a question."
+        )
+    valid = (matrix >= 0).all(axis=0) & (abs(matrix.sum(axis=0) - 1) < 1e-6)
+    if not valid.all():
+        raise InputError(
+            f"{type(learner).__name__}.matrix() is no probability law at question "
+            f"{learner.space.questions[valid.argmin()]!r}. Make each column add up to 1, "
+            "with no entry below 0."
+        )
+    return matrix
+
+
+def surprisals(laws: Floats) -> Floats:
+    """-log2 of laws that run along axis 0. A likely answer is priced through the unlikely ones."""
+    likely = laws > 0.75
+    rest = np.where(likely, 0, laws).sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(likely, -np.log1p(-rest) / math.log(2), -np.log2(laws))
+
+
+def column_entropies(matrix: Floats) -> Floats:
+    """(Q,): the entropy of each answer. Their sum is the table entropy H(M)."""
+    entropies: Floats = (matrix * np.where(matrix > 0, surprisals(matrix), 0)).sum(axis=0)
+    return entropies
+
+
+def belief_entropy(learner: Learner) -> float:
+    """H(p), or NaN for a learner that does not tell it."""
+    return learner.entropy() if isinstance(learner, HasEntropy) else math.nan
+
+
+def impossible(space: Space, column: int, row: int) -> InputError:
+    """The error for observing an answer of probability zero."""
+    return InputError(
+        f"The answer {space.answers[column][row]!r} to {space.questions[column]!r} has probability "
+        "zero, given the prior and the answers so far. Check those answers, or use a prior that "
+        "allows this one."
+    )

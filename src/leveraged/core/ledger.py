@@ -1,0 +1,84 @@
+"""The ledger: bits received, remaining and deduced, question by question."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.kernels.jit import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("received", "remaining", "deduced", "leverage", "loss", "earned")
+NOTHING_RECEIVED = (
+    "Leverage is undefined where nothing was received: every answer so far was already certain."
+)
+
+
+def difference(whole: ArrayLike, part: ArrayLike) -> Floats:
+    """`whole - part`, and exactly 0 where they differ by rounding alone."""
+    with np.errstate(invalid="ignore"):  # An infinite loss has no difference.
+        gap = np.subtract(whole, part)
+    return np.where(abs(gap) < 1e-12 * np.abs(whole), 0.0, gap)
+
+
+def ratio(cleared: ArrayLike, received: ArrayLike) -> Floats:
+    """`cleared / received`, and NaN where nothing was received."""
+    return np.asarray(cleared / np.where(np.greater(received, 0), received, np.nan))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Ledger:
+    """Bits after ℓ = 0, 1, ... questions. Entry ℓ of each array belongs to ℓ questions."""
+
+    _COLUMNS: ClassVar[tuple[str, ...]] = COLUMNS
+    _EXTRAS: ClassVar[tuple[str, ...]] = ()  # Derived figures that belong in the JSON as well.
+
+    questions: tuple[str, ...]
+    received: Floats
+    """The surprisal paid so far."""
+    remaining: Floats
+    """The table entropy by the learner's own matrix."""
+    loss: Floats
+    """The log loss of that matrix on the true answers to the unasked questions."""
+    stderr: dict[str, Floats] | None = None
+    """The standard error of each column if the figures are sampled, else None."""
+    samples: int | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def exact(self) -> bool:
+        """False if the figures are sampled."""
+        return self.stderr is None
+
+    @property
+    def deduced(self) -> Floats:
+        """The table entropy cleared beyond what was paid for."""
+        return difference(self.remaining[0], self.remaining + self.received)
+
+    @property
+    def leverage(self) -> Floats:
+        """The table entropy cleared per bit received; NaN where nothing was received."""
+        return 1 + ratio(self.deduced, self.received)
+
+    @property
+    def earned(self) -> Floats:
+        """The log loss cleared per bit received; NaN where nothing was received."""
+        return 1 + ratio(difference(self.loss[0], self.loss + self.received), self.received)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each count of questions asked, with `*_stderr` columns if sampled."""
+        import pandas as pd
+
+        columns: dict[str, Any] = {name: getattr(self, name) for name in self._COLUMNS}
+        columns |= {f"{name}_stderr": error for name, error in (self.stderr or {}).items()}
+        return pd.DataFrame(columns).rename_axis("asked")
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {'exact' if self.exact else 'sampled'}, leverage "
+            f"{self.leverage[-1]:.3f} after {len(self.received) - 1} of {len(self.questions)} "
+            "questions>"
+        )

@@ -1,0 +1,110 @@
+"""Named questions, each with its own named answers."""
+
+import collections
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from leveraged.core.errors import InputError, listing, unknown, whole_number
+from leveraged.core.memory import require_memory
+from leveraged.kernels.jit import Ints
+
+
+class Space:
+    """The questions that can be asked, and the answers that each one admits.
+
+    >>> Space({"legs": [2, 4], "flies": ["no", "yes"]}).answers
+    (('2', '4'), ('no', 'yes'))
+
+    Names are strings; any other value stands for its `str`. In a space of bit strings, an integer
+    stands for the string that spells it.
+    """
+
+    def __init__(self, answers: Mapping[Any, Iterable[object]]) -> None:
+        self.questions = _names(answers, "The questions")
+        self.answers = tuple(
+            _names(options, f"The answers to {str(question)!r}")
+            for question, options in answers.items()
+        )
+
+    @classmethod
+    def boolean(cls, n: int, m: int = 1) -> Self:
+        """All 2^n questions of n bits, each with all 2^m answers of m bits."""
+        return cls.numbered(2 ** whole_number("n", n, 1, 62), 2 ** whole_number("m", m, 1, 62))
+
+    @classmethod
+    def numbered(cls, questions: int, answers: int) -> Self:
+        """Names that count from 0: bit strings if both counts are powers of two, else decimals."""
+        whole_number("questions", questions, 1)
+        whole_number("answers", answers, 1)
+        require_memory(
+            400 * (questions + answers) + 32 * questions * answers,
+            f"A space of {questions:,} questions with {answers:,} answers each",
+            "Choose a smaller one.",
+        )
+        in_bits = questions.bit_count() == answers.bit_count() == 1
+
+        def count_to(count: int) -> tuple[str, ...]:
+            form = f"0{(count - 1).bit_length()}b" if in_bits else "d"
+            return tuple(format(number, form) for number in range(count))
+
+        space = cls.__new__(cls)  # These names need no check, and all share one alphabet.
+        space.questions, space.answers = count_to(questions), (count_to(answers),) * questions
+        return space
+
+    @functools.cached_property
+    def sizes(self) -> Ints:
+        """(Q,): how many answers each question admits."""
+        return np.array([len(options) for options in self.answers], np.int64)
+
+    def index(self, question: object) -> int:
+        """The question's column in the answer matrix."""
+        name = _spell(question, self.questions)
+        if name not in self._columns:
+            raise unknown("question", question, self.questions)
+        return self._columns[name]
+
+    def locate(self, question: object, answer: object) -> tuple[int, int]:
+        """The question's column and the answer's row in the answer matrix."""
+        column = self.index(question)
+        options = self.answers[column]
+        name = _spell(answer, options)
+        if name not in options:
+            raise unknown("answer", answer, options, f" to {self.questions[column]!r}")
+        return column, options.index(name)
+
+    @functools.cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: column for column, name in enumerate(self.questions)}
+
+    def __len__(self) -> int:
+        return len(self.questions)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Space):
+            return NotImplemented
+        return (self.questions, self.answers) == (other.questions, other.answers)
+
+    def __hash__(self) -> int:
+        return hash(self.questions)
+
+    def __repr__(self) -> str:
+        return f"<Space of the questions {listing(self.questions, 4)}>"
+
+
+def _names(values: Iterable[object], what: str) -> tuple[str, ...]:
+    names = tuple(str(value) for value in values)
+    if not names:
+        raise InputError(f"{what} are missing. Give at least one.")
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in collections.Counter(names).items() if count > 1]
+        raise InputError(f"{what} repeat {listing(repeated)}. Give each its own name.")
+    return names
+
+
+def _spell(value: object, names: Sequence[str]) -> str:
+    width = len(names[0])
+    in_bits = len(names) == 2**width and (names[0], names[-1]) == ("0" * width, "1" * width)
+    return f"{value:0{width}b}" if in_bits and isinstance(value, int | np.integer) else str(value)

@@ -1,0 +1,16 @@
+"""Numbers in words, for messages."""
+
+_UNITS = (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+
+
+def count(number: int, noun: str) -> str:
+    """'1 question', '2,000 questions'."""
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+def duration(seconds: float) -> str:
+    """'about 3 hours'."""
+    if seconds > 730 * 86400:
+        return "years"
+    unit, length = next((pair for pair in _UNITS if seconds >= 2 * pair[1]), _UNITS[-1])
+    return f"about {count(round(seconds / length), unit)}"

@@ -1,0 +1,96 @@
+"""Results as JSON and CSV, and back from JSON."""
+
+import dataclasses
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leveraged.analysis.curve import Curve
+from leveraged.analysis.run import Run
+from leveraged.core.errors import InputError
+from leveraged.core.ledger import Ledger
+from leveraged.io.files import check_output, reading, replace
+from leveraged.kernels.jit import Floats
+
+FORMAT = 1
+SUFFIXES = (".csv", ".json")
+_KINDS: dict[str, type[Ledger]] = {"curve": Curve, "run": Run}
+
+
+def save(result: Ledger, path: str | os.PathLike[str]) -> None:
+    """Write a result as .json (all of it) or .csv (its table), whole or not at all."""
+    path = Path(path)
+    check_output(path, SUFFIXES)
+    text = to_json(result) + "\n" if path.suffix.lower() == ".json" else _to_csv(result)
+    replace(path, text.encode())
+
+
+def load_result(path: str | os.PathLike[str]) -> Ledger:
+    """The result that `save`, `-o` or `--json` wrote as JSON."""
+    path = Path(path)
+    with reading(path):
+        content = path.read_bytes()
+    try:
+        record = json.loads(content)
+        if record["format"] <= FORMAT:
+            return _from_record(record)
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not a result of leveraged. Give a saved .json file.") from None
+    raise InputError(
+        f"{path} has format {record['format']}, and this version reads up to {FORMAT}. "
+        "Upgrade leveraged."
+    )
+
+
+def to_json(result: Ledger) -> str:
+    """One strict JSON object: null stands for NaN and infinity."""
+    record = {"format": FORMAT, "kind": type(result).__name__.lower(), "exact": result.exact}
+    stored = (field.name for field in dataclasses.fields(result))
+    record |= {name: getattr(result, name) for name in (*stored, *result._COLUMNS, *result._EXTRAS)}
+    return json.dumps(_plain(record), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _from_record(record: dict[str, Any]) -> Ledger:
+    kind = _KINDS[record["kind"]]
+    result = kind(**{f.name: _restore(record[f.name], f.type) for f in dataclasses.fields(kind)})
+    for figures in result.received, result.loss:  # These are never NaN, so null was infinity.
+        figures[np.isnan(figures)] = math.inf
+    return result
+
+
+def _restore(value: Any, kind: Any) -> Any:
+    if kind == Floats:
+        return np.array(value, float)
+    if kind is float:
+        return math.nan if value is None else value
+    if isinstance(value, dict):
+        return {key: np.array(item, float) for key, item in value.items()}
+    return tuple(value) if isinstance(value, list) else value
+
+
+def _to_csv(result: Ledger) -> str:
+    frame = result.to_frame()
+    for name in frame.select_dtypes(exclude="number"):
+        frame[name] = frame[name].map(_inert)
+    return frame.assign(format=FORMAT).to_csv(lineterminator="\n")
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from running a table's text as a formula."""
+    try:
+        float(text)
+    except ValueError:
+        return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return text

@@ -1,0 +1,67 @@
+"""Entropy terms in bits: a fast one for long arrays, a careful one for lopsided splits."""
+
+import math
+
+import numpy as np
+
+from leveraged.kernels.jit import Floats, inline_kernel, vector_kernel
+
+_LOG2_E = 1 / math.log(2)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@vector_kernel
+def term(mass: float) -> float:
+    """-mass * log2(mass) to a relative 1e-15, and 0 at 0.
+
+    Numba does not vectorize log2. This does: mass = m * 2^e with m within a factor √2 of 1,
+    and ln m = 2 artanh((m - 1) / (m + 1)) by its series.
+    """
+    bits = np.float64(mass).view(np.int64)
+    e = (bits - _ROOT_HALF_BITS) >> 52
+    m = np.int64(bits - (e << 52)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    z = s * s
+    tail = 1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17))))
+    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * tail)))
+    return float(-mass * (np.int32(e) + 2 * _LOG2_E * s * series))
+
+
+@vector_kernel
+def term_sum(masses: Floats) -> float:
+    """The sum of `term` over an array."""
+    total = 0.0
+    for i in range(masses.size):
+        total += term(masses[i])
+    return total
+
+
+@vector_kernel
+def law_entropy(law: Floats) -> float:
+    """The entropy of masses that add up to 1, right even where one of them rounds to 1."""
+    total = rest = 0.0
+    for i in range(law.size):
+        mass = law[i] if law[i] <= 0.75 else 0.0
+        total += term(mass)
+        rest += mass
+    return total - (1 - rest) * math.log1p(-rest) * _LOG2_E if rest < 0.5 else total
+
+
+@inline_kernel
+def split_entropy(masses: Floats, parts: int) -> float:
+    """A block's mass times the entropy of its split into the positive `masses[:parts]`.
+
+    The largest part is priced through the sum of the others, so a part of 1e-300 is not lost.
+    """
+    largest, rest = masses[0], 0.0
+    top = 0
+    for i in range(1, parts):
+        rest += min(largest, masses[i])
+        if masses[i] > largest:
+            largest, top = masses[i], i
+    whole = largest + rest
+    nats = largest * math.log1p(rest / largest)
+    for i in range(parts):
+        if i != top:
+            nats -= masses[i] * math.log(masses[i] / whole)
+    return float(nats * _LOG2_E)

@@ -1,0 +1,101 @@
+"""A prior given by the probability of every map."""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.core.belief import impossible, normalized
+from leveraged.core.errors import InputError, whole_number
+from leveraged.core.memory import require_memory
+from leveraged.core.protocols import Books, Route
+from leveraged.core.space import Space
+from leveraged.core.workers import Workers
+from leveraged.kernels.entropy import law_entropy
+from leveraged.kernels.jit import Floats, Ints
+from leveraged.routes import sweep
+from leveraged.routes.recursion import recursion_route
+from leveraged.routes.rows import Rows
+
+
+class Dense:
+    """The vector p_j of all A^Q maps, where map j answers question q with digit q of j in base A.
+
+    `weights` need not add up to 1; `answers` is A.
+    """
+
+    def __init__(self, weights: ArrayLike, *, answers: int = 2) -> None:
+        answers = whole_number("answers", answers, 2)
+        if isinstance(weights, np.ndarray):  # It may be a view of a file, not yet in memory.
+            require_memory(
+                6 * 8 * weights.size,
+                f"Working on a dense prior of {weights.size:,} maps",
+                "List the maps of positive weight in a catalog instead.",
+            )
+        self.probabilities = normalized(weights)
+        maps = self.probabilities.size
+        questions = max(1, round(math.log(maps, answers)))
+        if answers**questions != maps:
+            below = max(1, math.floor(math.log(maps, answers)))
+            raise InputError(
+                f"The vector has length {maps:,}, but with {answers} answers a question it needs a "
+                f"power of {answers}, such as {answers**below:,} or {answers ** (below + 1):,}. "
+                "Give one weight a map, or the right number of answers (--answers)."
+            )
+        self.space = Space.numbered(questions, answers)
+
+    def matrix(self) -> Floats:
+        """(A, Q): the probability of each answer to each question."""
+        rest, columns = self.probabilities, []
+        for size in self.space.sizes:
+            by_answer = rest.reshape(size, -1)
+            columns.append(by_answer.sum(axis=1))
+            rest = by_answer.sum(axis=0)
+        masses = np.stack(columns[::-1], axis=1)
+        return np.asarray(masses / masses.sum(axis=0))
+
+    def observe(self, question: object, answer: object) -> Self:
+        """The posterior: the maps that give this answer, in their old proportions."""
+        column, row = self.space.locate(question, answer)
+        size = int(self.space.sizes[column])
+        by_answer = self.probabilities.reshape(-1, size, size**column)
+        mass = by_answer[:, row].sum()
+        if mass == 0:
+            raise impossible(self.space, column, row)
+        survivors = np.zeros_like(by_answer)
+        survivors[:, row] = by_answer[:, row] / mass
+        posterior = copy.copy(self)
+        posterior.probabilities = survivors.reshape(-1)
+        return posterior
+
+    def sample(self, rng: np.random.Generator) -> Ints:
+        """(Q,): one map, as the position of each answer in its alphabet."""
+        drawn = rng.choice(self.probabilities.size, p=self.probabilities)
+        return np.array(np.unravel_index(drawn, tuple(self.space.sizes), order="F"))
+
+    def entropy(self) -> float:
+        """H(p): the joint entropy of all answers."""
+        return law_entropy(self.probabilities)
+
+    def _exact_curve(self, upto: int, workers: Workers) -> Route:
+        route = sweep.sweep_route(self.probabilities, self.space.sizes, upto)
+        if route.seconds < 0.1 or not self._is_sparse():
+            return route
+        return min(route, recursion_route(self._rows(), upto, workers), key=lambda way: way.seconds)
+
+    def _order_books(self, order: Ints) -> Books:
+        return sweep.order_books(self.probabilities, self.space.sizes, order)
+
+    def _order_seconds(self, upto: int) -> float:
+        return sweep.order_seconds(self.space.sizes)
+
+    def _is_sparse(self) -> bool:
+        return bool(np.count_nonzero(self.probabilities) * 64 < self.probabilities.size)
+
+    def _rows(self) -> Rows:
+        return Rows.of_vector(self.probabilities, self.space.sizes)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.probabilities.size:,} maps, Q = {len(self.space)}>"

@@ -1,0 +1,106 @@
+"""Results as charts."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from leveraged.analysis.curve import Curve
+from leveraged.core.errors import InputError, unknown
+from leveraged.core.ledger import Ledger
+from leveraged.io.files import replace
+
+_BLUE, _ORANGE, _GREEN, _GREY = "#2a6fbb", "#e8853a", "#2fa37c", "#666666"
+_DISCRETE = 60  # Past this many points, bars and markers blur into areas and lines.
+
+
+def plot(result: Ledger, kind: str = "leverage", *, ax: Axes | None = None, **style: Any) -> Axes:
+    """Draw a result on `ax`, or on a new figure, and return the Axes. Nothing is shown.
+
+    `kind` is "leverage", "bits" (remaining, received and deduced, stacked) or "exit" (the EXIT
+    function of a curve). `style`, such as `label=` or `color=`, goes to Matplotlib.
+    """
+    kinds = {"leverage": _leverage, "bits": _bits, "exit": _exit}
+    if kind not in kinds:
+        raise unknown("kind of plot", kind, kinds)
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    kinds[kind](result, ax, style)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def save_chart(result: Ledger, path: Path) -> None:
+    """The leverage beside the stacked bits, in the format that the path names."""
+    chart = Figure(figsize=(11, 4.2), layout="constrained")
+    plot(result, "leverage", ax=chart.add_subplot(1, 2, 1))
+    plot(result, "bits", ax=chart.add_subplot(1, 2, 2))
+    content = io.BytesIO()
+    chart.savefig(content, format=path.suffix[1:].lower(), dpi=130)
+    replace(path, content.getvalue())
+
+
+def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+    asked, leverage = np.arange(len(result.received)), result.leverage
+    marks: dict[str, Any] = {"marker": "o", "markersize": 4} if len(asked) <= _DISCRETE else {}
+    (line,) = ax.plot(asked, leverage, **(marks | style))
+    if result.stderr:
+        band = 2 * result.stderr["leverage"]
+        ax.fill_between(asked, leverage - band, leverage + band, color=line.get_color(), alpha=0.25)
+    ax.axhline(1, color=_GREY, linestyle="--", linewidth=1)
+    if np.isnan(leverage).all():
+        ax.text(0.5, 0.7, "undefined: nothing was received", ha="center", transform=ax.transAxes)
+        ax.set_xlim(0, asked[-1])
+    if "label" in style:
+        ax.legend(frameon=False)
+    sampled = "" if result.exact else " (sampled, band of 2 standard errors)"
+    _label(ax, result, f"Leverage{sampled}", "bits cleared per bit received")
+
+
+def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+    asked, floor = np.arange(len(result.received)), np.zeros(len(result.received))
+    layers = {
+        "remaining": (result.remaining, _BLUE),
+        "received": (result.received, _ORANGE),
+        # An unlucky run deduces less than nothing: its stack ends above the dashed line.
+        "deduced": (np.maximum(result.deduced, 0), _GREEN),
+    }
+    for name, (bits, color) in layers.items():
+        look: dict[str, Any] = {"color": color, "label": name, "linewidth": 0} | style
+        if len(asked) <= _DISCRETE:
+            ax.bar(asked, bits, bottom=floor, **look)
+        else:
+            rows = np.unique(np.geomspace(1, len(asked), 4000).round().astype(int)) - 1
+            ax.fill_between(rows, floor[rows], (floor + bits)[rows], **look)
+        floor = floor + bits
+    ax.axhline(result.remaining[0], color=_GREY, linestyle="--", linewidth=1)
+    ax.set_ylim(0, 1.15 * floor.max() or 1)
+    ax.legend(loc="upper center", ncols=3, frameon=False)
+    _label(ax, result, "Where the uncertainty goes" + " (sampled)" * (not result.exact), "bits")
+
+
+def _exit(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+    if not isinstance(result, Curve):
+        raise InputError("Only a curve has an EXIT function. Plot 'leverage' or 'bits' instead.")
+    revealed = np.linspace(0, 1, 201)
+    ax.plot(revealed, result.exit(revealed), **style)
+    ax.set_title("EXIT function" + " (sampled)" * (not result.exact), loc="left")
+    ax.set(xlabel="chance that each other answer is known", ylabel="bits in a fresh answer")
+
+
+def _label(ax: Axes, result: Ledger, title: str, unit: str) -> None:
+    ax.set_title(title, loc="left")
+    ax.set(xlabel="questions asked", ylabel=unit)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    length = len(result.remaining)
+    if length > _DISCRETE and result.remaining[length // 5] < result.remaining[0] / 20:
+        # All happens in the first few questions, which a linear axis would squeeze to nothing.
+        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+        ax.set(xlim=(0, length - 1), xlabel="questions asked (log scale)")
+        ax.xaxis.set_major_formatter("{x:,.0f}")

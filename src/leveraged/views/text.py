@@ -1,0 +1,27 @@
+"""Figures and names as text."""
+
+import math
+
+
+def figure(value: float, error: float | None = None) -> str:
+    """Three decimals, or three digits where those would hide the value; '-' if undefined."""
+    if math.isnan(value):
+        return "-"
+    if error is not None and math.isfinite(value):
+        return _with_error(value, error)
+    if value == 0 or 5e-4 <= abs(value) < 1e4:
+        return f"{value + 0.0:.3f}"
+    return f"{value:.0f}" if 1 <= abs(value) < 1e8 else f"{value:.1e}"
+
+
+def _with_error(value: float, error: float) -> str:
+    """No more decimals than the error's first two digits support."""
+    decimals = 3 if not error >= 0.1 else 2 if error < 1 else 1 if error < 10 else 0
+    if 0 < abs(value) < 5e-4:
+        return f"{value:.0e}±{error:.0e}"
+    return f"{value + 0.0:.{decimals}f}±{error:.{decimals}f}"
+
+
+def printable(name: str) -> str:
+    """A table's text with its control characters spelled out, so that none acts on the screen."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in name)
