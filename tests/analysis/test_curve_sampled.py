@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import leveraged as lv
+from cases import DIGITS, Plain, close, coins, random_dense
+
+
+@pytest.mark.parametrize(
+    ("prior", "wrap"),
+    [
+        (lv.load("guide"), lambda prior: prior),
+        (lv.load(DIGITS, catalog=True, label="digit"), lambda prior: prior),
+        (lv.load("guide"), Plain),
+    ],
+    ids=["dense", "catalog", "own class"],
+)
+def test_standard_errors_are_the_real_scatter(prior, wrap):
+    exact = lv.curve(prior)
+    curves = [lv.curve(wrap(prior), samples=60, upto=2, seed=seed, jobs=1) for seed in range(60)]
+    for column in "received", "remaining", "deduced", "leverage", "loss", "earned":
+        truth = getattr(exact, column)[2]
+        scores = [(getattr(c, column)[2] - truth) / c.stderr[column][2] for c in curves]
+        assert abs(np.mean(scores)) < 0.5, column
+        assert 0.7 < np.std(scores) < 1.4, column
+
+
+def test_common_orders_keep_even_two_samples_in_shape():
+    prior = coins(50, 30)
+    curve = lv.curve(prior, samples=2)
+    assert (np.diff(curve.received) >= 0).all()
+    assert (np.diff(curve.remaining) <= 1e-12).all()
+    assert (curve.leverage[1:] >= 1).all()
+    close(curve.received[-1], prior.entropy())
+
+
+def test_a_hopeless_size_is_sampled_and_says_so(caplog):
+    curve = lv.curve(coins(60, 200), upto=30)
+    assert not curve.exact
+    assert curve.samples >= 30
+    assert curve.extraction_ratio_stderr > 0
+    assert "question orders are sampled" in caplog.text
+
+
+def test_exact_outlasts_patience_but_not_years(monkeypatch, caplog):
+    monkeypatch.setattr("leveraged.analysis.curve.PATIENCE", 0)
+    assert lv.curve(random_dense(4), exact=True).exact
+    assert "would take" in caplog.text
+    with pytest.raises(lv.InputError, match=r"would take years.*--upto"):
+        lv.curve(coins(300, 400), exact=True)
+
+
+def test_an_own_class_is_sampled_and_says_so(caplog):
+    assert lv.curve(Plain(lv.load("guide"))).method == "sampled runs"
+    assert "no exact route" in caplog.text
+    with pytest.raises(lv.InputError, match="no exact route"):
+        lv.curve(Plain(lv.load("guide")), exact=True)
+
+
+def test_the_seed_decides_the_sample():
+    first, again, other = (lv.curve(coins(20, 9), samples=9, seed=s).received for s in (1, 1, 2))
+    assert (first == again).all()
+    assert (first != other).any()

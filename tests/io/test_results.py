@@ -1,0 +1,68 @@
+import json
+import os
+
+import pandas as pd
+import pytest
+
+import leveraged as lv
+from cases import Stubborn, catalog, close
+from leveraged.io.results import to_json
+
+GUIDE = lv.load("guide")
+RESULTS = {
+    "exact": lambda: lv.curve(GUIDE),
+    "sampled": lambda: lv.curve(GUIDE, samples=5),
+    "undefined": lambda: lv.curve(lv.priors.Dense([1, 0])),
+    "run": lambda: lv.run(GUIDE),
+    "infinite loss": lambda: lv.run(lv.priors.Dense([1, 0, 0, 1]), truth=[0, 1], upto=1),
+    "no belief": lambda: lv.run(Stubborn([[0.5], [0.5]]), truth=["no"]),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_json_is_strict_and_loads_back_whole(tmp_path, name):
+    result, path = RESULTS[name](), tmp_path / "result.json"
+    lv.save(result, path)
+    record = json.loads(path.read_text(), parse_constant=pytest.fail)
+    assert record["format"] == 1
+    assert record["leverage"][0] is None
+    loaded = lv.load_result(path)
+    assert loaded.to_frame().equals(result.to_frame())
+    assert to_json(loaded) == to_json(result)
+
+
+def test_csv_carries_the_figures_and_the_format(tmp_path):
+    curve = RESULTS["sampled"]()
+    lv.save(curve, tmp_path / "curve.csv")
+    frame = pd.read_csv(tmp_path / "curve.csv", index_col="asked")
+    assert (frame.pop("format") == 1).all()
+    close(frame, curve.to_frame())
+
+
+def test_text_in_csv_is_no_formula(tmp_path):
+    lv.save(lv.run(catalog({"=1+1": [-1]})), tmp_path / "run.csv")
+    assert "\n1,'=1+1,-1," in (tmp_path / "run.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [('{"format": 2}', "Upgrade"), ("[]", "not a result"), ("a,b", "not a result")],
+)
+def test_other_files_are_refused(tmp_path, text, message):
+    (tmp_path / "other.json").write_text(text)
+    with pytest.raises(lv.InputError, match=message):
+        lv.load_result(tmp_path / "other.json")
+
+
+@pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch, failure):
+    def fail(descriptor):
+        raise failure
+
+    curve, path = RESULTS["exact"](), tmp_path / "curve.json"
+    path.write_text("old")
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises((lv.InputError, KeyboardInterrupt)):
+        lv.save(curve, path)
+    assert path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path]

@@ -1,0 +1,74 @@
+"""The definitions, word for word, on a dict from maps (tuples of answers) to probabilities.
+
+Nothing here is shared with the package. Given Decimals, it works at the context's precision.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from decimal import Decimal
+
+
+def log2(x):
+    return x.ln() / Decimal(2).ln() if isinstance(x, Decimal) else math.log2(x)
+
+
+def belief(maps, weights):
+    total, result = sum(weights), defaultdict(int)
+    for answers, weight in zip(maps, weights, strict=True):
+        if weight:
+            result[tuple(answers)] += weight / total
+    return dict(result)
+
+
+def all_maps(questions, answers):
+    return [
+        tuple(j // answers**q % answers for q in range(questions))
+        for j in range(answers**questions)
+    ]
+
+
+def width(p):
+    return len(next(iter(p)))
+
+
+def law(p, questions):
+    masses = defaultdict(int)
+    for answers, mass in p.items():
+        masses[tuple(answers[q] for q in questions)] += mass
+    return masses
+
+
+def entropy(p, questions):
+    return -sum(mass * log2(mass) for mass in law(p, questions).values())
+
+
+def table_entropy(p, targets=None):
+    return sum(entropy(p, [q]) for q in (range(width(p)) if targets is None else targets))
+
+
+def condition(p, questions, heard):
+    kept = {m: mass for m, mass in p.items() if tuple(m[q] for q in questions) == tuple(heard)}
+    return belief(kept, kept.values())
+
+
+def remaining_after(p, questions, targets=None):
+    """The table entropy of the posterior, averaged over the answers to these questions."""
+    return sum(
+        mass * table_entropy(condition(p, questions, heard), targets)
+        for heard, mass in law(p, questions).items()
+    )
+
+
+def curve(p):
+    """Received and remaining, averaged over all sets of each size."""
+    received, remaining = [], []
+    for asked in range(width(p) + 1):
+        sets = list(itertools.combinations(range(width(p)), asked))
+        received.append(float(sum(entropy(p, s) for s in sets) / len(sets)))
+        remaining.append(float(sum(remaining_after(p, s) for s in sets) / len(sets)))
+    return received, remaining
+
+
+def mutual_information(p, one, other):
+    return entropy(p, [one]) + entropy(p, [other]) - entropy(p, [one, other])

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from rich.cells import cell_len
+
+import leveraged as lv
+from cases import catalog, close, coins
+from leveraged.views.plots import save_chart
+from leveraged.views.terminal import render
+
+RESULTS = {
+    "long": lambda: lv.curve(lv.load("uniform:n=17,m=3")),
+    "sampled": lambda: lv.curve(coins(30, 300), samples=5),
+    "tiny": lambda: lv.curve(lv.priors.Dense([1, 1e-300, 0, 3e-300]), samples=5),
+    "certain": lambda: lv.curve(lv.priors.Dense([1, 0])),
+    "long run": lambda: lv.run(lv.load("uniform:n=7")),
+    "wild names": lambda: lv.run(catalog({"問" * 90: ["[red]" * 30, "b"], "\x1b[2J$\\x$": [0, 1]})),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_every_result_fits_the_terminal_and_draws(name, tmp_path):
+    result = RESULTS[name]()
+    text = render(result)
+    assert max(map(cell_len, text.splitlines())) <= 80
+    assert len(text.splitlines()) < 70
+    assert "\x1b" not in text
+    assert "nan" not in text
+    save_chart(result, tmp_path / "chart.png")
+    assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("questions", [24, 25, 26, 40, 541])
+def test_thinning_keeps_the_first_rows_and_the_last(questions):
+    text = render(lv.curve(catalog([[0] * questions, [1] * questions])))
+    asked = [int(line.split()[0]) for line in text.split("\n\n")[1].splitlines()[1:]]
+    assert asked[:5] == [0, 1, 2, 3, 4]
+    assert asked[-1] == questions
+    assert len(set(asked)) == 25
+    assert ("rows shown" in text) == (questions > 24)
+
+
+def test_a_sampled_result_says_so_everywhere():
+    curve = RESULTS["sampled"]()
+    assert render(curve).startswith("Sampled from 5 random question orders")
+    assert "±" in render(curve).split("\n\n")[1]
+    for kind in "leverage", "bits", "exit":
+        assert "sampled" in lv.plot(curve, kind, ax=Figure().add_subplot()).get_title("left")
+
+
+def test_plots_hold_the_figures(monkeypatch):
+    monkeypatch.setattr(pyplot, "show", pytest.fail)
+    curve = lv.curve(lv.load("guide"))
+    close(lv.plot(curve).lines[0].get_ydata(), curve.leverage)
+    pyplot.close("all")
+    ax = Figure().add_subplot()
+    assert lv.plot(curve, "bits", ax=ax) is ax
+    heights = [[bar.get_height() for bar in layer] for layer in ax.containers]
+    close(heights, np.array([curve.remaining, curve.received, curve.deduced]))
+    with pytest.raises(lv.InputError, match="Did you mean 'bits'"):
+        lv.plot(curve, "bit")
