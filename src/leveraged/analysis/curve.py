@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.analysis.entropies import entropies
 from leveraged.analysis.play import in_turn, play
+from leveraged.core.belief import answer_matrix, belief_entropy
 from leveraged.core.errors import InputError, note, whole_number
-from leveraged.core.ledger import NOTHING_RECEIVED, Ledger, ratio
+from leveraged.core.ledger import NOTHING_RECEIVED, Ledger, difference, ratio
 from leveraged.core.protocols import HasExactCurve, HasOrderBooks, Prior, Route
 from leveraged.core.tally import Tally
 from leveraged.core.words import duration
@@ -85,11 +85,9 @@ def curve(
     `samples` forces that many orders; `exact` forbids sampling. `progress` is called with the
     share of the work done. The result does not depend on `jobs`, the number of threads.
     """
-    start = entropies(prior)
     if not isinstance(prior, Prior):
-        raise InputError(
-            "A curve needs truths to average over. Give the learner a sample() method."
-        )
+        answer_matrix(prior)
+        raise InputError("A curve needs truths to average over. Give the learner a sample().")
     questions = len(prior.space)
     upto = questions if upto is None else min(questions, whole_number("upto", upto, 1))
     seed = whole_number("seed", seed, 0)
@@ -109,7 +107,7 @@ def curve(
             figures = _sample(prior, upto, samples, seed, workers)
     return Curve(
         questions=prior.space.questions,
-        store=start.store,
+        store=float(difference(figures["remaining"][0], belief_entropy(prior))),
         notes=(NOTHING_RECEIVED,) if figures["received"][1] == 0 else (),
         **figures,
     )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.core.errors import InputError
-from leveraged.core.protocols import HasEntropy, Learner
+from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats
 
@@ -76,7 +76,7 @@ def column_entropies(matrix: Floats) -> Floats:
 
 def belief_entropy(learner: Learner) -> float:
     """H(p), or NaN for a learner that does not tell it."""
-    return learner.entropy() if isinstance(learner, HasEntropy) else math.nan
+    return float(learner.entropy()) if hasattr(learner, "entropy") else math.nan
 
 
 def impossible(space: Space, column: int, row: int) -> InputError:

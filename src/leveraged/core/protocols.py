@@ -1,5 +1,6 @@
 """What a learner and a prior are, and the faster routes that either may offer."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -33,12 +34,6 @@ class Prior(Learner, Protocol):
         """(Q,): one map, as the position of each answer in its question's alphabet."""
 
 
-@runtime_checkable
-class HasEntropy(Protocol):
-    def entropy(self) -> float:
-        """H(p): the joint entropy of all answers."""
-
-
 class Books(NamedTuple):
     """Expected bits after 0, 1, ..., `upto` questions."""
 
@@ -54,28 +49,29 @@ class Route(NamedTuple):
     compute: Callable[[Workers], Books]
 
 
-@runtime_checkable
-class HasExactCurve(Protocol):
+class HasExactCurve(ABC):
+    @abstractmethod
     def _exact_curve(self, upto: int, workers: Workers) -> Route:
         """The cheapest exact way to the books under a random question order."""
 
 
-@runtime_checkable
-class HasOrderBooks(Protocol):
+class HasOrderBooks(ABC):
+    @abstractmethod
     def _order_books(self, order: Ints) -> Books:
         """The exact books for asking these columns in turn, averaged over the truth."""
 
+    @abstractmethod
     def _order_seconds(self, upto: int) -> float:
         """The price of `_order_books` for an order of this length."""
 
 
-@runtime_checkable
-class HasPairInformation(Protocol):
+class HasPairInformation(ABC):
+    @abstractmethod
     def _pair_information(self) -> Floats:
         """(Q, Q): the mutual information of every two answers."""
 
 
-@runtime_checkable
-class HasDrops(Protocol):
+class HasDrops(ABC):
+    @abstractmethod
     def _drops(self, targets: Mask) -> Floats:
         """(Q,): the entropy that each question is expected to clear from the target columns."""

@@ -8,6 +8,17 @@ from leveraged.kernels.jit import Floats, inline_kernel, vector_kernel
 
 _LOG2_E = 1 / math.log(2)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# log2 m = s (2 / ln 2)(1 + s²/3 + s⁴/5 + ...), folded into 7 terms by Chebyshev economization
+# on s² < 0.02945. The highest power comes first.
+_SERIES = (
+    0.24293605469318597,
+    0.26144255686662915,
+    0.32061644182484833,
+    0.41219840126479873,
+    0.5770780172514843,
+    0.9617966939243222,
+    2.885390081777927,
+)
 
 
 @vector_kernel
@@ -15,16 +26,16 @@ def term(mass: float) -> float:
     """-mass * log2(mass) to a relative 1e-15, and 0 at 0.
 
     Numba does not vectorize log2. This does: mass = m * 2^e with m within a factor √2 of 1,
-    and ln m = 2 artanh((m - 1) / (m + 1)) by its series.
+    and log2 m is an odd series in s = (m - 1) / (m + 1).
     """
     bits = np.float64(mass).view(np.int64)
     e = (bits - _ROOT_HALF_BITS) >> 52
     m = np.int64(bits - (e << 52)).view(np.float64)
     s = (m - 1) / (m + 1)
-    z = s * s
-    tail = 1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17))))
-    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * tail)))
-    return float(-mass * (np.int32(e) + 2 * _LOG2_E * s * series))
+    z, series = s * s, _SERIES[0]
+    for coefficient in _SERIES[1:]:
+        series = series * z + coefficient
+    return float(-mass * (np.int32(e) + s * series))
 
 
 @vector_kernel

@@ -3,10 +3,12 @@
 import numpy as np
 
 from leveraged.kernels.entropy import term_sum
-from leveraged.kernels.jit import Floats, Ints, kernel
+from leveraged.kernels.jit import Floats, Ints, inline_kernel, kernel
+
+_QUEUE = 512
 
 
-@kernel
+@inline_kernel
 def sum_out(source: Floats, stride: int, size: int, target: Floats) -> None:
     """Fill `target` with `source` summed over the axis that has this stride and size."""
     if stride < 8:  # Runs too short for vector registers.
@@ -40,25 +42,45 @@ def sweep(masses: Floats, sizes: Ints, largest: int) -> Floats:
     totals = np.zeros(axes + 1)
     if axes <= largest:
         totals[axes] = term_sum(masses)
-    buffer = np.empty(masses.size)  # Each level is at most half the one above, so all fit.
-    # By depth: where the marginal lies, the next axis to drop, and that axis's stride.
-    start, stop = np.zeros(axes + 1, np.int64), np.zeros(axes + 1, np.int64)
+    # Each depth has its own stretch of the buffer, where marginals queue up for `term_sum`: one
+    # call for each of the many short ones would cost more than their logarithms.
+    base = np.zeros(axes + 2, np.int64)
+    for depth in range(1, axes + 1):
+        base[depth + 1] = base[depth] + (masses.size >> depth) + _QUEUE
+    buffer = np.empty(base[-1])
+    # By depth: where the latest marginal lies, the next axis to drop, and that axis's stride.
+    start, stop = base.copy(), base.copy()
     next_axis, stride = np.zeros(axes + 1, np.int64), np.ones(axes + 1, np.int64)
     depth = 0
     while depth >= 0:
-        axis = next_axis[depth]
+        axis, below = next_axis[depth], depth + 1
         if axis == axes or axis - depth > largest:  # The axes passed over stay for good.
             depth -= 1
             continue
+        if stop[below] - base[below] > _QUEUE:
+            if axes - below <= largest:
+                totals[axes - below] += term_sum(buffer[base[below] : stop[below]])
+            stop[below] = base[below]
         source = buffer[start[depth] : stop[depth]] if depth else masses
-        start[depth + 1] = stop[depth]
-        stop[depth + 1] = stop[depth] + source.size // sizes[axis]
-        target = buffer[start[depth + 1] : stop[depth + 1]]
-        sum_out(source, stride[depth], sizes[axis], target)
-        next_axis[depth] = next_axis[depth + 1] = axis + 1
-        stride[depth + 1] = stride[depth]
+        start[below] = stop[below]
+        stop[below] += source.size // sizes[axis]
+        sum_out(source, stride[depth], sizes[axis], buffer[start[below] : stop[below]])
+        next_axis[depth] = next_axis[below] = axis + 1
+        stride[below] = stride[depth]
         stride[depth] *= sizes[axis]
-        depth += 1
-        if axes - depth <= largest:
-            totals[axes - depth] += term_sum(target)
+        depth = below
+    for depth in range(max(1, axes - largest), axes + 1):
+        totals[axes - depth] += term_sum(buffer[base[depth] : stop[depth]])
     return totals
+
+
+@kernel
+def sweep_entries(sizes: Ints, largest: int) -> float:
+    """How many sums and entropy terms `sweep` takes."""
+    patterns, sums = np.zeros(largest + 1), 0.0  # By k, the ways to answer k of the axes so far.
+    patterns[0] = 1.0
+    for size in sizes:
+        sums = sums * size + (size - 1) * patterns.sum()
+        for k in range(largest, 0, -1):
+            patterns[k] += size * patterns[k - 1]
+    return float(sums + patterns.sum())

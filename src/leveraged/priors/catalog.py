@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from leveraged.core.belief import impossible
 from leveraged.core.errors import InputError, unknown
 from leveraged.core.memory import capacity
-from leveraged.core.protocols import Books, Route
+from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, HasPairInformation, Route
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints, Mask
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Catalog:
+class Catalog(HasExactCurve, HasOrderBooks, HasPairInformation):
     """The rows of `table` are the maps and its columns the questions.
 
     `weight` is a column's name or one number a row; without it, rows are equally likely. `label`

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from leveraged.core.belief import impossible, normalized
 from leveraged.core.errors import InputError, whole_number
 from leveraged.core.memory import require_memory
-from leveraged.core.protocols import Books, Route
+from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, Route
 from leveraged.core.space import Space
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
@@ -20,7 +20,7 @@ from leveraged.routes.recursion import recursion_route
 from leveraged.routes.rows import Rows
 
 
-class Dense:
+class Dense(HasExactCurve, HasOrderBooks):
     """The vector p_j of all A^Q maps, where map j answers question q with digit q of j in base A.
 
     `weights` need not add up to 1; `answers` is A.

@@ -6,13 +6,20 @@ from typing import Self
 import numpy as np
 
 from leveraged.core.belief import impossible
-from leveraged.core.protocols import Books, Route
+from leveraged.core.protocols import (
+    Books,
+    HasDrops,
+    HasExactCurve,
+    HasOrderBooks,
+    HasPairInformation,
+    Route,
+)
 from leveraged.core.space import Space
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints, Mask
 
 
-class Uniform:
+class Uniform(HasExactCurve, HasOrderBooks, HasPairInformation, HasDrops):
     """Every map from n bits to m bits is equally likely, so no answer tells of another."""
 
     def __init__(self, n: int, m: int = 1) -> None:

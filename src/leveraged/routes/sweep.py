@@ -12,7 +12,7 @@ from leveraged.core.protocols import Books, Route
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints
-from leveraged.kernels.lattice import sum_out, sweep
+from leveraged.kernels.lattice import sum_out, sweep, sweep_entries
 from leveraged.routes.books import books_from_entropies
 
 _SECONDS_PER_ENTRY = 0.22e-9  # One sum or one entropy term.
@@ -32,7 +32,7 @@ def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
 
 def sweep_seconds(sizes: Ints, upto: int) -> float:
     """The price of `sweep_route`."""
-    return _entries(sizes, upto + 1) * _SECONDS_PER_ENTRY
+    return sweep_entries(sizes, upto + 1) * _SECONDS_PER_ENTRY
 
 
 def order_books(vector: Floats, sizes: Ints, order: Ints) -> Books:
@@ -127,9 +127,12 @@ def _totals_around_peak(
 
 def _term_totals(vector: Floats, sizes: Ints, largest: int, workers: Workers) -> Floats:
     """A piece fixes or sums out each of the slowest digits, and sweeps the rest."""
-    piece_entries = np.clip(_entries(sizes, largest) / 50, *_PIECE)
+    entries = sweep_entries(sizes, largest)
+    if entries < _PIECE[0]:
+        return sweep(vector, sizes, largest)[: largest + 1]
+    piece_entries = np.clip(entries / 50, *_PIECE)
     cut = len(sizes)
-    while cut > 1 and _entries(sizes[:cut], largest) > piece_entries:
+    while cut > 1 and sweep_entries(sizes[:cut], largest) > piece_entries:
         cut -= 1
     inner, outer = sizes[:cut], sizes[cut:][::-1].tolist()
     slices = vector.reshape(*outer, -1)
@@ -158,12 +161,3 @@ def _term_totals(vector: Floats, sizes: Ints, largest: int, workers: Workers) ->
 def _patterns(sizes: list[int]) -> Floats:
     """Entry k: how many ways there are to answer k of these questions."""
     return np.asarray(functools.reduce(np.convolve, ([1.0, size] for size in sizes), np.ones(1)))
-
-
-def _entries(sizes: Ints, largest: int) -> float:
-    """The sums and entropy terms that a sweep up to sets of `largest` takes."""
-    patterns, sums = np.ones(1), 0.0
-    for size in sizes.tolist():
-        sums = sums * size + (size - 1) * patterns.sum()
-        patterns = np.convolve(patterns, [1.0, size])[: largest + 1]
-    return float(sums + patterns.sum())
