@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from leveraged.analysis.curve import curve as curve
     from leveraged.analysis.entropies import entropies as entropies
     from leveraged.analysis.forecast import forecast as forecast
+    from leveraged.analysis.plan import Plan as Plan
+    from leveraged.analysis.plan import plan as plan
     from leveraged.analysis.run import Run as Run
     from leveraged.analysis.run import run as run
     from leveraged.core.errors import InputError as InputError
@@ -26,6 +28,7 @@ _MODULES = {
     "analysis.curve": ("Curve", "curve"),
     "analysis.entropies": ("entropies",),
     "analysis.forecast": ("forecast",),
+    "analysis.plan": ("Plan", "plan"),
     "analysis.run": ("Run", "run"),
     "core.errors": ("InputError",),
     "core.ledger": ("Ledger",),

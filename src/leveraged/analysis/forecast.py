@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from leveraged.core.belief import answer_matrix, column_entropies
-from leveraged.core.ledger import difference
+from leveraged.core.crowd import cleared_by
 from leveraged.core.memory import require_memory
-from leveraged.core.protocols import HasDrops, HasPairInformation, Learner
-from leveraged.kernels.jit import Floats, Mask
+from leveraged.core.protocols import HasPairInformation, Learner
+from leveraged.kernels.jit import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
-
-TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +43,6 @@ def forecast(learner: Learner) -> Forecast:
     return Forecast(learner.space.questions, surprisal, information.sum(axis=1), information)
 
 
-def drops(learner: Learner, targets: Mask) -> Floats:
-    """(Q,): the entropy that each question is expected to clear from the target columns."""
-    if isinstance(learner, HasDrops):
-        return learner._drops(targets)
-    return np.asarray(pair_information(learner) @ targets)
-
-
-def best(scores: Floats, allowed: Mask) -> int:
-    """The allowed question with the highest score; of tied ones, the first."""
-    top = scores[allowed].max()
-    return int((allowed & (scores >= top - TIE * abs(top))).argmax())
-
-
 def pair_information(learner: Learner) -> Floats:
     """(Q, Q): see `Forecast.information`."""
     space = learner.space
@@ -69,13 +54,4 @@ def pair_information(learner: Learner) -> Floats:
     if isinstance(learner, HasPairInformation):
         return learner._pair_information()
     matrix = answer_matrix(learner)
-    before = column_entropies(matrix)
-    information = np.zeros((len(space), len(space)))
-    for column in np.flatnonzero(before):
-        after = np.zeros(len(space))
-        for row in np.flatnonzero(matrix[:, column]):
-            taught = learner.observe(space.questions[column], space.answers[column][row])
-            after += matrix[row, column] * column_entropies(answer_matrix(taught))
-        after[column] = 0.0  # An answer once heard is settled, whatever the learner makes of it.
-        information[column] = difference(before, after)
-    return information
+    return np.stack([cleared_by(learner, matrix, column, True) for column in range(len(space))])

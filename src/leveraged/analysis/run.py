@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from leveraged.analysis.forecast import best, drops
-from leveraged.analysis.play import Chooser, in_turn, play
-from leveraged.core.belief import answer_matrix, belief_entropy
+from leveraged.core.belief import answer_matrix, belief_entropy, impossible
+from leveraged.core.branches import Branches, Policy, in_turn
+from leveraged.core.crowd import Learners, crowd_of
 from leveraged.core.errors import InputError, listing, whole_number
+from leveraged.core.goal import Goal, first_best
 from leveraged.core.ledger import COLUMNS, NOTHING_RECEIVED, Ledger, difference, ratio
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.space import Space
-from leveraged.core.workers import Progress
+from leveraged.core.workers import Progress, Workers
 from leveraged.kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -81,14 +82,17 @@ def run(
     space = learner.space
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     codes = _truth_codes(space, learner if truth is None else truth, rng)
-    choose, length = _chooser(space, order, rng)
-    upto = length if upto is None else min(length, whole_number("upto", upto, 1))
-
     rounds = []
-    for state, *figures in play(learner, codes, choose, upto):
-        rounds.append((*figures, belief_entropy(state)))
-        if progress:
-            progress(len(rounds) / (upto + 1))
+    with Workers(progress=progress) as workers:
+        policy, length = _policy(space, order, rng, workers)
+        steps = length if upto is None else min(length, whole_number("upto", upto, 1))
+        start = Branches.start(Goal.of(space, steps), Learners([learner]), None, codes[None])
+        for state in start.follow(policy):
+            (column,), (received, remaining, loss, _) = state.column, state.books[:, 0]
+            if received == np.inf:
+                raise impossible(space, column, codes[column])
+            rounds.append((column, state.paid[0], remaining, loss, belief_entropy(_learner(state))))
+            workers.report(state.asked / steps)
     columns, surprisal, remaining, loss, belief = map(np.array, zip(*rounds, strict=True))
 
     notes = [NOTHING_RECEIVED] if surprisal[1] == 0 else []
@@ -103,6 +107,7 @@ def run(
         remaining=remaining,
         loss=loss,
         belief=belief,
+        method="one run",
         notes=tuple(notes),
     )
 
@@ -111,10 +116,21 @@ def _fall(values: Floats) -> Floats:
     return difference(np.append(values[0], values[:-1]), values)
 
 
-def _chooser(
-    space: Space, order: str | Iterable[object], rng: np.random.Generator
-) -> tuple[Chooser, int]:
+def _learner(state: Branches) -> Learner:
+    assert isinstance(state.crowd, Learners)
+    return state.crowd.members[0]
+
+
+def _policy(
+    space: Space, order: str | Iterable[object], rng: np.random.Generator, workers: Workers
+) -> tuple[Policy, int]:
     """How to pick the next question, and how many there are to pick."""
+
+    def largest_drop(state: Branches) -> Ints:
+        unasked = state.goal.open(state.heard)
+        drops = crowd_of(_learner(state)).drops(unasked, unasked, True, workers)
+        return np.flatnonzero(unasked)[first_best(drops[unasked][None])]
+
     if not isinstance(order, str):
         columns = [space.index(question) for question in order]
         if not columns or len(set(columns)) < len(columns):
@@ -123,7 +139,7 @@ def _chooser(
     if order == "random":
         return in_turn(rng.permutation(len(space))), len(space)
     if order == "greedy":
-        return lambda learner, unasked: best(drops(learner, unasked), unasked), len(space)
+        return largest_drop, len(space)
     raise InputError(f"Unknown order {order!r}. Give 'greedy', 'random' or a list of questions.")
 
 

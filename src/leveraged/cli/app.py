@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from leveraged.cli import curve, run
+from leveraged.cli import ask, curve, plan, run
 from leveraged.cli.output import Notes, say
 from leveraged.core.errors import InputError
 
@@ -18,6 +18,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(curve.curve)
+app.command()(plan.plan)
+app.command()(ask.ask)
 app.command()(run.run)
 
 

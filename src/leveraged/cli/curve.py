@@ -1,9 +1,5 @@
 """`leveraged curve`."""
 
-from typing import Annotated
-
-from typer import Option
-
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
@@ -17,10 +13,8 @@ def curve(
     ignore: options.Ignore = None,
     answers: options.Answers = None,
     upto: options.Upto = None,
-    samples: Annotated[
-        int | None, Option(metavar="N", help="Sample N question orders, even if exact is cheap.")
-    ] = None,
-    exact: Annotated[bool, Option("--exact", help="Never sample, even if exact is slow.")] = False,
+    samples: options.Samples = None,
+    exact: options.Exact = False,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     json: options.Json = False,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from leveraged.core.errors import InputError
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
+from leveraged.kernels.entropy import law_entropies
 from leveraged.kernels.jit import Floats
 
 
@@ -68,10 +69,15 @@ def surprisals(laws: Floats) -> Floats:
         return np.where(likely, -np.log1p(-rest) / math.log(2), -np.log2(laws))
 
 
-def column_entropies(matrix: Floats) -> Floats:
-    """(Q,): the entropy of each answer. Their sum is the table entropy H(M)."""
-    entropies: Floats = (matrix * np.where(matrix > 0, surprisals(matrix), 0)).sum(axis=0)
-    return entropies
+def column_entropies(laws: Floats) -> Floats:
+    """The entropy of laws that run along axis 0. Over a matrix, they add up to H(M)."""
+    flat = np.require(laws.reshape(len(laws), -1), np.float64, ["C", "W"])
+    return law_entropies(flat).reshape(laws.shape[1:])
+
+
+def expectation(chances: Floats, values: Floats) -> Floats:
+    """Along axis 0. An infinite value counts only if its chance is positive."""
+    return np.asarray((chances * np.where(chances > 0, values, 0)).sum(axis=0))
 
 
 def belief_entropy(learner: Learner) -> float:

@@ -3,6 +3,8 @@
 import difflib
 import itertools
 import logging
+import math
+import numbers
 import operator
 from collections.abc import Collection
 from typing import Any
@@ -44,3 +46,13 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
         bounds = f"of at least {least}" if most is None else f"from {least} to {most}"
         raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
     return number
+
+
+def real_number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    """`value` as a float, if it is finite and within the bounds."""
+    if isinstance(value, numbers.Real) and least <= float(value) <= most and math.isfinite(value):
+        return float(value)
+    bounds = f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
+    raise InputError(
+        f"{name} must be a finite number{bounds * (least > -math.inf)}, not {value!r}."
+    )

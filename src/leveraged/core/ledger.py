@@ -43,6 +43,8 @@ class Ledger:
     """The table entropy by the learner's own matrix."""
     loss: Floats
     """The log loss of that matrix on the true answers to the unasked questions."""
+    method: str
+    """How the figures were computed."""
     stderr: dict[str, Floats] | None = None
     """The standard error of each column if the figures are sampled, else None."""
     samples: int | None = None

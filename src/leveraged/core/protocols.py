@@ -46,7 +46,8 @@ class Route(NamedTuple):
 
     name: str
     seconds: float  # on two cores of about 3 GHz
-    compute: Callable[[Workers], Books]
+    compute: Callable[[Workers], Books | Floats]
+    """Gives received and remaining; and then loss, where that differs from remaining."""
 
 
 class HasExactCurve(ABC):
@@ -57,7 +58,7 @@ class HasExactCurve(ABC):
 
 class HasOrderBooks(ABC):
     @abstractmethod
-    def _order_books(self, order: Ints) -> Books:
+    def _order_books(self, order: Ints, targets: Mask) -> Books:
         """The exact books for asking these columns in turn, averaged over the truth."""
 
     @abstractmethod
@@ -75,3 +76,9 @@ class HasDrops(ABC):
     @abstractmethod
     def _drops(self, targets: Mask) -> Floats:
         """(Q,): the entropy that each question is expected to clear from the target columns."""
+
+
+class HasVector(ABC):
+    @abstractmethod
+    def _vector(self) -> Floats:
+        """The probability of every map, question 0 the fastest digit. Callers check the size."""

@@ -1,5 +1,7 @@
 """Means and standard errors of sampled books, without keeping the samples."""
 
+from typing import Any
+
 import numpy as np
 
 from leveraged.core.ledger import ratio
@@ -7,48 +9,60 @@ from leveraged.kernels.jit import Floats
 
 
 class Tally:
-    """Running moments (Welford) of received, remaining and loss, and of what each has cleared."""
+    """Running moments of received, remaining and loss, and of what the last two have cleared."""
 
-    def __init__(self, length: int) -> None:
-        self.count = 0
+    def __init__(self) -> None:
+        self.count = 0.0
         self._unit = 0.0
-        self._mean = np.zeros((5, length))
-        self._squares = np.zeros((5, length))
-        self._with_received = np.zeros((5, length))
+        self._mean = self._squares = self._with_received = np.zeros((5, 1))
+        self._infinite = np.zeros((5, 1), bool)
 
-    def add(self, received: Floats, remaining: Floats, loss: Floats) -> None:
-        """Count one independent sample."""
-        # In units of the table entropy, so that squares of 1e-300 bits do not underflow.
-        self._unit = self._unit or float(remaining[0]) or 1.0
-        sample = np.stack([received, remaining, loss, remaining[0] - remaining, loss[0] - loss])
-        sample /= self._unit
-        self.count += 1
-        before = sample - self._mean
-        self._mean += before / self.count
-        after = sample - self._mean
-        self._squares += before * after
-        self._with_received += before[0] * after
+    def add(self, books: Floats, counts: Floats | None = None) -> None:
+        """`books` is (3, length, N): N independent samples, each seen `counts` times."""
+        counts = np.ones(books.shape[2]) if counts is None else counts
+        with np.errstate(invalid="ignore"):
+            samples = np.concatenate([books, books[1:, :1] - books[1:]])
+        finite = np.isfinite(samples)
+        self._infinite = self._infinite | ~finite.all(axis=2)
+        samples[~finite] = 0.0
+        # In units of the first figures, so that squares of 1e-300 bits do not underflow.
+        self._unit = self._unit or float(samples.max())
+        samples /= self._unit or 1.0
 
-    def means(self) -> dict[str, Floats]:
-        """The mean of received, remaining and loss."""
-        return dict(zip(("received", "remaining", "loss"), self._unit * self._mean, strict=False))
+        added, mean = counts.sum(), samples @ counts / counts.sum()
+        spread, shift = samples - mean[..., None], mean - self._mean
+        between = self.count * added / (self.count + added)  # Chan's rule for merging moments.
+        self._squares = self._squares + spread**2 @ counts + between * shift**2
+        self._with_received = (
+            self._with_received + (spread * spread[0]) @ counts + between * shift * shift[0]
+        )
+        self.count += added
+        self._mean = self._mean + shift * (added / self.count)
 
-    def stderr(self) -> dict[str, Floats]:
-        """The standard error of each column of the ledger; of the ratios, by the delta method."""
+    def figures(self) -> dict[str, Any]:
+        """The fields of a sampled ledger."""
+        received, remaining, loss = np.where(self._infinite, np.inf, self._unit * self._mean)[:3]
+        means = {"received": received, "remaining": remaining, "loss": loss}
+        return means | {"stderr": self._stderr(), "samples": round(self.count)}
 
-        def error(row: int, slope: Floats | float = 0.0) -> Floats:
-            """Of the mean of this row less `slope` times received."""
-            squares = self._squares[row] - 2 * slope * self._with_received[row]
-            squares += slope**2 * self._squares[0]
+    def _stderr(self) -> dict[str, Floats]:
+        """Of the ratios, by the delta method. An infinite figure has none."""
+        mean = np.where(self._infinite, np.nan, self._mean)
+
+        def error(row: int, slope: Floats | None = None) -> Floats:
+            """Of the mean of this row, less `slope` times received."""
+            squares = self._squares[row] + 0 * mean[row]
+            if slope is not None:
+                squares += slope * (slope * self._squares[0] - 2 * self._with_received[row])
             return np.asarray(np.sqrt(np.maximum(squares, 0) / (self.count * (self.count - 1))))
 
         def ratio_error(row: int) -> Floats:
-            return ratio(error(row, ratio(self._mean[row], self._mean[0])), self._mean[0])
+            return ratio(error(row, ratio(mean[row], mean[0])), mean[0])
 
         return {
             "received": self._unit * error(0),
             "remaining": self._unit * error(1),
-            "deduced": self._unit * error(3, 1.0),
+            "deduced": self._unit * error(3, 1 + 0 * mean[0]),
             "leverage": ratio_error(3),
             "loss": self._unit * error(2),
             "earned": ratio_error(4),

@@ -14,3 +14,8 @@ def duration(seconds: float) -> str:
         return "years"
     unit, length = next((pair for pair in _UNITS if seconds >= 2 * pair[1]), _UNITS[-1])
     return f"about {count(round(seconds / length), unit)}"
+
+
+def amount(number: float) -> str:
+    """'12,870', '3e+14'."""
+    return f"{number:,.0f}" if number < 1e12 else f"{number:.0e}"

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from leveraged.analysis.curve import Curve
+from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
+from leveraged.analysis.tree import Tree
 from leveraged.core.errors import InputError
 from leveraged.core.ledger import Ledger
 from leveraged.io.files import check_output, reading, replace
@@ -18,7 +20,7 @@ from leveraged.kernels.jit import Floats
 
 FORMAT = 1
 SUFFIXES = (".csv", ".json")
-_KINDS: dict[str, type[Ledger]] = {"curve": Curve, "run": Run}
+_KINDS: dict[str, type[Ledger]] = {"curve": Curve, "ledger": Ledger, "plan": Plan, "run": Run}
 
 
 def save(result: Ledger, path: str | os.PathLike[str]) -> None:
@@ -48,13 +50,15 @@ def load_result(path: str | os.PathLike[str]) -> Ledger:
 
 def to_json(result: Ledger) -> str:
     """One strict JSON object: null stands for NaN and infinity."""
-    record = {"format": FORMAT, "kind": type(result).__name__.lower(), "exact": result.exact}
-    stored = (field.name for field in dataclasses.fields(result))
-    record |= {name: getattr(result, name) for name in (*stored, *result._COLUMNS, *result._EXTRAS)}
-    return json.dumps(_plain(record), allow_nan=False)
+    return json.dumps({"format": FORMAT} | _plain(result), allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Ledger):
+        stored = (field.name for field in dataclasses.fields(value))
+        names = ("exact", *stored, *value._COLUMNS, *value._EXTRAS)
+        record = {name: _plain(getattr(value, name)) for name in names}
+        return {"kind": type(value).__name__.lower()} | record
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
@@ -71,13 +75,18 @@ def _from_record(record: dict[str, Any]) -> Ledger:
 
 
 def _restore(value: Any, kind: Any) -> Any:
+    """A JSON value as the field of this type holds it."""
+    if value is None:
+        return math.nan if kind is float else None
     if kind == Floats:
         return np.array(value, float)
-    if kind is float:
-        return math.nan if value is None else value
-    if isinstance(value, dict):
+    if kind == dict[str, Floats] | None:
         return {key: np.array(item, float) for key, item in value.items()}
-    return tuple(value) if isinstance(value, list) else value
+    if kind == dict[str, Ledger]:
+        return {key: _from_record(item) for key, item in value.items()}
+    if kind == Tree | None:
+        return value | {"rows": [_restore(labels, None) for labels in value["rows"]]}
+    return tuple(_restore(item, None) for item in value) if isinstance(value, list) else value
 
 
 def _to_csv(result: Ledger) -> str:

@@ -58,6 +58,27 @@ def law_entropy(law: Floats) -> float:
     return total - (1 - rest) * math.log1p(-rest) * _LOG2_E if rest < 0.5 else total
 
 
+@vector_kernel
+def complement_term(rest: float) -> float:
+    """`term(1 - rest)` to a relative 1e-13, also where 1 - rest rounds to 1."""
+    series = rest * (1 - rest * (1 / 2 + rest * (1 / 6 + rest / 12))) * _LOG2_E
+    return series if rest < 1e-3 else term(max(1 - rest, 0.0))
+
+
+@vector_kernel
+def law_entropies(laws: Floats) -> Floats:
+    """`law_entropy` of each column."""
+    totals, rests = np.zeros(laws.shape[1]), np.zeros(laws.shape[1])
+    for law in laws:
+        for i in range(law.size):
+            mass = law[i] if law[i] <= 0.75 else 0.0
+            totals[i] += term(mass)
+            rests[i] += mass
+    for i in range(totals.size):
+        totals[i] += complement_term(rests[i]) if rests[i] < 0.5 else 0.0
+    return totals
+
+
 @inline_kernel
 def split_entropy(masses: Floats, parts: int) -> float:
     """A block's mass times the entropy of its split into the positive `masses[:parts]`.

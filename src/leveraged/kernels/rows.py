@@ -3,7 +3,7 @@
 import numpy as np
 
 from leveraged.kernels.entropy import split_entropy
-from leveraged.kernels.jit import Floats, Ints, kernel
+from leveraged.kernels.jit import Floats, Ints, Mask, kernel
 
 
 @kernel
@@ -49,8 +49,10 @@ def group(answers: Ints, block: Ints, place: Ints, ends: Ints) -> int:
 
 
 @kernel
-def order_books(codes: Ints, weights: Floats, size: int, order: Ints) -> tuple[Floats, Floats]:
-    """The expected surprisal of each step of `order`, and the table entropy left after it.
+def order_books(
+    codes: Ints, weights: Floats, size: int, order: Ints, targets: Mask
+) -> tuple[Floats, Floats]:
+    """The expected surprisal of each step of `order`, and the entropy left in `targets` after it.
 
     A block is read once, however many steps pass before one splits it.
     """
@@ -62,7 +64,9 @@ def order_books(codes: Ints, weights: Floats, size: int, order: Ints) -> tuple[F
     while pending:
         start, stop, step = pending.pop()
         block_entropies(codes, weights, rows[start:stop], mass, parts, entropies)
-        table = entropies.sum()
+        table = 0.0
+        for column in range(len(codes)):
+            table += entropies[column] * targets[column]
         remaining[step] += table
         while step < order.size and entropies[order[step]] == 0:
             step += 1

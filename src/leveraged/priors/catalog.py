@@ -10,13 +10,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.core.belief import impossible
+from leveraged.core.crowd import Crowd, HasCrowd
 from leveraged.core.errors import InputError, unknown
 from leveraged.core.memory import capacity
-from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, HasPairInformation, Route
+from leveraged.core.protocols import (
+    Books,
+    HasExactCurve,
+    HasOrderBooks,
+    HasPairInformation,
+    HasVector,
+    Route,
+)
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.routes.recursion import recursion_route
+from leveraged.routes.row_crowd import RowCrowd
 from leveraged.routes.rows import Rows
 from leveraged.routes.sweep import sweep_route, sweep_seconds
 
@@ -24,7 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Catalog(HasExactCurve, HasOrderBooks, HasPairInformation):
+class Catalog(HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd, HasVector):
     """The rows of `table` are the maps and its columns the questions.
 
     `weight` is a column's name or one number a row; without it, rows are equally likely. `label`
@@ -107,14 +116,20 @@ class Catalog(HasExactCurve, HasOrderBooks, HasPairInformation):
             return sweep_route(Rows(self._codes, self.probabilities, sizes).vector(), sizes, upto)
         return route
 
-    def _order_books(self, order: Ints) -> Books:
-        return self._rows.order_books(order)
+    def _order_books(self, order: Ints, targets: Mask) -> Books:
+        return self._rows.order_books(order, targets)
 
     def _order_seconds(self, upto: int) -> float:
         return self._rows.order_seconds(upto)
 
     def _pair_information(self) -> Floats:
         return self._rows.pair_information()
+
+    def _crowd(self) -> Crowd:
+        return RowCrowd.of(self.space, self._rows)
+
+    def _vector(self) -> Floats:
+        return self._rows.vector()
 
     def __repr__(self) -> str:
         return f"<Catalog: {len(self.probabilities):,} rows, Q = {len(self.space)}>"

@@ -8,19 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.core.belief import impossible, normalized
+from leveraged.core.crowd import Crowd, HasCrowd
 from leveraged.core.errors import InputError, whole_number
 from leveraged.core.memory import require_memory
-from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, Route
+from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, HasVector, Route
 from leveraged.core.space import Space
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
-from leveraged.kernels.jit import Floats, Ints
-from leveraged.routes import sweep
+from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.routes import marginals, sweep
 from leveraged.routes.recursion import recursion_route
+from leveraged.routes.row_crowd import RowCrowd
 from leveraged.routes.rows import Rows
 
 
-class Dense(HasExactCurve, HasOrderBooks):
+class Dense(HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
     """The vector p_j of all A^Q maps, where map j answers question q with digit q of j in base A.
 
     `weights` need not add up to 1; `answers` is A.
@@ -85,11 +87,17 @@ class Dense(HasExactCurve, HasOrderBooks):
             return route
         return min(route, recursion_route(self._rows(), upto, workers), key=lambda way: way.seconds)
 
-    def _order_books(self, order: Ints) -> Books:
-        return sweep.order_books(self.probabilities, self.space.sizes, order)
+    def _order_books(self, order: Ints, targets: Mask) -> Books:
+        return marginals.order_books(self.probabilities, self.space.sizes, order, targets)
 
     def _order_seconds(self, upto: int) -> float:
-        return sweep.order_seconds(self.space.sizes)
+        return marginals.order_seconds(self.space.sizes)
+
+    def _crowd(self) -> Crowd:
+        return RowCrowd.of(self.space, self._rows())
+
+    def _vector(self) -> Floats:
+        return self.probabilities
 
     def _is_sparse(self) -> bool:
         return bool(np.count_nonzero(self.probabilities) * 64 < self.probabilities.size)

@@ -55,9 +55,10 @@ class Uniform(HasExactCurve, HasOrderBooks, HasPairInformation, HasDrops):
         books = Books(asked * each, (len(self.space) - asked) * each)
         return Route("closed form", 0.0, lambda workers: books)
 
-    def _order_books(self, order: Ints) -> Books:
-        received = self._bits * np.append(0, np.cumsum(self._known[order] < 0))
-        return Books(received, self.entropy() - received)
+    def _order_books(self, order: Ints, targets: Mask) -> Books:
+        bits = self._bits * (self._known < 0)
+        cleared = np.append(0, np.cumsum((bits * targets)[order]))
+        return Books(np.append(0, np.cumsum(bits[order])), bits @ targets - cleared)
 
     def _order_seconds(self, upto: int) -> float:
         return 2e-7 * len(self.space)

@@ -8,8 +8,9 @@ import numpy as np
 
 from leveraged.core.belief import column_entropies
 from leveraged.core.ledger import difference
+from leveraged.core.memory import require_memory
 from leveraged.core.protocols import Books
-from leveraged.kernels.jit import Floats, Ints
+from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.kernels.rows import entropies_given, order_books
 
 
@@ -24,6 +25,11 @@ class Rows:
     @classmethod
     def of_vector(cls, vector: Floats, sizes: Ints) -> Self:
         """The maps of positive weight in a dense vector."""
+        require_memory(
+            12 * len(sizes) * int(np.count_nonzero(vector)),
+            "Listing the maps of this prior",
+            "Use fewer questions.",
+        )
         maps = np.flatnonzero(vector)
         weights = vector[maps]
         codes = np.empty((len(sizes), len(maps)), np.int32)
@@ -57,9 +63,10 @@ class Rows:
         left = [entropies_given(self.codes, self.weights, size, answers) for answers in self.codes]
         return difference(column_entropies(self.matrix()), left)
 
-    def order_books(self, order: Ints) -> Books:
+    def order_books(self, order: Ints, targets: Mask) -> Books:
         """The exact books for asking these columns in turn."""
-        surprisal, remaining = order_books(self.codes, self.weights, int(self.sizes.max()), order)
+        size = int(self.sizes.max())
+        surprisal, remaining = order_books(self.codes, self.weights, size, order, targets)
         return Books(surprisal.cumsum(), remaining)
 
     def order_seconds(self, upto: int) -> float:

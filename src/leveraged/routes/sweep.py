@@ -7,15 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from leveraged.core.ledger import difference
 from leveraged.core.protocols import Books, Route
 from leveraged.core.workers import Workers
-from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints
-from leveraged.kernels.lattice import sum_out, sweep, sweep_entries
+from leveraged.kernels.lattice import sweep, sweep_entries
 from leveraged.routes.books import books_from_entropies
 
-_SECONDS_PER_ENTRY = 0.22e-9  # One sum or one entropy term.
+SECONDS_PER_ENTRY = 0.22e-9  # One sum or one entropy term.
 _PIECE = (4e6, 4e8)  # Entries: worth a thread's while, and quick to interrupt.
 
 
@@ -32,53 +30,7 @@ def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
 
 def sweep_seconds(sizes: Ints, upto: int) -> float:
     """The price of `sweep_route`."""
-    return sweep_entries(sizes, upto + 1) * _SECONDS_PER_ENTRY
-
-
-def order_books(vector: Floats, sizes: Ints, order: Ints) -> Books:
-    """The books of one order, from the last step back, so that the marginals keep shrinking."""
-    received, remaining = np.zeros(len(order) + 1), np.zeros(len(order) + 1)
-    asked = set(order.tolist())
-    unasked = [column for column in range(len(sizes)) if column not in asked]
-    whole = _Marginal(vector, dict(enumerate(sizes.tolist())))
-    known = functools.reduce(_Marginal.without, unasked[::-1], whole)
-    with_one_more = list(whole.each_of(unasked))
-    for step in range(len(order), -1, -1):
-        received[step] = law_entropy(known.masses) if step else 0.0
-        joint = [law_entropy(marginal.masses) for marginal in with_one_more]
-        remaining[step] = difference(joint, received[step]).sum()
-        if step:
-            with_one_more = [marginal.without(order[step - 1]) for marginal in with_one_more]
-            with_one_more.append(known)
-            known = known.without(order[step - 1])
-    return Books(received, remaining)
-
-
-def order_seconds(sizes: Ints) -> float:
-    """The price of `order_books`."""
-    return 20 * math.prod(sizes.tolist()) * _SECONDS_PER_ENTRY + 5e-6 * len(sizes) ** 2
-
-
-class _Marginal:
-    """The law of the answers to some questions, whose `sizes` are kept by column."""
-
-    def __init__(self, masses: Floats, sizes: dict[int, int]) -> None:
-        self.masses, self.sizes = masses, sizes
-
-    def without(self, column: int) -> "_Marginal":
-        stride = math.prod(size for other, size in self.sizes.items() if other < column)
-        masses = np.empty(self.masses.size // self.sizes[column])
-        sum_out(self.masses, stride, self.sizes[column], masses)
-        return _Marginal(masses, {other: n for other, n in self.sizes.items() if other != column})
-
-    def each_of(self, columns: list[int]) -> Iterator["_Marginal"]:
-        """For each of `columns`, the marginal that drops all the others of them."""
-        if len(columns) == 1:
-            yield self
-        elif columns:
-            low, high = columns[: len(columns) // 2], columns[len(columns) // 2 :]
-            for kept, dropped in (low, high), (high, low):
-                yield from functools.reduce(_Marginal.without, dropped[::-1], self).each_of(kept)
+    return sweep_entries(sizes, upto + 1) * SECONDS_PER_ENTRY
 
 
 def _totals(vector: Floats, sizes: Ints, largest: int, workers: Workers) -> Floats:

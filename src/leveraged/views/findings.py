@@ -3,7 +3,9 @@
 import numpy as np
 
 from leveraged.analysis.curve import Curve
+from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
+from leveraged.core.errors import listing
 from leveraged.core.ledger import Ledger
 from leveraged.core.words import count
 from leveraged.views.text import figure
@@ -11,16 +13,23 @@ from leveraged.views.text import figure
 
 def entry(result: Ledger, column: str, asked: int) -> str:
     """One figure of the ledger, with its error if it is sampled."""
-    error = result.stderr[column][asked] if result.stderr else None
+    if asked >= len(result.received):
+        return ""
+    error = result.stderr[column][asked] if result.stderr and column in result.stderr else None
     return figure(getattr(result, column)[asked], error)
+
+
+def sampling(result: Ledger) -> str:
+    """What a sampled result was sampled from."""
+    drawn = {"sampled orders": "question orders"}.get(result.method, result.method.split()[-1])
+    return f"Sampled from {result.samples:,} random {drawn}; ± is one standard error."
 
 
 def curve_method(curve: Curve) -> str:
     """How the curve was computed."""
     questions, upto = len(curve.questions), len(curve.received) - 1
     if not curve.exact:
-        drawn = "runs" if curve.method == "sampled runs" else "question orders"
-        return f"Sampled from {curve.samples:,} random {drawn}; ± is one standard error."
+        return sampling(curve)
     sets = f"2^{questions} question sets" if upto == questions else f"sets of up to {upto}"
     return f"Exact over all {sets} ({curve.method})."
 
@@ -62,3 +71,29 @@ def run_finding(run: Run) -> str:
             f"correlations (tower) and {figure(run.windfall.sum())} from luck (windfall)."
         )
     return finding
+
+
+def plan_method(plan: Plan) -> str:
+    """Which plan this is, and how it was computed."""
+    text = f"The {plan.strategy} plan"
+    if plan.targets:
+        text += f" for predicting {listing(plan.targets, 4)}"
+    if plan.given:
+        text += f", given {listing([f'{q}={a}' for q, a in plan.given.items()], 4)}"
+    text += ". " + ("Exact." if plan.exact else sampling(plan))
+    if plan.optimal and len(plan.order or ()) > 1:
+        text += " It is a set: figures before the last are means over its orders."
+    return text
+
+
+def plan_finding(plan: Plan) -> str:
+    """What the plan clears, beside as many random questions."""
+    steps, random = len(plan.received) - 1, plan.alternatives["random order"]
+    if not steps or not plan.remaining[0]:
+        return "No question is worth asking."
+    shares = [1 - ledger.remaining[-1] / ledger.remaining[0] for ledger in (plan, random)]
+    return (
+        f"Asking {'up to ' * plan.adaptive}{count(steps, 'question')} this way clears "
+        f"{shares[0]:.0%} of the {figure(plan.remaining[0])} bits of uncertainty, for "
+        f"{entry(plan, 'received', steps)} bits received. As many at random clear {shares[1]:.0%}."
+    )

@@ -10,21 +10,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from leveraged.analysis.curve import Curve
+from leveraged.analysis.plan import Plan
 from leveraged.core.errors import InputError, unknown
 from leveraged.core.ledger import Ledger
 from leveraged.io.files import replace
+from leveraged.views.trees import draw_tree
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#2a6fbb", "#e8853a", "#2fa37c", "#666666"
 _DISCRETE = 60  # Past this many points, bars and markers blur into areas and lines.
 
 
-def plot(result: Ledger, kind: str = "leverage", *, ax: Axes | None = None, **style: Any) -> Axes:
+def plot(result: Ledger, kind: str | None = None, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw a result on `ax`, or on a new figure, and return the Axes. Nothing is shown.
 
-    `kind` is "leverage", "bits" (remaining, received and deduced, stacked) or "exit" (the EXIT
-    function of a curve). `style`, such as `label=` or `color=`, goes to Matplotlib.
+    `kind` is "leverage" (the default), "bits" (remaining, received and deduced, stacked), "exit"
+    (a curve's EXIT function), "strategies" (the default for a plan: it beside its alternatives)
+    or "tree" (an adaptive plan, to `depth=`). `style`, such as `label=`, goes to Matplotlib.
     """
     kinds = {"leverage": _leverage, "bits": _bits, "exit": _exit}
+    kinds |= {"strategies": _strategies, "tree": _tree}
+    kind = kind or ("strategies" if isinstance(result, Plan) else "leverage")
     if kind not in kinds:
         raise unknown("kind of plot", kind, kinds)
     if ax is None:
@@ -37,26 +42,53 @@ def plot(result: Ledger, kind: str = "leverage", *, ax: Axes | None = None, **st
 
 
 def save_chart(result: Ledger, path: Path) -> None:
-    """The leverage beside the stacked bits, in the format that the path names."""
-    chart = Figure(figsize=(11, 4.2), layout="constrained")
-    plot(result, "leverage", ax=chart.add_subplot(1, 2, 1))
-    plot(result, "bits", ax=chart.add_subplot(1, 2, 2))
+    """The two plots that say most about a result, in the format that the path names."""
+    second = "tree" if isinstance(result, Plan) and result.tree else "bits"
+    chart = Figure(figsize=(13, 5.5) if second == "tree" else (11, 4.2), layout="constrained")
+    left, right = chart.subplots(1, 2, width_ratios=(1, 1.7 if second == "tree" else 1))
+    plot(result, ax=left)
+    plot(result, second, ax=right)
     content = io.BytesIO()
     chart.savefig(content, format=path.suffix[1:].lower(), dpi=130)
     replace(path, content.getvalue())
 
 
-def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
-    asked, leverage = np.arange(len(result.received)), result.leverage
+def _line(result: Ledger, column: str, ax: Axes, style: dict[str, Any]) -> None:
+    """One column over ℓ, in a band of two standard errors if it is sampled."""
+    asked, values = np.arange(len(result.received)), getattr(result, column)
     marks: dict[str, Any] = {"marker": "o", "markersize": 4} if len(asked) <= _DISCRETE else {}
-    (line,) = ax.plot(asked, leverage, **(marks | style))
+    (line,) = ax.plot(asked, values, **(marks | style))
     if result.stderr:
-        band = 2 * result.stderr["leverage"]
-        ax.fill_between(asked, leverage - band, leverage + band, color=line.get_color(), alpha=0.25)
+        band, color = 2 * result.stderr[column], line.get_color()
+        ax.fill_between(asked, values - band, values + band, color=color, alpha=0.25, linewidth=0)
+
+
+def _strategies(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+    if not isinstance(result, Plan):
+        raise InputError("Only a plan has strategies. Plot 'leverage' or 'bits' instead.")
+    for name, ledger in ({result.strategy: result} | result.alternatives).items():
+        look: dict[str, Any] = {"label": name + " (sampled)" * (not ledger.exact)}
+        look |= {"color": _GREY} if name == "random order" else {}
+        look |= {"linestyle": "--", "marker": "x"} if "optimal" in name else {}
+        _line(ledger, "remaining", ax, look | (style if ledger is result else {}))
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False)
+    _label(ax, result, "Uncertainty left, by strategy", "bits")
+
+
+def _tree(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+    if not isinstance(result, Plan) or result.tree is None:
+        raise InputError("Only an adaptive plan has a tree. Plot 'strategies' or 'bits' instead.")
+    draw_tree(result.tree, ax, **style)
+
+
+def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+    leverage = result.leverage
+    _line(result, "leverage", ax, style)
     ax.axhline(1, color=_GREY, linestyle="--", linewidth=1)
     if np.isnan(leverage).all():
         ax.text(0.5, 0.7, "undefined: nothing was received", ha="center", transform=ax.transAxes)
-        ax.set_xlim(0, asked[-1])
+        ax.set_xlim(0, max(1, len(leverage) - 1))
     if "label" in style:
         ax.legend(frameon=False)
     sampled = "" if result.exact else " (sampled, band of 2 standard errors)"

@@ -8,10 +8,13 @@ import numpy as np
 from rich.cells import cell_len, set_cell_size
 
 from leveraged.analysis.curve import Curve
+from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.core.ledger import Ledger
+from leveraged.core.words import count
 from leveraged.views import findings
 from leveraged.views.text import printable
+from leveraged.views.trees import tree_lines
 
 WIDTH = 80
 _ROWS = 25
@@ -47,6 +50,37 @@ def _(run: Run) -> str:
         _thinning(run),
         paragraph(findings.run_finding(run)),
     )
+
+
+@render.register
+def _(plan: Plan) -> str:
+    columns = {name: name for name in ("received", "remaining", "leverage")}
+    if plan.costs:
+        columns["cost"] = "spent"
+    names = {} if plan.order is None else {"question": ["", *plan.order]}
+    rows = _shown(len(plan.received))
+    strategies = [["", "asked", *map(str, rows)]] + [
+        [*name.split(), *(findings.entry(ledger, "remaining", row) for row in rows)]
+        for name, ledger in ({"this plan": plan} | plan.alternatives).items()
+    ]
+    sampled = not all(ledger.exact for ledger in plan.alternatives.values())
+    return _page(
+        paragraph(findings.plan_method(plan)),
+        ledger_table(plan, columns, names),
+        "Bits remaining, by strategy" + " (± marks what is sampled)" * sampled + ":",
+        grid(strategies, text=()),
+        _thinning(plan),
+        grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",
+        _ties(plan),
+        paragraph(findings.plan_finding(plan)),
+    )
+
+
+def _ties(plan: Plan) -> str:
+    if plan.ties is None:
+        return ""
+    sets = (paragraph(f"{at}: {', '.join(names)}") for at, names in enumerate(plan.ties, 1))
+    return "\n".join([f"The optimum is reached by {count(len(plan.ties), 'set')}:", *sets])
 
 
 def paragraph(text: str) -> str:

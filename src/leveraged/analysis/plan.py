@@ -1,0 +1,178 @@
+"""Which questions to ask: greedy or optimal, fixed or adaptive."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from leveraged.analysis.planner import Planner
+from leveraged.analysis.strategies.search import TooLargeError
+from leveraged.analysis.tree import Tree, children, name_leaves
+from leveraged.analysis.trial import Trial, as_prior, check_sampling
+from leveraged.core.errors import InputError, note, unknown
+from leveraged.core.goal import TIE, Goal, Names
+from leveraged.core.ledger import COLUMNS, Ledger
+from leveraged.core.protocols import Prior
+from leveraged.core.words import count
+from leveraged.core.workers import Progress, Workers
+from leveraged.kernels.jit import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Ledger):
+    """The ledger of a strategy, with its order or its tree. It ends where the asking ends."""
+
+    _COLUMNS = (*COLUMNS, "spent")
+
+    adaptive: bool
+    optimal: bool
+    spent: Floats
+    """The expected cost of the questions asked."""
+    order: tuple[str, ...] | None = None
+    """Of a fixed plan. An optimal one is a set, whose ledger is the mean over its orders."""
+    tree: Tree | None = None
+    """Of an adaptive plan."""
+    ties: tuple[tuple[str, ...], ...] | None = None
+    """On request: every optimal set."""
+    given: dict[str, str] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+    """Those other than 1."""
+    targets: tuple[str, ...] | None = None
+    alternatives: dict[str, Ledger] = field(default_factory=dict)
+    """The ledgers of "random order" and, on request, of the other strategies."""
+
+    @property
+    def strategy(self) -> str:
+        """Such as "greedy fixed"."""
+        return _strategy(self.adaptive, self.optimal)
+
+    def next_question(self, answers: Mapping[Any, object]) -> str | None:
+        """What to ask after these answers; None once the plan is done."""
+        heard = {str(question): str(answer) for question, answer in answers.items()}
+        if self.tree is None:
+            return next((question for question in self.order or () if question not in heard), None)
+        node, below = 0, children(self.tree)
+        while (question := self.tree["question"][node]) in heard and question is not None:
+            branches = {str(self.tree["answer"][child]): child for child in below[node]}
+            if heard[question] not in branches:
+                raise unknown("answer", heard[question], branches, f" to {question!r} in this plan")
+            node = branches[heard[question]]
+        return question
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each count of questions asked, with the question if the order is fixed."""
+        frame = super().to_frame()
+        if self.order is not None:
+            frame.insert(0, "question", ["", *self.order])
+        return frame
+
+
+def plan(
+    prior: Prior,
+    k: int | None = None,
+    *,
+    adaptive: bool = False,
+    optimal: bool = False,
+    given: Mapping[Any, object] | None = None,
+    exclude: Names = (),
+    targets: Names | None = None,
+    costs: Mapping[Any, float] | None = None,
+    budget: float | None = None,
+    until: float | None = None,
+    ties: bool = False,
+    compare: bool = False,
+    samples: int | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """Up to `k` questions that leave the least expected table entropy.
+
+    An `adaptive` plan reacts to the answers; an `optimal` one looks all `k` questions ahead.
+    `given` holds answers already known, `exclude` questions that cannot be asked, and `targets`
+    those to predict (by default all). Each question costs 1 unless `costs` says otherwise, and no
+    path spends more than `budget`. Asking stops once the share `until` is cleared.
+    `ties` lists every optimal set; `compare` adds the other strategies to `alternatives`.
+    The remaining options are those of `curve`.
+    """
+    check_sampling(samples, exact, seed)
+    if ties and (adaptive or not optimal):
+        raise InputError("Ties are listed for the optimal set. Give --optimal without --adaptive.")
+    prior, known = condition(as_prior(prior), given or {})
+    space = prior.space
+    limits: dict[str, Any] = {"costs": costs, "budget": budget, "until": until}
+    goal = Goal.of(space, k, given=known, exclude=exclude, targets=targets, **limits)
+
+    with Workers(jobs, progress) as workers:
+        planner = Planner(Trial(prior, goal, seed, workers), samples, exact)
+        fields = planner.strategy(adaptive, optimal)
+        steps = len(fields["received"]) - 1
+        others = {"random order": planner.random_order(goal.allowed, steps)}
+        for other in np.ndindex(2, 2) if compare else ():
+            if other != (adaptive, optimal):
+                try:
+                    others[_strategy(*other)] = planner.strategy(*map(bool, other))
+                except TooLargeError as refusal:
+                    note(f"The {_strategy(*other)} plan is left out. {refusal}")
+
+    fields["notes"] = (*fields.get("notes", ()), *_why_stopped(fields, goal, k))
+    if adaptive:
+        name_leaves(fields["tree"], prior)
+    if not ties:
+        fields.pop("ties", None)
+    shared = {entry.name for entry in dataclasses.fields(Ledger)}
+    return Plan(
+        questions=space.questions,
+        adaptive=adaptive,
+        optimal=optimal,
+        given=known,
+        costs={q: c for q, c in zip(space.questions, goal.costs.tolist(), strict=True) if c != 1},
+        targets=None
+        if targets is None
+        else tuple(np.array(space.questions)[goal.targets].tolist()),
+        alternatives={
+            name: Ledger(questions=space.questions, **{key: f[key] for key in shared & set(f)})
+            for name, f in others.items()
+        },
+        **fields,
+    )
+
+
+def condition(prior: Prior, given: Mapping[Any, object]) -> tuple[Prior, dict[str, str]]:
+    """The prior after these answers, and the answers by their names."""
+    space, known = prior.space, {}
+    for column, row in (space.locate(question, answer) for question, answer in given.items()):
+        known[space.questions[column]] = space.answers[column][row]
+        prior = as_prior(prior.observe(space.questions[column], space.answers[column][row]))
+    return prior, known
+
+
+def _strategy(adaptive: int, optimal: int) -> str:
+    return f"{'optimal' if optimal else 'greedy'} {'adaptive' if adaptive else 'fixed'}"
+
+
+def _why_stopped(fields: Mapping[str, Any], goal: Goal, k: int | None) -> list[str]:
+    """A sentence, if the plan is shorter than asked for or falls short of its share."""
+    remaining = fields["remaining"]
+    steps, start, left = len(remaining) - 1, remaining[0], remaining[-1]
+    reached = left <= start * (1 - goal.until) * (1 + TIE)
+    stop = f"The plan stops after {count(steps, 'question')}"
+    if goal.until < 1:
+        if reached:
+            return [f"{stop}: {goal.until:.0%} is cleared."]
+        return [f"{stop} with {1 - left / start:.0%} cleared, short of {goal.until:.0%}."]
+    if steps == k or (k is None and steps == len(goal.allowed)):
+        return []
+    if reached:
+        return [f"{stop}: nothing informative is left, as no uncertainty remains."]
+    if steps == goal.allowed.sum():
+        return [f"{stop}: no other may be asked."]
+    within = " within the budget" * (goal.budget < math.inf)
+    return [f"{stop}: no single question{within} tells any more."]

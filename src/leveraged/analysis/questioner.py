@@ -1,0 +1,79 @@
+"""The greedy adaptive plan, one live answer at a time."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.analysis.strategies.greedy import greedy
+from leveraged.core.belief import answer_matrix, impossible, surprisals
+from leveraged.core.branches import Branches
+from leveraged.core.crowd import crowd_of, teach
+from leveraged.core.goal import BLANK, Goal
+from leveraged.core.protocols import Learner
+from leveraged.core.workers import Workers
+
+
+class _Turn(NamedTuple):
+    learner: Learner
+    branches: Branches
+    received: float
+
+
+class Questioner:
+    """Answers that are not known count toward neither `steps` nor the budget."""
+
+    def __init__(self, learner: Learner, goal: Goal, workers: Workers) -> None:
+        crowd = crowd_of(learner)
+        self._turns = [_Turn(learner, Branches.start(goal, crowd, crowd), 0.0)]
+        self._workers = workers
+
+    @property
+    def learner(self) -> Learner:
+        return self._turns[-1].learner
+
+    @property
+    def received(self) -> float:
+        return self._turns[-1].received
+
+    @property
+    def remaining(self) -> float:
+        return float(self._turns[-1].branches.entropy[0])
+
+    @property
+    def cleared(self) -> float:
+        return float(self._turns[0].branches.entropy[0]) - self.remaining
+
+    @property
+    def open_targets(self) -> list[int]:
+        """The columns still to predict."""
+        branches = self._turns[-1].branches
+        return list(np.flatnonzero(branches.goal.scored(branches.heard)[0]).tolist())
+
+    def next_column(self) -> int | None:
+        """The best question now; None when the asking is over."""
+        start, now = self._turns[0].branches, self._turns[-1].branches
+        if now.asked == now.goal.steps:
+            return None
+        column = int(greedy(start, True, self._workers)(now)[0])
+        return None if column < 0 else column
+
+    def answer(self, column: int, row: int) -> None:
+        """Take the answer in this row of the matrix, or BLANK for "don't know"."""
+        learner, branches, received = self._turns[-1]
+        if row == BLANK:
+            allowed = branches.goal.allowed & (np.arange(len(learner.space)) != column)
+            goal = dataclasses.replace(branches.goal, allowed=allowed)
+            self._turns.append(_Turn(learner, dataclasses.replace(branches, goal=goal), received))
+            return
+        law = answer_matrix(learner)[:, column]
+        if law[row] == 0:
+            raise impossible(learner.space, column, row)
+        after = branches.after(column)
+        taken = after.imagined(np.flatnonzero(after.heard[:, column] == row))
+        received += float(surprisals(law)[row])
+        self._turns.append(_Turn(teach(learner, column, row), taken, received))
+
+    def undo(self) -> bool:
+        """Take back the last answer, if there is one."""
+        return len(self._turns) > 1 and self._turns.pop() is not None

@@ -1,0 +1,1 @@
+"""Ways to choose questions, as policies over branches."""

@@ -1,0 +1,76 @@
+"""The optimal fixed plan: the set of questions that leaves least."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from leveraged.analysis.strategies.search import Search, least
+from leveraged.core.branches import Branches
+from leveraged.core.goal import TIE
+from leveraged.core.memory import capacity
+from leveraged.core.protocols import HasVector, Learner
+from leveraged.core.workers import Workers
+from leveraged.kernels.jit import Floats
+from leveraged.routes.marginals import set_entropies
+from leveraged.routes.sweep import sweep_seconds
+
+Sets = list[tuple[int, ...]]
+
+
+def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple[Sets, float]]:
+    """The search for all tied sets, and what they leave. No smaller set does as well."""
+    goal, sizes = start.goal, prior.space.sizes
+    levels = start.levels()
+    walk = sum(sets * start.crowd.seconds(members, True) for sets, members in levels[:-1])
+    table = math.inf
+    if isinstance(prior, HasVector) and 64 * math.prod(np.maximum(sizes, 2).tolist()) < capacity():
+        visited = sum(math.comb(len(sizes), size) for size in range(goal.steps + 2))
+        table = 4 * sweep_seconds(sizes, goal.steps) + 4e-5 * visited
+
+    def run() -> tuple[Sets, float]:
+        if table < walk and isinstance(prior, HasVector) and sizes.min() > 1:
+            found = list(_from_table(prior._vector(), start, workers))
+        else:
+            found = list(_from_walk(start, workers))
+        values = np.array([value for _, value in found])
+        tied = [found[at][0] for at in np.flatnonzero(least(values, start.entropy[0]))]
+        fewest = min(map(len, tied))
+        return sorted(columns for columns in tied if len(columns) == fewest), values.min()
+
+    seconds = min(walk, table) if sizes.min() > 1 else walk
+    return Search(sum(sets for sets, _ in levels), "sets of questions", seconds, run)
+
+
+def _from_walk(start: Branches, workers: Workers) -> Iterator[tuple[tuple[int, ...], float]]:
+    """The sets that were best when met. The last question of each is judged by its forecast."""
+    goal, best = start.goal, float(start.entropy[0])
+    count = sum(sets for sets, _ in start.levels()[:-1])
+    yield (), best
+    for done, (chosen, branches) in enumerate(start.subsets(goal.steps - 1)):
+        later = branches.open_after(chosen)
+        if later.any():
+            drops = branches.drops(np.tile(later, (len(branches.crowd), 1)), workers)
+            values = np.where(later, branches.mass @ (branches.entropy[:, None] - drops), math.inf)
+            for column in np.flatnonzero(least(np.append(values, best), start.entropy[0])[:-1]):
+                yield (*chosen, int(column)), values[column]
+            best = min(best, values.min())
+        workers.report(done / count)
+
+
+def _from_table(
+    vector: Floats, start: Branches, workers: Workers
+) -> Iterator[tuple[tuple[int, ...], float]]:
+    """The best sets, from remaining(S) = Σ_t H(S and t) - H(S)."""
+    goal, sizes = start.goal, start.crowd.space.sizes
+    entropies = set_entropies(vector, sizes, goal.steps + 1, workers)
+    masks, costs = np.zeros(1, np.int64), np.zeros(1)
+    for column in np.flatnonzero(goal.allowed):
+        dearer = costs + goal.costs[column]
+        fits = (np.bitwise_count(masks) < goal.steps) & (dearer <= goal.budget * (1 + TIE))
+        masks, costs = np.append(masks, masks[fits] | 1 << column), np.append(costs, dearer[fits])
+    values = np.zeros(len(masks))
+    for target in np.flatnonzero(goal.targets):
+        values += entropies[masks | 1 << target] - entropies[masks]
+    for at in np.flatnonzero(least(values, start.entropy[0])):
+        yield tuple(q for q in range(len(sizes)) if masks[at] >> q & 1), values[at]

@@ -1,0 +1,36 @@
+"""Ask what is expected to clear most, one question at a time."""
+
+import numpy as np
+
+from leveraged.core.branches import Branches, Policy
+from leveraged.core.goal import TIE, Goal, first_best
+from leveraged.core.workers import Workers
+from leveraged.kernels.jit import Floats, Ints
+
+
+def greedy(start: Branches, adaptive: bool, workers: Workers) -> Policy:
+    """Each branch chooses for itself if `adaptive`; else all take the best on average."""
+    enough = floor(start)
+
+    def policy(branches: Branches) -> Ints:
+        goal = branches.goal
+        entropy = branches.entropy if adaptive else branches.mass @ branches.entropy
+        going = (entropy > enough) & ((branches.column >= 0) | (branches.asked == 0))
+        drops = branches.drops(goal.open(branches.heard) & going[:, None], workers)
+        columns = _pick(drops if adaptive else branches.mass @ drops, goal)
+        return np.broadcast_to(columns, len(drops))
+
+    return policy
+
+
+def floor(start: Branches) -> float:
+    """The table entropy at which the wanted share counts as cleared."""
+    return float(start.entropy[0] * (1 - start.goal.until) * (1 + TIE))
+
+
+def _pick(drops: Floats, goal: Goal) -> Ints:
+    """The largest drop per cost, free questions first; -1 where nothing drops."""
+    free = drops * (goal.costs == 0)
+    per_cost = drops / np.where(goal.costs > 0, goal.costs, np.inf)
+    scores = np.where((free > 0).any(axis=-1, keepdims=True), free, per_cost)
+    return np.where((scores > 0).any(axis=-1), first_best(scores), -1)

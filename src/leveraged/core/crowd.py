@@ -1,0 +1,132 @@
+"""Many states of one learner, read and taught together."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from leveraged.core.belief import answer_matrix, column_entropies, surprisals
+from leveraged.core.ledger import difference
+from leveraged.core.protocols import HasDrops, Learner
+from leveraged.core.space import Space
+from leveraged.core.workers import Workers
+from leveraged.kernels.jit import Floats, Ints, Mask
+
+
+class Crowd(ABC):
+    """B members, each the learner after its own answers. A column of -1 stands for no question."""
+
+    space: Space
+    most: float = math.inf
+    """How many members the answers to one set of questions can make at most."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def matrices(self, members: slice) -> Floats:
+        """(A, members, Q): their answer matrices."""
+
+    @abstractmethod
+    def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "Crowd":
+        """A crowd whose member i is `parents[i]` after one more answer, which must be possible."""
+
+    @abstractmethod
+    def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
+        """(B, Q): the entropy that each candidate is expected to clear from the member's targets.
+
+        With `settle`, a question clears its own column whatever the learner makes of the answer.
+        """
+
+    @abstractmethod
+    def seconds(self, members: float, with_drops: bool) -> float:
+        """The price of one step for this many members."""
+
+    def chunks(self) -> Iterator[slice]:
+        """The members, as few at a time as keeps their matrices small."""
+        step = max(1, 2**20 // (len(self.space) * int(self.space.sizes.max())))
+        return (slice(at, min(at + step, len(self))) for at in range(0, len(self), step))
+
+    def laws(self, columns: Ints) -> Floats:
+        """(A, B): each member's law for the answer in its column."""
+        parts = (
+            self.matrices(members)[:, np.arange(members.stop - members.start), columns[members]]
+            for members in self.chunks()
+        )
+        return np.concatenate(list(parts), axis=1)
+
+    def movements(self, columns: Ints) -> Floats:
+        """(A, B): how far each answer would move the belief. Under elimination, its surprisal."""
+        return surprisals(self.laws(columns))
+
+    def keys(self) -> Sequence[Hashable] | None:
+        """Equal for members that believe the same, where that is cheap to tell."""
+        return None
+
+
+class HasCrowd(ABC):
+    @abstractmethod
+    def _crowd(self) -> Crowd:
+        """A crowd of one, this learner, that is quicker than `Learners`."""
+
+
+def crowd_of(learner: Learner) -> Crowd:
+    """The quickest crowd that this learner offers."""
+    return learner._crowd() if isinstance(learner, HasCrowd) else Learners([learner])
+
+
+class Learners(Crowd):
+    """Any learners, one object a member."""
+
+    def __init__(self, members: list[Learner], matrices: list[Floats] | None = None) -> None:
+        self._matrices = matrices or [answer_matrix(member) for member in members]
+        self.members, self.space = members, members[0].space
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def matrices(self, members: slice) -> Floats:
+        return np.stack(self._matrices[members], axis=1)
+
+    def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "Learners":
+        members, matrices = [], []
+        for parent, column, answer in zip(parents, columns, answers, strict=True):
+            member = self.members[parent]
+            members.append(member if column < 0 else teach(member, column, answer))
+            matrices.append(self._matrices[parent] if column < 0 else answer_matrix(members[-1]))
+        return Learners(members, matrices)
+
+    def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
+        drops = np.zeros(candidates.shape)
+        for at in np.flatnonzero(candidates.any(axis=1)):
+            member = self.members[at]
+            if isinstance(member, HasDrops):
+                drops[at] = member._drops(targets[at])
+                continue
+            for column in np.flatnonzero(candidates[at]).tolist():
+                cleared = cleared_by(member, self._matrices[at], column, settle)
+                drops[at, column] = cleared[targets[at]].sum()
+        return np.where(candidates, drops, 0.0)
+
+    def seconds(self, members: float, with_drops: bool) -> float:
+        answers = int(self.space.sizes.sum())
+        reads = answers if with_drops and not isinstance(self.members[0], HasDrops) else 1
+        return members * reads * (1.5e-4 + 6e-8 * answers)
+
+
+def teach(learner: Learner, column: int, answer: int) -> Learner:
+    """`observe`, by position."""
+    return learner.observe(learner.space.questions[column], learner.space.answers[column][answer])
+
+
+def cleared_by(learner: Learner, matrix: Floats, column: int, settle: bool) -> Floats:
+    """(Q,): what one question is expected to clear from each column, by trying every answer."""
+    before, after = column_entropies(matrix), np.zeros(matrix.shape[1])
+    if before[column] == 0:
+        return after
+    for answer in np.flatnonzero(matrix[:, column]).tolist():
+        taught = answer_matrix(teach(learner, column, answer))
+        after += matrix[answer, column] * column_entropies(taught)
+    after[column] *= not settle
+    return difference(before, after)

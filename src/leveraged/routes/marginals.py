@@ -1,0 +1,82 @@
+"""Entropies of chosen marginals of a dense vector, in which question 0 is the fastest digit."""
+
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from leveraged.core.ledger import difference
+from leveraged.core.protocols import Books
+from leveraged.core.workers import Workers
+from leveraged.kernels.entropy import law_entropy
+from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.kernels.lattice import sum_out
+from leveraged.routes.sweep import SECONDS_PER_ENTRY
+
+
+def order_books(vector: Floats, sizes: Ints, order: Ints, targets: Mask) -> Books:
+    """The books of one order, from the last step back, so that the marginals keep shrinking."""
+    received, remaining = np.zeros(len(order) + 1), np.zeros(len(order) + 1)
+    asked = set(order.tolist())
+    unasked = [column for column in range(len(sizes)) if column not in asked]
+    whole = _Marginal(vector, dict(enumerate(sizes.tolist())))
+    for column in unasked[::-1]:
+        whole = whole if targets[column] else whole.without(column)
+    unasked = [column for column in unasked if targets[column]]
+    known = functools.reduce(_Marginal.without, unasked[::-1], whole)
+    with_one_more = list(whole.each_of(unasked))
+    for step in range(len(order), -1, -1):
+        received[step] = law_entropy(known.masses) if step else 0.0
+        joint = [law_entropy(marginal.masses) for marginal in with_one_more]
+        remaining[step] = difference(joint, received[step]).sum()
+        if step:
+            with_one_more = [marginal.without(order[step - 1]) for marginal in with_one_more]
+            with_one_more += [known] if targets[order[step - 1]] else []
+            known = known.without(order[step - 1])
+    return Books(received, remaining)
+
+
+def order_seconds(sizes: Ints) -> float:
+    """The price of `order_books`."""
+    return 20 * math.prod(sizes.tolist()) * SECONDS_PER_ENTRY + 5e-6 * len(sizes) ** 2
+
+
+def set_entropies(vector: Floats, sizes: Ints, largest: int, workers: Workers) -> Floats:
+    """By bit mask, the entropy of every set of at most `largest` answers."""
+    entropies, done = np.zeros(2 ** len(sizes)), 0
+    count = sum(math.comb(len(sizes), asked) for asked in range(largest + 1))
+
+    def walk(marginal: _Marginal, mask: int, first: int) -> None:
+        nonlocal done
+        if 0 < len(marginal.sizes) <= largest:
+            entropies[mask], done = law_entropy(marginal.masses), done + 1
+            workers.report(done / count)
+        kept = (mask % 2**first).bit_count()
+        for column in range(first, min(len(sizes), first + largest - kept + 1)):
+            walk(marginal.without(column), mask - 2**column, column + 1)
+
+    walk(_Marginal(vector, dict(enumerate(sizes.tolist()))), len(entropies) - 1, 0)
+    return entropies
+
+
+class _Marginal:
+    """The law of the answers to some questions, whose `sizes` are kept by column."""
+
+    def __init__(self, masses: Floats, sizes: dict[int, int]) -> None:
+        self.masses, self.sizes = masses, sizes
+
+    def without(self, column: int) -> "_Marginal":
+        stride = math.prod(size for other, size in self.sizes.items() if other < column)
+        masses = np.empty(self.masses.size // self.sizes[column])
+        sum_out(self.masses, stride, self.sizes[column], masses)
+        return _Marginal(masses, {other: n for other, n in self.sizes.items() if other != column})
+
+    def each_of(self, columns: list[int]) -> Iterator["_Marginal"]:
+        """For each of `columns`, the marginal that drops all the others of them."""
+        if len(columns) == 1:
+            yield self
+        elif columns:
+            low, high = columns[: len(columns) // 2], columns[len(columns) // 2 :]
+            for kept, dropped in (low, high), (high, low):
+                yield from functools.reduce(_Marginal.without, dropped[::-1], self).each_of(kept)

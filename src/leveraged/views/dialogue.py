@@ -1,0 +1,99 @@
+"""The questioner at the keyboard."""
+
+from typing import Any
+
+import numpy as np
+
+from leveraged.analysis.questioner import Questioner
+from leveraged.core.belief import answer_matrix
+from leveraged.core.errors import InputError, listing, unknown
+from leveraged.core.goal import BLANK
+from leveraged.core.words import count
+from leveraged.views.terminal import grid, paragraph
+from leveraged.views.text import figure
+
+_DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")
+_UNDO, _STOP = ("undo",), ("stop", "quit")
+_SHOWN = 30
+
+
+def converse(questioner: Questioner) -> None:
+    """Ask until nothing is worth asking or the person stops; then predict."""
+    _say(
+        f"{figure(questioner.remaining)} bits are uncertain. Type an answer or its first letters, "
+        "or: skip (don't know), undo, stop. If an answer has such a name, type /skip, /undo, /stop."
+    )
+    space = questioner.learner.space
+    while (column := questioner.next_column()) is not None:
+        options, law = space.answers[column], answer_matrix(questioner.learner)[:, column]
+        print()
+        _say(f"{space.questions[column]}? [{', '.join(options[at] for at in law.nonzero()[0])}]")
+        try:
+            if not _respond(questioner, column, input("> ").strip()):
+                break
+        except EOFError:
+            print()
+            break
+        except InputError as error:
+            _say(str(error))
+    print()
+    print(_conclusion(questioner))
+
+
+def _respond(questioner: Questioner, column: int, typed: str) -> bool:
+    """Act on one line. False to stop."""
+    options = questioner.learner.space.answers[column]
+    same = [at for at, name in enumerate(options) if name == typed]
+    same = same or [at for at, name in enumerate(options) if name.casefold() == typed.casefold()]
+    word = "" if same else typed.casefold().removeprefix("/")
+    if word in _STOP:
+        return False
+    if word in _UNDO:
+        _say("Taken back." if questioner.undo() else "There is nothing to take back.")
+    elif word in _DONT_KNOW:
+        questioner.answer(column, BLANK)
+    elif typed:
+        same = same or [at for at, name in enumerate(options) if name.casefold().startswith(word)]
+        if not same:
+            raise unknown("answer", typed, options)
+        if len(same) > 1:
+            raise InputError(f"{typed!r} fits {listing([options[at] for at in same])}. Type more.")
+        received, cleared = questioner.received, questioner.cleared
+        questioner.answer(column, same[0])
+        _say(
+            f"{options[same[0]]}: {figure(questioner.received - received)} bits received, "
+            f"{figure(questioner.cleared - cleared)} cleared, {figure(questioner.remaining)} left."
+        )
+    return True
+
+
+def _conclusion(questioner: Questioner) -> str:
+    learner, received, cleared = questioner.learner, questioner.received, questioner.cleared
+    total = f"In all: {figure(received)} bits received, {figure(cleared)} cleared"
+    total += f", a leverage of {figure(cleared / received)}." if received else "."
+    parts = [paragraph(total + " No uncertainty is left." * (questioner.remaining == 0))]
+
+    matrix, space = answer_matrix(learner), learner.space
+    if columns := questioner.open_targets:
+        rows = [
+            (space.questions[at], space.answers[at][matrix[:, at].argmax()], matrix[:, at].max())
+            for at in columns
+        ]
+        parts.append(_chances(("question", "predicted"), rows))
+    if hasattr(learner, "labels") and hasattr(learner, "probabilities"):
+        labels, chances = learner.labels, learner.probabilities
+        fitting = [(labels[at], chances[at]) for at in np.argsort(-chances, kind="stable")]
+        verb = "fits" if len(labels) == 1 else "fit"
+        parts.append(_chances((f"{count(len(labels), 'row')} still {verb}",), fitting[:_SHOWN]))
+        parts += [f"The {_SHOWN} likeliest are shown."] * (len(labels) > _SHOWN)
+    return "\n\n".join(parts)
+
+
+def _chances(headings: tuple[str, ...], rows: list[Any]) -> str:
+    *names, chances = zip(*rows, strict=True)
+    columns = [[heading, *cells] for heading, cells in zip(headings, names, strict=True)]
+    return grid([*columns, ["chance", *(f"{c:.0%}" for c in chances)]], range(len(headings)))
+
+
+def _say(text: str) -> None:
+    print(paragraph(text))
