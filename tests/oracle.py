@@ -72,3 +72,55 @@ def curve(p):
 
 def mutual_information(p, one, other):
     return entropy(p, [one]) + entropy(p, [other]) - entropy(p, [one, other])
+
+
+def first_least(options, value):
+    """The first option whose value ties with the least."""
+    values = [value(option) for option in options]
+    return next(o for o, v in zip(options, values, strict=True) if v <= min(values) + 1e-9)
+
+
+def branches(p, question):
+    return [(mass, condition(p, [question], heard)) for heard, mass in law(p, [question]).items()]
+
+
+def greedy_order(p, steps, allowed, targets):
+    order = []
+    while len(order) < steps and (options := [q for q in allowed if q not in order]):
+        best = first_least(options, lambda q: remaining_after(p, [*order, q], targets))
+        if remaining_after(p, [*order, best], targets) > remaining_after(p, order, targets) - 1e-9:
+            break
+        order.append(best)
+    return order
+
+
+def greedy_tree_remaining(p, steps, allowed, targets):
+    first = greedy_order(p, min(steps, 1), allowed, targets)
+    if not first:
+        return table_entropy(p, targets)
+    rest = [q for q in allowed if q not in first]
+    return sum(
+        mass * greedy_tree_remaining(after, steps - 1, rest, targets)
+        for mass, after in branches(p, first[0])
+    )
+
+
+def best_sets(p, steps, allowed, targets, costs, budget):
+    """The least remaining entropy, and the smallest sets that reach it."""
+    values = {
+        chosen: remaining_after(p, chosen, targets)
+        for size in range(steps + 1)
+        for chosen in itertools.combinations(allowed, size)
+        if sum(costs[q] for q in chosen) <= budget
+    }
+    tied = [chosen for chosen, value in values.items() if value <= min(values.values()) + 1e-9]
+    return values[tied[0]], [chosen for chosen in tied if len(chosen) == len(tied[0])]
+
+
+def best_tree_remaining(p, steps, allowed, targets, costs, budget):
+    best = table_entropy(p, targets)
+    for q in allowed if steps else ():
+        if costs[q] <= budget:
+            rest = steps - 1, [r for r in allowed if r != q], targets, costs, budget - costs[q]
+            best = min(best, sum(m * best_tree_remaining(b, *rest) for m, b in branches(p, q)))
+    return best

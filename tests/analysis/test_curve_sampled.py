@@ -49,11 +49,10 @@ def test_exact_outlasts_patience_but_not_years(monkeypatch, caplog):
         lv.curve(coins(300, 400), exact=True)
 
 
-def test_an_own_class_is_sampled_and_says_so(caplog):
-    assert lv.curve(Plain(lv.load("guide"))).method == "sampled runs"
-    assert "no exact route" in caplog.text
-    with pytest.raises(lv.InputError, match="no exact route"):
-        lv.curve(Plain(lv.load("guide")), exact=True)
+def test_an_own_class_is_exact_while_small_and_then_sampled(caplog):
+    close(lv.curve(Plain(lv.load("guide"))).to_frame(), lv.curve(lv.load("guide")).to_frame())
+    assert lv.curve(Plain(lv.load("uniform:n=4")), upto=8).method == "sampled runs"
+    assert "are sampled" in caplog.text
 
 
 def test_the_seed_decides_the_sample():

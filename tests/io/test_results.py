@@ -15,6 +15,9 @@ RESULTS = {
     "undefined": lambda: lv.curve(lv.priors.Dense([1, 0])),
     "run": lambda: lv.run(GUIDE),
     "infinite loss": lambda: lv.run(lv.priors.Dense([1, 0, 0, 1]), truth=[0, 1], upto=1),
+    "fixed plan": lambda: lv.plan(GUIDE, 2, optimal=True, ties=True, compare=True),
+    "adaptive plan": lambda: lv.plan(catalog([[0, 0], [0, 1], [1, 1]]), adaptive=True),
+    "sampled plan": lambda: lv.plan(GUIDE, 2, given={"00": 0}, costs={"01": 2}, samples=9),
     "no belief": lambda: lv.run(Stubborn([[0.5], [0.5]]), truth=["no"]),
 }
 
@@ -29,6 +32,8 @@ def test_json_is_strict_and_loads_back_whole(tmp_path, name):
     loaded = lv.load_result(path)
     assert loaded.to_frame().equals(result.to_frame())
     assert to_json(loaded) == to_json(result)
+    for name in "tree", "ties", "order", "given":
+        assert getattr(loaded, name, None) == getattr(result, name, None)
 
 
 def test_csv_carries_the_figures_and_the_format(tmp_path):

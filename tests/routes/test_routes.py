@@ -48,10 +48,14 @@ def test_the_two_routes_agree_at_a_size_past_the_oracle(questions, answers, upto
 def test_the_books_of_an_order_match_the_oracle(case, data):
     prior, belief = case
     order = data.draw(st.permutations(range(len(prior.space))))[: data.draw(st.integers(1, 5))]
-    received, remaining = prior._order_books(np.array(order))
+    targets = np.array([data.draw(st.booleans()) for _ in prior.space.questions])
+    received, remaining = prior._order_books(np.array(order), targets)
     prefixes = [order[:asked] for asked in range(len(order) + 1)]
     close(received, [oracle.entropy(belief, prefix) for prefix in prefixes])
-    close(remaining, [oracle.remaining_after(belief, prefix) for prefix in prefixes])
+    close(
+        remaining,
+        [oracle.remaining_after(belief, prefix, targets.nonzero()[0]) for prefix in prefixes],
+    )
 
 
 def test_the_cheaper_route_is_taken():

@@ -15,6 +15,12 @@ RESULTS = {
     "tiny": lambda: lv.curve(lv.priors.Dense([1, 1e-300, 0, 3e-300]), samples=5),
     "certain": lambda: lv.curve(lv.priors.Dense([1, 0])),
     "long run": lambda: lv.run(lv.load("uniform:n=7")),
+    "tree": lambda: lv.plan(coins(200, 12), 9, adaptive=True),
+    "compared": lambda: lv.plan(coins(40, 500), 1, compare=True, samples=5),
+    "empty plan": lambda: lv.plan(lv.priors.Dense([1, 0]), adaptive=True),
+    "wild tree": lambda: lv.plan(
+        catalog({"$\\x$\x1b" * 30: ["$^$" * 40, "\x1b[2J"]}), adaptive=True
+    ),
     "wild names": lambda: lv.run(catalog({"問" * 90: ["[red]" * 30, "b"], "\x1b[2J$\\x$": [0, 1]})),
 }
 
@@ -24,7 +30,7 @@ def test_every_result_fits_the_terminal_and_draws(name, tmp_path):
     result = RESULTS[name]()
     text = render(result)
     assert max(map(cell_len, text.splitlines())) <= 80
-    assert len(text.splitlines()) < 70
+    assert len(text.splitlines()) < 90
     assert "\x1b" not in text
     assert "nan" not in text
     save_chart(result, tmp_path / "chart.png")
