@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.analysis.trial import Trial, as_prior, check_sampling, exact_figures
-from leveraged.core.belief import belief_entropy
+from leveraged.analysis import scoring
+from leveraged.analysis.scoring import Figures
+from leveraged.analysis.trial import Trial, check_sampling
+from leveraged.analysis.truths import explanations, trials
+from leveraged.core.belief import belief_entropy, space_of
+from leveraged.core.cases import Cases
 from leveraged.core.errors import InputError, note, whole_number
 from leveraged.core.goal import Goal
-from leveraged.core.ledger import NOTHING_RECEIVED, Ledger, difference, ratio
-from leveraged.core.prices import FEASIBLE, PATIENCE
-from leveraged.core.protocols import Prior, Route
+from leveraged.core.ledger import Ledger, difference, ratio
+from leveraged.core.prices import FEASIBLE, PATIENCE, SAMPLING
+from leveraged.core.protocols import Learner, Prior, Route
 from leveraged.core.words import duration
 from leveraged.core.workers import Progress, Workers
 from leveraged.kernels.jit import Floats
@@ -47,6 +51,8 @@ class Curve(Ledger):
         """The EXIT function η(v): an answer's entropy when each other is known with chance v."""
         from scipy.stats import binom
 
+        if self._scored_apart:
+            raise InputError("The EXIT function is that of a prior that is right. Drop the truth.")
         increments, others = self.increments, len(self.questions) - 1
         if len(increments) <= others:
             raise InputError("The EXIT function needs the whole curve. Compute it without upto.")
@@ -64,11 +70,14 @@ class Curve(Ledger):
 
 
 def curve(
-    prior: Prior,
+    prior: Learner,
     *,
+    truth: Prior | None = None,
     upto: int | None = None,
     samples: int | None = None,
     exact: bool = False,
+    predict: str = "unasked",
+    price: str = "surprisal",
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -78,23 +87,41 @@ def curve(
     It is exact if that takes about a minute or less, and sampled over question orders otherwise.
     `samples` forces that many orders; `exact` forbids sampling. `progress` is called with the
     share of the work done. The result does not depend on `jobs`, the number of threads.
+
+    Answers come from `truth`: another prior, or a table's rows. By default they come from the
+    prior itself, or for a fitted one from held-out rows. Where answers are noisy, `predict` can be
+    "fresh" (asked questions count too) and `price` can be "movement" (the belief's KL divergence).
     """
-    space = as_prior(prior).space
+    space = space_of(prior)
     check_sampling(samples, exact, seed)
     steps = None if upto is None else min(len(space), whole_number("upto", upto, 1))
+    goal = Goal.of(space, steps, predict=predict, price=price)
     with Workers(jobs, progress) as workers:
-        trial = Trial(prior, Goal.of(space, steps), seed, workers)
-        route = None if samples else trial.exact_route()
-        if route and _affordable(route, exact):
-            figures = exact_figures(route, workers)
+        trial, *folds = trials(prior, truth, {}, goal, seed, workers)
+        if isinstance(trial.truth, Cases):
+            figures = _on_rows([trial, *folds], upto is None, samples, exact)
+        elif not samples and _affordable(route := scoring.exact_route(trial), exact):
+            figures = scoring.exact_figures(route.compute(workers), route.name, trial)
         else:
-            figures = trial.sample_orders(samples)
+            figures = scoring.sampled_orders(trial, samples)
+    figures.pop("spent", None)
+    joint = belief_entropy(prior) if trial.plain else math.nan
     return Curve(
-        questions=prior.space.questions,
-        store=float(difference(figures["remaining"][0], belief_entropy(prior))),
-        notes=(NOTHING_RECEIVED,) if figures["received"][1] == 0 else (),
+        questions=space.questions,
+        store=float(difference(figures["remaining"][0], joint)),
+        notes=tuple(explanations(prior, truth, figures["received"], figures["loss"])),
         **figures,
     )
+
+
+def _on_rows(folds: list[Trial], may_stop: bool, samples: int | None, exact: bool) -> Figures:
+    if exact:
+        raise InputError("Figures from a sample of rows are never exact. Drop --exact.")
+    seconds, steps = scoring.rows_seconds(folds), folds[0].goal.steps
+    if may_stop and seconds > 2 * PATIENCE:
+        steps = max(1, int(steps * PATIENCE / seconds))
+        note(f"The whole curve would take {duration(seconds)}, so it stops at {steps} (--upto).")
+    return scoring.rows_in_random_order([f.aiming(steps=steps) for f in folds], samples, SAMPLING)
 
 
 def _affordable(route: Route, insist: bool) -> bool:

@@ -11,14 +11,17 @@ import numpy as np
 from leveraged.analysis.planner import Planner
 from leveraged.analysis.strategies.search import TooLargeError
 from leveraged.analysis.tree import Tree, children, name_leaves
-from leveraged.analysis.trial import Trial, as_prior, check_sampling
+from leveraged.analysis.trial import Trial, check_sampling
+from leveraged.analysis.truths import belief_of, explanations, trials, without_copies
+from leveraged.core.belief import space_of
 from leveraged.core.errors import InputError, note, unknown
 from leveraged.core.goal import TIE, Goal, Names
 from leveraged.core.ledger import COLUMNS, Ledger
-from leveraged.core.protocols import Prior
+from leveraged.core.protocols import HasRows, Learner, Prior
 from leveraged.core.words import count
 from leveraged.core.workers import Progress, Workers
 from leveraged.kernels.jit import Floats
+from leveraged.routes.class_crowd import MOST_TARGETS, ClassCrowd
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,11 +77,12 @@ class Plan(Ledger):
 
 
 def plan(
-    prior: Prior,
+    prior: Learner,
     k: int | None = None,
     *,
     adaptive: bool = False,
     optimal: bool = False,
+    truth: Prior | None = None,
     given: Mapping[Any, object] | None = None,
     exclude: Names = (),
     targets: Names | None = None,
@@ -89,6 +93,8 @@ def plan(
     compare: bool = False,
     samples: int | None = None,
     exact: bool = False,
+    predict: str = "unasked",
+    price: str = "surprisal",
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
@@ -100,21 +106,26 @@ def plan(
     those to predict (by default all). Each question costs 1 unless `costs` says otherwise, and no
     path spends more than `budget`. Asking stops once the share `until` is cleared.
     `ties` lists every optimal set; `compare` adds the other strategies to `alternatives`.
-    The remaining options are those of `curve`.
+    The plan is made by the prior and scored by `truth`; that and the rest are as in `curve`.
     """
     check_sampling(samples, exact, seed)
     if ties and (adaptive or not optimal):
         raise InputError("Ties are listed for the optimal set. Give --optimal without --adaptive.")
-    prior, known = condition(as_prior(prior), given or {})
-    space = prior.space
-    limits: dict[str, Any] = {"costs": costs, "budget": budget, "until": until}
-    goal = Goal.of(space, k, given=known, exclude=exclude, targets=targets, **limits)
+    space = space_of(prior)
+    heard = dict(space.locate(question, answer) for question, answer in (given or {}).items())
+    known = {space.questions[column]: space.answers[column][row] for column, row in heard.items()}
+    terms: dict[str, Any] = {"costs": costs, "budget": budget, "until": until}
+    terms |= {"exclude": exclude, "targets": targets, "predict": predict, "price": price}
+    goal = without_copies(Goal.of(space, k, given=known, **terms), prior, heard)
 
     with Workers(jobs, progress) as workers:
-        planner = Planner(Trial(prior, goal, seed, workers), samples, exact)
+        scorers = trials(prior, truth, heard, goal, seed, workers)
+        own = scorers[0].imagined()
+        if truth is None and isinstance(prior, HasRows):
+            own = Trial(belief_of(prior, heard, workers), goal, seed, workers)
+        planner = Planner(own, scorers, samples, exact)
         fields = planner.strategy(adaptive, optimal)
-        steps = len(fields["received"]) - 1
-        others = {"random order": planner.random_order(goal.allowed, steps)}
+        others = {"random order": planner.random_order(len(fields["received"]) - 1)}
         for other in np.ndindex(2, 2) if compare else ():
             if other != (adaptive, optimal):
                 try:
@@ -122,9 +133,13 @@ def plan(
                 except TooLargeError as refusal:
                     note(f"The {_strategy(*other)} plan is left out. {refusal}")
 
-    fields["notes"] = (*fields.get("notes", ()), *_why_stopped(fields, goal, k))
+    notes = explanations(prior, truth, fields["received"], fields["loss"])
+    if goal.targets.sum() >= MOST_TARGETS and isinstance(own.crowd, ClassCrowd):
+        notes.append(f"Questions were chosen on at most {MOST_TARGETS:,} evenly spread targets.")
+    notes += [*fields.get("notes", ()), *_why_stopped(fields.pop("expected"), goal, k)]
+    fields["notes"] = tuple(notes)
     if adaptive:
-        name_leaves(fields["tree"], prior)
+        name_leaves(fields["tree"], own.learner)
     if not ties:
         fields.pop("ties", None)
     shared = {entry.name for entry in dataclasses.fields(Ledger)}
@@ -145,22 +160,12 @@ def plan(
     )
 
 
-def condition(prior: Prior, given: Mapping[Any, object]) -> tuple[Prior, dict[str, str]]:
-    """The prior after these answers, and the answers by their names."""
-    space, known = prior.space, {}
-    for column, row in (space.locate(question, answer) for question, answer in given.items()):
-        known[space.questions[column]] = space.answers[column][row]
-        prior = as_prior(prior.observe(space.questions[column], space.answers[column][row]))
-    return prior, known
-
-
 def _strategy(adaptive: int, optimal: int) -> str:
     return f"{'optimal' if optimal else 'greedy'} {'adaptive' if adaptive else 'fixed'}"
 
 
-def _why_stopped(fields: Mapping[str, Any], goal: Goal, k: int | None) -> list[str]:
+def _why_stopped(remaining: Floats, goal: Goal, k: int | None) -> list[str]:
     """A sentence, if the plan is shorter than asked for or falls short of its share."""
-    remaining = fields["remaining"]
     steps, start, left = len(remaining) - 1, remaining[0], remaining[-1]
     reached = left <= start * (1 - goal.until) * (1 + TIE)
     stop = f"The plan stops after {count(steps, 'question')}"

@@ -1,142 +1,179 @@
-"""Carry out a strategy: choose its questions, exactly where affordable, and keep its books."""
+"""Carry out a strategy: choose its questions by the learner's belief, and score them by the truth."""
 
 import contextlib
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from leveraged.analysis import scoring
+from leveraged.analysis.scoring import Figures
 from leveraged.analysis.strategies.best_set import best_sets
 from leveraged.analysis.strategies.best_tree import best_tree
 from leveraged.analysis.strategies.greedy import floor, greedy
 from leveraged.analysis.strategies.search import Search
-from leveraged.analysis.tree import TreeBuilder
-from leveraged.analysis.trial import (
-    Figures,
-    TooManyBranchesError,
-    Trial,
-    affordable_samples,
-    exact_figures,
-)
+from leveraged.analysis.tree import Tree, TreeBuilder
+from leveraged.analysis.trial import TooManyBranchesError, Trial
 from leveraged.core.branches import Branches, Policy, in_turn
+from leveraged.core.cases import Cases
 from leveraged.core.errors import note
 from leveraged.core.prices import PATIENCE, SAMPLING
-from leveraged.core.protocols import HasOrderBooks, Learner
+from leveraged.core.protocols import Learner
 from leveraged.core.tally import Tally
 from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.kernels.jit import Ints, Mask
 
 Found = TypeVar("Found")
 _CHOOSING, _SCORING = 1, 2  # Streams of truths: an order is not scored on those that chose it.
 
 
+class _Walk(NamedTuple):
+    figures: Figures
+    order: Ints
+    """Of the first branch."""
+    tree: Tree
+
+
 @dataclass(frozen=True)
 class Planner:
-    trial: Trial
+    own: Trial
+    """As the learner expects it to go. This makes the plan that is reported."""
+    trials: list[Trial]
+    """These score it; a fold makes its own plan for that."""
     samples: int | None
     exact: bool
 
     def strategy(self, adaptive: bool, optimal: bool) -> Figures:
-        """The fields of the plan."""
-        if not optimal:
-            policy = greedy(self.trial.start(), adaptive, self.trial.workers)
-            return self._adaptive(policy) if adaptive else self._greedy_fixed(policy)
-        return self._adaptive(self._search(best_tree)) if adaptive else self._optimal_fixed()
+        """The fields of the plan, and what the learner has `expected` to remain."""
+        if adaptive:
+            return self._adaptive(optimal)
+        return self._optimal_fixed() if optimal else self._greedy_fixed()
 
-    def random_order(self, pool: Mask, steps: int, seconds: float = SAMPLING / 5) -> Figures:
-        """The figures when `steps` questions of `pool` come at random, whatever they cost."""
-        if not steps:
-            return self._followed(in_turn(np.zeros(0, int)), None)[0]
-        goal = dataclasses.replace(self.trial.goal, allowed=pool, steps=steps, budget=np.inf)
-        trial = dataclasses.replace(self.trial, goal=goal)
-        if not self.samples:
-            route = trial.exact_route()
-            if route.seconds <= seconds:
-                return exact_figures(route, trial.workers)
-        return trial.sample_orders(self.samples, min(seconds, SAMPLING) / 2)
+    def random_order(self, steps: int) -> Figures:
+        """The figures when as many allowed questions come at random, whatever they cost."""
+        return self._shuffled(self.trials, [self.own.goal.allowed] * len(self.trials), steps, 2.0)
 
-    def _greedy_fixed(self, policy: Policy) -> Figures:
-        figures, order = self._walk(policy, _CHOOSING)
-        if "stderr" in figures:
-            chosen = f"The order was chosen on {figures['samples']:,} sampled truths."
-            figures = self._books_of(order) | {"notes": (chosen,)}
-        return figures | {"order": self._names(order)}
+    def _greedy_fixed(self) -> Figures:
+        def choose(trial: Trial) -> _Walk:
+            return self._walk(trial, greedy(trial.start(), False, trial.workers), _CHOOSING)
 
-    def _books_of(self, order: Ints) -> Figures:
-        prior, goal = self.trial.prior, self.trial.goal
-        if self.samples or not isinstance(prior, HasOrderBooks):
-            return self._walk(in_turn(order), _SCORING)[0]
-        received, remaining = prior._order_books(order, goal.targets)
-        spent = np.append(0, goal.costs[order].cumsum())
-        return _exact(np.stack([received, remaining, remaining, spent]))
+        own, order, _ = choose(self.own)
+        fields = {"order": self._names(order), "expected": own["remaining"]}
+        if "stderr" in own:
+            fields["notes"] = (f"The order was chosen on {own['samples']:,} sampled truths.",)
+        elif self.trials[0] is self.own:
+            return own | fields
+        if route := None if self.samples else self.trials[0].order_books:
+            books = route._order_books(order, self.own.goal.targets)
+            spent = np.append(0, self.own.goal.costs[order].cumsum())
+            return (
+                scoring.exact_figures(books, "all branches", self.own) | fields | {"spent": spent}
+            )
+        refit = lambda fold: in_turn(choose(fold.aiming(steps=len(order), until=1.0)).order)  # noqa: E731
+        return self._scored(in_turn(order), refit) | fields
+
+    def _adaptive(self, optimal: bool) -> Figures:
+        def choose(trial: Trial) -> Policy:
+            if optimal:
+                return self._search(trial, best_tree)[0]
+            return greedy(trial.start(), True, trial.workers)
+
+        policy = choose(self.own)
+        own, _, tree = self._walk(self.own, policy, _CHOOSING, with_tree=True)
+        fields = {"tree": tree, "expected": own["remaining"]}
+        if "stderr" in own:
+            fields["notes"] = ("The tree holds only the branches that the sampled truths took.",)
+        return (own if self.trials[0] is self.own else self._scored(policy, choose)) | fields
 
     def _optimal_fixed(self) -> Figures:
-        sets, goal = self._search(best_sets), self.trial.goal
-        pool, steps = np.isin(np.arange(len(goal.costs)), sets[0]), len(sets[0])
-        figures = self.random_order(pool, steps, np.inf if self.exact else PATIENCE / 2)
+        (sets, left), goal = self._search(self.own, best_sets), self.own.goal
+        steps, pools = len(sets[0]), []
+        for trial in self.trials:
+            chosen = sets[0]
+            if trial.learner is not self.own.learner and steps:
+                chosen = self._search(trial.imagined().aiming(steps=steps, until=1.0), best_sets)[
+                    0
+                ][0]
+            pools.append(np.isin(np.arange(len(goal.costs)), chosen))
+        steps = min(int(pool.sum()) for pool in pools)
+        figures = self._shuffled(self.trials, pools, steps, np.inf if self.exact else PATIENCE / 2)
         if "stderr" in figures:
             figures["notes"] = ("The set is optimal; the orders within it are sampled.",)
         ties = tuple(self._names(np.array(columns, int)) for columns in sets)
-        spent = np.linspace(0, goal.costs[pool].sum(), steps + 1)
-        return figures | {"order": ties[0], "ties": ties, "spent": spent}
+        spent = np.linspace(0, goal.costs[list(sets[0])].sum(), steps + 1)
+        expected = np.linspace(self.own.start().entropy[0], left, steps + 1)  # Only its ends count.
+        return figures | {"order": ties[0], "ties": ties, "spent": spent, "expected": expected}
 
-    def _adaptive(self, policy: Policy) -> Figures:
-        figures, _ = self._walk(policy, _CHOOSING, with_tree=True)
-        if "stderr" in figures:
-            figures["notes"] = ("The tree holds only the branches that the sampled truths took.",)
-        return figures
+    def _shuffled(
+        self, trials: list[Trial], pools: list[Mask], steps: int, seconds: float
+    ) -> Figures:
+        """The figures when `steps` of each trial's pool come in random order."""
+        if not steps:
+            return self._scored(in_turn(np.zeros(0, int)), lambda fold: in_turn(np.zeros(0, int)))
+        trials = [
+            trial.aiming(allowed=pool, steps=steps, budget=np.inf)
+            for trial, pool in zip(trials, pools, strict=True)
+        ]
+        if isinstance(trials[0].truth, Cases):
+            return scoring.rows_in_random_order(trials, None, SAMPLING / 5)
+        if not self.samples and (route := scoring.exact_route(trials[0])).seconds <= seconds:
+            return scoring.exact_figures(route.compute(self.own.workers), route.name, trials[0])
+        return scoring.sampled_orders(trials[0], self.samples, min(seconds, SAMPLING) / 2)
+
+    def _scored(self, policy: Policy, refit: Callable[[Trial], Policy]) -> Figures:
+        """Under the truth. A fold's learner follows the policy that `refit` makes for it."""
+        if not isinstance(self.trials[0].truth, Cases):
+            return self._walk(self.trials[0], policy, _SCORING).figures
+        return scoring.rows_by_policy(
+            self.trials,
+            lambda trial: policy if trial.learner is self.own.learner else refit(trial.imagined()),
+        )
 
     def _search(
-        self, search: Callable[[Learner, Branches, Workers], Search[tuple[Found, float]]]
-    ) -> Found:
+        self,
+        trial: Trial,
+        search: Callable[[Learner, Branches, Workers], Search[tuple[Found, float]]],
+    ) -> tuple[Found, float]:
         """The optimum at the horizon, or at the first one that clears the wanted share."""
-        trial, goal = self.trial, self.trial.goal
+        goal = trial.goal
         for steps in range(1 if goal.until < 1 else goal.steps, goal.steps + 1):
-            start = dataclasses.replace(trial.start(), goal=dataclasses.replace(goal, steps=steps))
-            found, left = search(trial.prior, start, trial.workers).result(self.exact)
+            start = trial.aiming(steps=steps).start()
+            found, left = search(trial.learner, start, trial.workers).result(self.exact)
             if left <= floor(start):
                 break
-        return found
+        return found, left
 
-    def _walk(self, policy: Policy, stream: int, with_tree: bool = False) -> tuple[Figures, Ints]:
+    def _walk(self, trial: Trial, policy: Policy, stream: int, with_tree: bool = False) -> _Walk:
         """Follow every answer if that is affordable, and else those of sampled truths."""
-        trial, samples = self.trial, self.samples
+        samples, seconds = self.samples, 2 * SAMPLING / len(self.trials)
         if not samples:
             with contextlib.suppress(TooManyBranchesError):
-                return self._followed(policy, None, with_tree)
-            each = trial.goal.steps * trial.crowd.seconds(100, True) / 100
-            samples = affordable_samples(each, 2 * SAMPLING)
-            if stream == _CHOOSING:
+                return _followed(trial, policy, None, np.inf if self.exact else seconds, with_tree)
+            each = trial.goal.steps * trial.seconds(100, True) / 100
+            samples = scoring.affordable_samples(each, seconds)
+            if trial is self.own or trial is self.trials[0]:
                 note("Following every answer would take too long, so truths are sampled.")
-        return self._followed(policy, trial.draw(samples, stream), with_tree)
-
-    def _followed(
-        self, policy: Policy, cases: Ints | None, with_tree: bool = False
-    ) -> tuple[Figures, Ints]:
-        """The figures of a policy, and the order of its first branch."""
-        books, order, builder = [], [], TreeBuilder()
-        patient = self.exact or cases is not None
-        for branches in self.trial.follow(self.trial.start(cases), policy, patient):
-            books.append(branches.mean_books if cases is None else branches.books)
-            order.append(branches.column[0])
-            if with_tree:
-                builder.add(branches)
-        stacked = np.stack(books, axis=1)
-        figures = _exact(stacked) if cases is None else _sampled(stacked)
-        return figures | ({"tree": builder.tree} if with_tree else {}), np.array(order[1:], int)
+        cases = trial.draw(samples, np.random.default_rng([trial.seed, stream]))
+        return _followed(trial, policy, cases, np.inf, with_tree)
 
     def _names(self, columns: Ints) -> tuple[str, ...]:
-        return tuple(self.trial.prior.space.questions[column] for column in columns)
+        return tuple(self.own.crowd.space.questions[column] for column in columns)
 
 
-def _exact(books: Floats) -> Figures:
-    names = ("received", "remaining", "loss", "spent")
-    return dict(zip(names, books, strict=True)) | {"method": "all branches"}
-
-
-def _sampled(books: Floats) -> Figures:
-    tally = Tally()
-    tally.add(books[:3])
-    return tally.figures() | {"spent": books[3].mean(axis=1), "method": "sampled truths"}
+def _followed(
+    trial: Trial, policy: Policy, cases: Ints | None, patience: float, with_tree: bool
+) -> _Walk:
+    books, order, builder = [], [], TreeBuilder()
+    for branches in trial.follow(trial.start(cases), policy, patience):
+        books.append(branches.mean_books if cases is None else branches.books)
+        order.append(branches.column[0])
+        if with_tree:
+            builder.add(branches)
+    if cases is None:
+        figures = scoring.exact_figures(np.stack(books, axis=1), "all branches", trial)
+    else:
+        tally = Tally(trial.truth is not None)
+        tally.add(np.stack(books, axis=1))
+        figures = tally.figures() | {"method": "sampled truths"}
+    return _Walk(figures, np.array(order[1:], int), builder.tree)

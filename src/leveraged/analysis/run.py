@@ -88,10 +88,12 @@ def run(
         steps = length if upto is None else min(length, whole_number("upto", upto, 1))
         start = Branches.start(Goal.of(space, steps), Learners([learner]), None, codes[None])
         for state in start.follow(policy):
-            (column,), (received, remaining, loss, _) = state.column, state.books[:, 0]
+            (column,), (received, remaining, loss, *_) = state.column, state.books[:, 0]
             if received == np.inf:
                 raise impossible(space, column, codes[column])
-            rounds.append((column, state.paid[0], remaining, loss, belief_entropy(_learner(state))))
+            rounds.append(
+                (column, state.paid[2, 0], remaining, loss, belief_entropy(_learner(state)))
+            )
             workers.report(state.asked / steps)
     columns, surprisal, remaining, loss, belief = map(np.array, zip(*rounds, strict=True))
 

@@ -1,25 +1,25 @@
-"""A learner and a goal, and the figures that any way of asking gets from them."""
+"""A learner, a truth and a goal: all that a way of asking needs to be scored."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from leveraged.core.belief import answer_matrix
-from leveraged.core.branches import Branches, Policy, in_turn
+from leveraged.core.belief import space_of
+from leveraged.core.branches import Branches, Policy
+from leveraged.core.cases import Cases
 from leveraged.core.crowd import Crowd, crowd_of
 from leveraged.core.errors import InputError, whole_number
 from leveraged.core.goal import Goal
-from leveraged.core.prices import PATIENCE, SAMPLING
-from leveraged.core.protocols import HasExactCurve, HasOrderBooks, Learner, Prior, Route
-from leveraged.core.tally import Tally
+from leveraged.core.prices import PATIENCE
+from leveraged.core.protocols import HasOrderBooks, Learner, Prior, Tabled
+from leveraged.core.recoded import Recoded
+from leveraged.core.space import Space
 from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints
-
-Figures = dict[str, Any]
-"""The fields of a ledger."""
+from leveraged.kernels.jit import Ints
 
 
 class TooManyBranchesError(Exception):
@@ -28,10 +28,10 @@ class TooManyBranchesError(Exception):
 
 def as_prior(learner: Learner) -> Prior:
     """The same object, if it can draw truths."""
-    if not isinstance(learner, Prior):
-        answer_matrix(learner)  # It may not even be a learner.
-        raise InputError("There are no truths to average over. Give the learner a sample().")
-    return learner
+    space_of(learner)
+    if not hasattr(learner, "sample"):
+        raise InputError("There are no truths to average over. Give a truth, or a sample() method.")
+    return cast(Prior, learner)
 
 
 def check_sampling(samples: int | None, exact: bool, seed: int) -> None:
@@ -40,96 +40,93 @@ def check_sampling(samples: int | None, exact: bool, seed: int) -> None:
     if samples is not None:
         whole_number("samples", samples, 2)
         if exact:
-            raise InputError(
-                "A result cannot be both exact and sampled. Drop --exact or --samples."
-            )
+            raise InputError("A result cannot be both exact and sampled. Drop one of the flags.")
 
 
-def affordable_samples(seconds_each: float, seconds: float = SAMPLING) -> int:
-    """A round number of samples that takes about `seconds`."""
-    return int(np.clip(float(f"{seconds / seconds_each:.1g}"), 30, 2000))
+class OtherPrior(NamedTuple):
+    """A truth, and where its questions and answers lie in the trial's space."""
 
+    prior: Prior
+    crowd: Crowd
+    columns: Ints
+    positions: list[Ints]
 
-def exact_figures(route: Route, workers: Workers) -> Figures:
-    """Take the route."""
-    books = route.compute(workers)
-    figures = {"received": books[0], "remaining": books[1], "loss": books[-1].copy()}
-    return figures | {"method": route.name}
+    def sample(self, rng: np.random.Generator) -> Ints:
+        drawn = self.prior.sample(rng)[self.columns]
+        return np.array([rows[at] for rows, at in zip(self.positions, drawn, strict=True)])
 
 
 @dataclass(frozen=True)
 class Trial:
-    prior: Prior
+    learner: Learner
     goal: Goal
     seed: int
     workers: Workers
+    truth: OtherPrior | Cases | None = None
+    """None where the truth is drawn from the learner's own prior."""
+    space: Space | None = None
+    """The learner's, grown by the answers that only the truth gives."""
 
     @functools.cached_property
     def crowd(self) -> Crowd:
-        return crowd_of(self.prior)
+        """A fitted belief allows a new answer the half row that it allows those it knows of."""
+        learner, crowd = self.learner, crowd_of(self.learner)
+        if self.space is None:
+            return crowd
+        rows = learner._rows_seen if isinstance(learner, Tabled) else 0
+        own = np.arange(len(self.space)), [np.arange(size) for size in learner.space.sizes]
+        return Recoded.of(crowd, self.space, *own, 0.5 / rows if rows else 0.0)
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is the paper's setting, for which priors have their fast routes."""
+        return self.truth is None and not self.goal.fresh and not self.goal.movement
+
+    @property
+    def order_books(self) -> HasOrderBooks | None:
+        """The learner, if its own route gives the books of an order."""
+        return self.learner if self.plain and isinstance(self.learner, HasOrderBooks) else None
+
+    def aiming(self, **changes: Any) -> Self:
+        """The same with another goal."""
+        return dataclasses.replace(self, goal=dataclasses.replace(self.goal, **changes))
+
+    def imagined(self) -> Self:
+        """As the learner expects it to go."""
+        if self.truth is None:
+            return self
+        return dataclasses.replace(self, truth=None, space=None)
 
     def start(self, cases: Ints | None = None) -> Branches:
         """Ready to follow these truths, or without them every answer."""
-        return Branches.start(self.goal, self.crowd, self.crowd, cases)
+        if isinstance(self.truth, Cases):
+            return Branches.start(self.goal, self.crowd, None, cases)
+        truth = self.crowd if self.truth is None else self.truth.crowd
+        return Branches.start(self.goal, self.crowd, truth, cases)
 
-    def draw(self, samples: int, stream: int) -> Ints:
-        """(samples, Q): truths that are independent of those in other streams."""
-        rng = np.random.default_rng([self.seed, stream])
-        return np.stack([self.prior.sample(rng) for _ in range(samples)])
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        """(count, Q): truths from the true prior."""
+        source = self.truth if isinstance(self.truth, OtherPrior) else as_prior(self.learner)
+        return np.stack([source.sample(rng) for _ in range(count)])
 
-    def follow(self, start: Branches, policy: Policy, patient: bool = True) -> Iterator[Branches]:
-        """The branches at each step. Unless `patient`, give up as soon as they are too many."""
+    def seconds(self, members: float, with_drops: bool = False) -> float:
+        """The price of one step."""
+        truth = (
+            self.truth.crowd.seconds(members, False) if isinstance(self.truth, OtherPrior) else 0
+        )
+        return self.crowd.seconds(members, with_drops) + truth
+
+    def follow(
+        self, start: Branches, policy: Policy, patience: float = PATIENCE / 2
+    ) -> Iterator[Branches]:
+        """The branches at each step. Give up as soon as they are too many for `patience`."""
         spent = 0.0
+        listed = self.truth is None and self.crowd.most < np.inf  # Sampling would save nothing.
         for branches in start.follow(policy):
-            crowd, left = branches.crowd, self.goal.steps - branches.asked
-            seconds = crowd.seconds(len(crowd), True)
-            if not patient and crowd.most == np.inf and spent + left * seconds > PATIENCE / 2:
+            seconds = self.seconds(len(branches.crowd), True)
+            growing = len(branches.crowd) > 30 and not listed
+            if growing and spent + (self.goal.steps - branches.asked) * seconds > patience:
                 raise TooManyBranchesError
             spent += seconds
-            self.workers.report(branches.asked / self.goal.steps)
+            self.workers.report(branches.asked / max(1, self.goal.steps))
             yield branches
-
-    def exact_route(self) -> Route:
-        """The cheapest exact way to the books when the allowed questions come in random order."""
-        goal = self.goal
-        if isinstance(self.prior, HasExactCurve) and goal.allowed.all() and goal.targets.all():
-            return self.prior._exact_curve(goal.steps, self.workers)
-        levels = self.start().levels()
-        sets = np.array([count for count, _ in levels])
-
-        def compute(workers: Workers) -> Floats:
-            totals = np.zeros((len(sets), 3))
-            for done, (chosen, branches) in enumerate(self.start().subsets(goal.steps), 1):
-                totals[len(chosen)] += branches.mean_books[:3]
-                workers.report(min(1, done / sets.sum()))
-            return np.asarray(totals.T / sets.round())
-
-        seconds = sum(count * self.crowd.seconds(members, False) for count, members in levels)
-        return Route("all branches", seconds, compute)
-
-    def sample_orders(self, samples: int | None, seconds: float = SAMPLING) -> Figures:
-        """Each order serves every ℓ, so that neighbouring figures share their noise."""
-        goal, prior = self.goal, self.prior
-        pool = np.flatnonzero(goal.allowed)
-        if isinstance(prior, HasOrderBooks):
-            each, method = prior._order_seconds(goal.steps), "sampled orders"
-        else:
-            each, method = goal.steps * self.crowd.seconds(100, False) / 100, "sampled runs"
-        samples = samples or affordable_samples(each, seconds)
-        batch = int(np.clip(0.1 / each, 1, max(1, samples // 8)))
-
-        def some(first: int) -> Floats:
-            rng = np.random.default_rng([self.seed, 0, first])
-            count = min(batch, samples - first)
-            orders = np.stack([rng.permutation(pool)[: goal.steps] for _ in range(count)])
-            if isinstance(prior, HasOrderBooks):
-                books = [prior._order_books(order, goal.targets) for order in orders]
-                return np.stack(books, axis=-1)[[0, 1, 1]]
-            start = self.start(np.stack([prior.sample(rng) for _ in orders])).apart()
-            return np.stack([step.books[:3] for step in start.follow(in_turn(orders))], axis=1)
-
-        tally = Tally()
-        for books in self.workers.map(some, range(0, samples, batch)):
-            tally.add(books)
-            self.workers.report(tally.count / samples)
-        return tally.figures() | {"method": method}

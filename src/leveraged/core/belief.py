@@ -37,13 +37,19 @@ def normalized(weights: ArrayLike) -> Floats:
     return vector
 
 
-def answer_matrix(learner: Learner) -> Floats:
-    """The learner's matrix, checked, since the learner may be the user's own."""
-    if not isinstance(learner, Learner):
+def space_of(learner: Learner) -> Space:
+    """The learner's space, if it is a learner."""
+    if not all(hasattr(learner, member) for member in ("space", "matrix", "observe")):
         raise InputError(
             f"A {type(learner).__name__} is not a learner, which has space, matrix() and "
             "observe(). Turn a table, a file name or a spec into one with leveraged.load."
         )
+    return learner.space
+
+
+def answer_matrix(learner: Learner) -> Floats:
+    """The learner's matrix, checked, since the learner may be the user's own."""
+    space_of(learner)
     matrix = np.asarray(learner.matrix(), dtype=np.float64)
     shape = (int(learner.space.sizes.max()), len(learner.space))
     if matrix.shape != shape:

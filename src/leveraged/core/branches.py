@@ -13,6 +13,7 @@ from leveraged.core.goal import BLANK, UNASKED, Goal
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints, Mask
 
+BOOKS = ("received", "remaining", "loss", "excess", "spent")
 Policy = Callable[["Branches"], Ints]
 """Gives each branch its next column, or -1 to stop there."""
 
@@ -34,9 +35,8 @@ class Branches:
     branch: Ints
     """(N,): where each case is."""
     weight: Floats
-    received: Floats
     paid: Floats
-    """(N,): the part of `received` that the last answer cost."""
+    """(3, N): the price of all answers, the excess over the truth's price, the last one's price."""
     heard: Ints
     """(B, Q): each answer's position, or UNASKED or BLANK."""
     parent: Ints
@@ -51,7 +51,7 @@ class Branches:
         """One branch, on which nothing has been asked."""
         count = 1 if cases is None else len(cases)
         heard, none = np.full((1, len(crowd.space)), UNASKED, np.int32), np.full(1, -1)
-        by_case = np.zeros(count, int), np.full(count, 1 / count), np.zeros(count), np.zeros(count)
+        by_case = np.zeros(count, int), np.full(count, 1 / count), np.zeros((3, count))
         return cls(goal, crowd, truth, cases, *by_case, heard, none, none)
 
     @property
@@ -66,13 +66,13 @@ class Branches:
 
     @property
     def books(self) -> Floats:
-        """(4, N): each case's received, remaining, loss and spent."""
+        """(5, N): each case's `BOOKS`."""
         spent = self.goal.spent(self.heard)[self.branch]
-        return np.stack([self.received, *self._reading[1:], spent])
+        return np.stack([self.paid[0], *self._reading[1:], self.paid[1], spent])
 
     @property
     def mean_books(self) -> Floats:
-        """(4,): `books`, averaged over the cases."""
+        """(5,): `books`, averaged over the cases."""
         return expectation(self.weight[:, None], self.books.T)
 
     def drops(self, candidates: Mask, workers: Workers) -> Floats:
@@ -103,7 +103,8 @@ class Branches:
     def levels(self) -> list[tuple[float, float]]:
         """For 0 to `steps` questions: how many sets there are, and how many branches each has."""
         sizes, levels = self.crowd.space.sizes[self.goal.allowed], [(1.0, 1.0)]
-        answers, most = float(np.exp(np.log(sizes).mean())), (self.truth or self.crowd).most
+        answers = float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
+        most = (self.truth or self.crowd).most
         for asked in range(min(self.goal.steps, 400)):  # By then they are past all counting.
             sets, members = levels[-1]
             sets = min(sets * (len(sizes) - asked) / (asked + 1), 1e100)
@@ -113,28 +114,31 @@ class Branches:
     def after(self, columns: Ints | int) -> Self:
         """The branches after each has asked its column."""
         columns = np.broadcast_to(columns, len(self.crowd))
-        laws = self.crowd.laws(columns)
-        prices = self.crowd.movements(columns) if self.goal.movement else surprisals(laws)
-        prices[:, columns < 0] = 0.0
-        wrong = self.truth is not self.crowd
-        true_laws = self.truth.laws(columns) if wrong and self.truth is not None else laws
+        laws = true_laws = self.crowd.laws(columns)
+        surprisal, excess = surprisals(laws), np.zeros(laws.shape)
+        if self.truth is not None and self.truth is not self.crowd:
+            true_laws = self.truth.laws(columns)
+            np.subtract(surprisal, surprisals(true_laws), out=excess, where=true_laws > 0)
+        price = self.crowd.movements(columns) if self.goal.movement else surprisal
+        prices = np.where(columns < 0, 0.0, [price, excess])
+
         if self.cases is None:
             true_laws = np.where(columns < 0, np.arange(len(laws))[:, None] == 0, true_laws)
             parents, answers = np.nonzero(true_laws.T)
-            branch = np.arange(len(parents))
+            branch, before = np.arange(len(parents)), self.paid[:2, parents]
             weight = self.weight[parents] * true_laws[answers, parents]
-            paid, received = prices[answers, parents], self.received[parents]
+            step = prices[:, answers, parents]
         else:
             answer = self.cases[np.arange(len(self.cases)), columns[self.branch]]
             answer = np.where(columns[self.branch] < 0, BLANK, answer)
             if self.truth is None:
-                paid = np.where(answer < 0, 0.0, prices[answer.clip(0), self.branch])
+                step = np.where(answer < 0, 0.0, prices[:, answer.clip(0), self.branch])
             else:  # The mean price has the same expectation as the drawn one, and less noise.
-                paid = expectation(true_laws, prices)[self.branch]
+                step = np.stack([expectation(true_laws, row)[self.branch] for row in prices])
             span = len(laws) - BLANK
             paths, branch = np.unique(self.branch * span + answer - BLANK, return_inverse=True)
             parents, answers = paths // span, paths % span + BLANK
-            weight, received = self.weight, self.received
+            weight, before = self.weight, self.paid[:2]
 
         asked, heard = columns[parents], self.heard[parents]
         heard[asked >= 0, asked[asked >= 0]] = answers[asked >= 0]
@@ -143,7 +147,7 @@ class Branches:
         usable = np.where(laws[answers.clip(0), parents] > 0, told, -1)
         crowd = self.crowd.observe(parents, usable, answers)
         truth = self._truth_beside(crowd, parents, told, answers)
-        by_case = branch, weight, received + paid, paid
+        by_case = branch, weight, np.vstack([before + step, step[0]])
         return type(self)(
             self.goal, crowd, truth, self.cases, *by_case, heard, parents, asked, self.asked + 1
         )
@@ -153,7 +157,7 @@ class Branches:
         first, none = np.zeros(len(self.branch), int), np.full(len(self.branch), -1)
         crowd = self.crowd.observe(first, none, none)
         truth = self._truth_beside(crowd, first, none, none)
-        by_case = np.arange(len(first)), self.weight, self.received, self.paid
+        by_case = np.arange(len(first)), self.weight, self.paid
         return type(self)(
             self.goal, crowd, truth, self.cases, *by_case, self.heard[first], none, none
         )
@@ -162,7 +166,7 @@ class Branches:
         """These branches, repeats allowed, each of weight 1 and with its own belief for a truth."""
         count, none = len(branches), np.full(len(branches), -1)
         crowd, heard = self.crowd.observe(branches, none, none), self.heard[branches]
-        by_case = np.arange(count), np.ones(count), np.zeros(count), np.zeros(count)
+        by_case = np.arange(count), np.ones(count), np.zeros((3, count))
         last = self.parent[branches], self.column[branches]
         return type(self)(self.goal, crowd, crowd, None, *by_case, heard, *last, self.asked)
 
@@ -192,10 +196,21 @@ class Branches:
             elif self.cases is not None:
                 answers = self.cases[here]
                 counted = scored[at] & (answers >= 0)
-                losses = surprisals(matrices)[answers.clip(0), at[:, None], range(answers.shape[1])]
+                losses = _true_surprisals(matrices, at, answers)
                 remaining[here] = entropies[at].sum(axis=1, where=counted)
                 loss[here] = losses.sum(axis=1, where=counted)
         return entropy, remaining, loss
+
+
+def _true_surprisals(matrices: Floats, members: Ints, answers: Ints) -> Floats:
+    """(N, Q): the price of each case's answers under its member's matrix."""
+    chances = matrices[answers.clip(0), members[:, None], np.arange(answers.shape[1])]
+    with np.errstate(divide="ignore"):
+        prices = -np.log2(chances)
+    cases, columns = np.nonzero(chances > 1 - 1e-9)  # These need the careful way.
+    careful = surprisals(matrices[:, members[cases], columns])
+    prices[cases, columns] = careful.min(axis=0, initial=np.inf)
+    return np.asarray(prices)
 
 
 def in_turn(order: Ints) -> Policy:

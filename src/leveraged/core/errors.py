@@ -30,6 +30,11 @@ def unknown(kind: str, name: object, known: Collection[str], where: str = "") ->
     return InputError(f"Unknown {kind} {str(name)!r}{where}. {hint}")
 
 
+def missing_extra(job: str, extra: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
+    return InputError(f"{job} needs the {extra} extra. In the clone: pip install '.[{extra}]'")
+
+
 def listing(names: Collection[str], most: int = 8) -> str:
     """The first few names, quoted, and how many more there are."""
     shown = ", ".join(repr(name) for name in itertools.islice(names, most))

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from leveraged.core.errors import InputError, real_number, whole_number
+from leveraged.core.errors import InputError, real_number, unknown, whole_number
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints, Mask
 
@@ -16,6 +16,7 @@ Names = str | Iterable[object]
 # Besides an answer's position, what can have been heard about a question.
 UNASKED, BLANK = -1, -2
 TIE = 1e-9
+_PREDICT, _PRICE = ("unasked", "fresh"), ("surprisal", "movement")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +44,13 @@ class Goal:
         costs: Mapping[Any, float] | None = None,
         budget: float | None = None,
         until: float | None = None,
+        predict: str = "unasked",
+        price: str = "surprisal",
     ) -> Self:
         """From names and the user's numbers, checked."""
+        for name, value, choices in ("predict", predict, _PREDICT), ("price", price, _PRICE):
+            if value not in choices:
+                raise unknown(f"value of {name}", value, choices)
         answered = _mask(space, given)
         allowed = ~(answered | _mask(space, exclude))
         if not allowed.any():
@@ -65,7 +71,11 @@ class Goal:
                 f"The cheapest question costs {prices[allowed].min():g}, and the budget is "
                 f"{limit:g}. Raise the budget."
             )
-        return cls(allowed, wanted, prices, min(steps, int(affordable.sum())), limit, until or 1.0)
+        steps, readings = (
+            min(steps, int(affordable.sum())),
+            (predict == "fresh", price == "movement"),
+        )
+        return cls(allowed, wanted, prices, steps, limit, until or 1.0, *readings)
 
     def spent(self, heard: Ints) -> Floats:
         """(B,): the cost of the questions asked. `heard` is (B, Q), here and below."""

@@ -29,6 +29,13 @@ def ratio(cleared: ArrayLike, received: ArrayLike) -> Floats:
     return np.asarray(cleared / np.where(np.greater(received, 0), received, np.nan))
 
 
+def _cleared_per_bit(left: Floats, received: Floats) -> Floats:
+    """Exactly 1 where the two differ by rounding alone."""
+    at_par = (difference(left[0], left + received) == 0) & (received > 0)
+    with np.errstate(invalid="ignore"):
+        return np.where(at_par, 1.0, ratio(left[0] - left, received))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Ledger:
     """Bits after ℓ = 0, 1, ... questions. Entry ℓ of each array belongs to ℓ questions."""
@@ -43,6 +50,8 @@ class Ledger:
     """The table entropy by the learner's own matrix."""
     loss: Floats
     """The log loss of that matrix on the true answers to the unasked questions."""
+    excess: Floats | None = None
+    """Under another prior's truth: the surprisal beyond what that prior would have paid."""
     method: str
     """How the figures were computed."""
     stderr: dict[str, Floats] | None = None
@@ -63,24 +72,32 @@ class Ledger:
     @property
     def leverage(self) -> Floats:
         """The table entropy cleared per bit received; NaN where nothing was received."""
-        return 1 + ratio(self.deduced, self.received)
+        return _cleared_per_bit(self.remaining, self.received)
 
     @property
     def earned(self) -> Floats:
-        """The log loss cleared per bit received; NaN where nothing was received."""
-        return 1 + ratio(difference(self.loss[0], self.loss + self.received), self.received)
+        """The log loss cleared per bit received; -inf where the learner rules the truth out."""
+        ruled_out = np.isinf(self.loss + self.received + self.loss[0]) & (self.received > 0)
+        return np.where(ruled_out, -np.inf, _cleared_per_bit(self.loss, self.received))
+
+    @property
+    def _scored_apart(self) -> bool:
+        """Whether learner and truth differ, which makes `earned` the headline."""
+        return self.excess is not None or self.method == "held-out rows"
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each count of questions asked, with `*_stderr` columns if sampled."""
         import pandas as pd
 
         columns: dict[str, Any] = {name: getattr(self, name) for name in self._COLUMNS}
+        columns |= {} if self.excess is None else {"excess": self.excess}
         columns |= {f"{name}_stderr": error for name, error in (self.stderr or {}).items()}
         return pd.DataFrame(columns).rename_axis("asked")
 
     def __repr__(self) -> str:
+        headline = "earned" if self._scored_apart else "leverage"
         return (
-            f"<{type(self).__name__}: {'exact' if self.exact else 'sampled'}, leverage "
-            f"{self.leverage[-1]:.3f} after {len(self.received) - 1} of {len(self.questions)} "
-            "questions>"
+            f"<{type(self).__name__}: {'exact' if self.exact else 'sampled'}, {headline} "
+            f"{getattr(self, headline)[-1]:.3f} after {len(self.received) - 1} of "
+            f"{len(self.questions)} questions>"
         )

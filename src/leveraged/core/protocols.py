@@ -1,11 +1,13 @@
 """What a learner and a prior are, and the faster routes that either may offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from leveraged.core.cases import Cases
+from leveraged.core.cells import Column
 from leveraged.core.space import Space
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints, Mask
@@ -47,13 +49,12 @@ class Route(NamedTuple):
     name: str
     seconds: float  # on two cores of about 3 GHz
     compute: Callable[[Workers], Books | Floats]
-    """Gives received and remaining; and then loss, where that differs from remaining."""
 
 
 class HasExactCurve(ABC):
     @abstractmethod
-    def _exact_curve(self, upto: int, workers: Workers) -> Route:
-        """The cheapest exact way to the books under a random question order."""
+    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        """The cheapest exact way to the books under a random question order, if there is one."""
 
 
 class HasOrderBooks(ABC):
@@ -82,3 +83,30 @@ class HasVector(ABC):
     @abstractmethod
     def _vector(self) -> Floats:
         """The probability of every map, question 0 the fastest digit. Callers check the size."""
+
+
+class Tabled:
+    """A prior that may have come from a table."""
+
+    notes: tuple[str, ...] = ()
+    """How the table was read."""
+    _rows_seen: float = 0.0
+    """If it was fitted, to how many rows."""
+    _copies: Sequence[int] = ()
+    """If it was fitted: for each column, the first that split those rows alike."""
+
+
+class HasRows(ABC):
+    """A prior that keeps the sample behind it."""
+
+    @abstractmethod
+    def _belief(self, workers: Workers) -> Prior:
+        """The fit to all rows."""
+
+    @abstractmethod
+    def _folds(self, workers: Workers) -> Sequence[tuple[Prior, Cases]]:
+        """Fits, each with the rows that it has not seen."""
+
+    @abstractmethod
+    def _cells(self) -> tuple[Mapping[str, Column], Floats]:
+        """The columns before any binning, and each row's weight."""

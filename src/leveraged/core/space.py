@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from leveraged.core.bins import range_of
 from leveraged.core.errors import InputError, listing, unknown, whole_number
 from leveraged.core.memory import require_memory
 from leveraged.kernels.jit import Ints
@@ -19,7 +20,7 @@ class Space:
     (('2', '4'), ('no', 'yes'))
 
     Names are strings; any other value stands for its `str`. In a space of bit strings, an integer
-    stands for the string that spells it.
+    stands for the string that spells it, and among binned answers a number stands for its range.
     """
 
     def __init__(self, answers: Mapping[Any, Iterable[object]]) -> None:
@@ -71,6 +72,7 @@ class Space:
         column = self.index(question)
         options = self.answers[column]
         name = _spell(answer, options)
+        name = name if name in options else range_of(name, options) or name
         if name not in options:
             raise unknown("answer", answer, options, f" to {self.questions[column]!r}")
         return column, options.index(name)

@@ -1,103 +1,101 @@
 """A table of cases and questions, with its cells turned into answer codes."""
 
-import collections
-import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from leveraged.core.belief import normalized
-from leveraged.core.errors import InputError, listing, unknown
+from leveraged.core.cells import MISSING, Column, Sheet, number, sheet_of, tidy
+from leveraged.core.errors import InputError, unknown
+from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints
 
-MISSING = "?"
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Table(NamedTuple):
-    space: Space
-    codes: Ints
-    """(Q, rows), int32: the position of each answer in its alphabet."""
-    weights: Floats
-    """(rows,): adding up to 1."""
+    questions: Mapping[str, Column]
+    """In each, the missing answer comes last, if there is one."""
+    counts: Floats
     labels: np.ndarray
-    """(rows,): what each row is called."""
+    cells: Mapping[str, Column]
+    """Every column before any binning, to be read in the terms of another table."""
+    notes: tuple[str, ...] = ()
+
+    def encoded(self, missing_is_answer: bool) -> tuple[Space, Ints]:
+        """The space, and (Q, rows) the position of each answer, or else BLANK."""
+        alphabets = {name: column.values for name, column in self.questions.items()}
+        codes = np.stack([column.codes for column in self.questions.values()])
+        for answers, (name, options) in zip(codes, alphabets.items(), strict=True):
+            if options[-1] == MISSING and not missing_is_answer:
+                answers[answers == len(options) - 1] = BLANK
+                alphabets[name] = options[:-1] or options
+        return Space(alphabets), codes
 
 
-def encode(
-    frame: pd.DataFrame,
+def literal_table(
+    table: "pd.DataFrame | Table",
     weight: str | ArrayLike | None,
     label: str | None,
     ignore: str | Iterable[str],
 ) -> Table:
-    """Every column is a question, but for the weights, the labels and the ignored ones."""
-    frame = frame.rename(columns=str)
-    names = list(frame.columns)
-    if repeated := [name for name, count in collections.Counter(names).items() if count > 1]:
-        raise InputError(f"The header repeats {listing(repeated)}. Give each column its own name.")
-    aside = [ignore] if isinstance(ignore, str) else [str(name) for name in ignore]
-    aside += [name for name in (weight, label) if isinstance(name, str)]
-    for name in aside:
-        if name not in frame:
-            raise unknown("column", name, names)
-    if frame.empty:
+    """Every column is a question just as it stands, but for those named."""
+    if isinstance(table, Table):
+        return table
+    import pandas as pd  # Half a second that priors without a table need not pay.
+
+    sheet = sheet_of(pd.DataFrame(table))
+    aside = named_columns(sheet, weight if isinstance(weight, str) else None, label, ignore)
+    columns = {
+        name: column.renamed([value or MISSING for value in column.values])
+        for name, column in sheet.columns.items()
+        if name not in aside
+    }
+    return checked(Table(columns, row_counts(sheet, weight), row_labels(sheet, label), columns))
+
+
+def named_columns(sheet: Sheet, *groups: str | Iterable[str] | None) -> set[str]:
+    """The columns that these arguments name, each a name or several."""
+    lists = ([group] if isinstance(group, str) else group or () for group in groups)
+    names = {str(name) for group in lists for name in group}
+    for name in sorted(names - set(sheet.columns))[:1]:
+        raise unknown("column", name, sheet.columns)
+    return names
+
+
+def checked(table: Table) -> Table:
+    """The same table, if it has a question."""
+    if not table.questions:
+        raise InputError("No column is left to be a question. Set fewer aside, or --keep some.")
+    return table
+
+
+def row_labels(sheet: Sheet, label: str | None) -> np.ndarray:
+    """(rows,): the label column, or each row's place."""
+    if label is None:
+        return sheet.places
+    values, codes = sheet.columns[str(label)]
+    return np.asarray(np.array(values, object)[codes])
+
+
+def row_counts(sheet: Sheet, weight: str | ArrayLike | None) -> Floats:
+    """(rows,): the weights, checked but not scaled."""
+    rows = len(sheet.places)
+    if not rows:
         raise InputError("The table has no rows. Give a header, then one row for each case.")
-    columns = {name: _answers(frame[name]) for name in names if name not in aside}
-    if not columns:
-        raise InputError("No column is left to be a question. Set fewer of them aside.")
-    return Table(
-        Space({name: options for name, (options, _) in columns.items()}),
-        np.stack([codes for _, codes in columns.values()]),
-        _weights(frame, weight),
-        np.asarray(frame.index if label is None else frame[label]),
-    )
-
-
-def _answers(column: "pd.Series[str]") -> tuple[list[str], Ints]:
-    """The column's alphabet in natural order, and each cell's position in it."""
-    try:
-        cells, values = pd.factorize(column, use_na_sentinel=False)
-    except TypeError:
-        raise InputError(
-            f"Column {column.name!r} holds lists or other compound values. "
-            "Give one answer a cell, or ignore the column."
-        ) from None
-    spelled = [_spell(value) for value in values]
-    options = sorted(set(spelled), key=_natural_order)
-    position = {name: code for code, name in enumerate(options)}
-    return options, np.array([position[name] for name in spelled], np.int32)[cells]
-
-
-def _spell(value: object) -> str:
-    if value is None or value is pd.NA or value != value:
-        return MISSING
-    if isinstance(value, float) and value.is_integer():  # One gap turns 1 into 1.0 in pandas.
-        return str(int(value))
-    return str(value).strip() or MISSING
-
-
-def _natural_order(name: str) -> tuple[bool, float, str]:
-    """Numbers by value, then words, then the missing answer."""
-    try:
-        number = float(name)
-    except ValueError:
-        number = math.inf
-    return name == MISSING, number if number == number else math.inf, name
-
-
-def _weights(frame: pd.DataFrame, weight: str | ArrayLike | None) -> Floats:
     if isinstance(weight, str):
-        numbers = pd.to_numeric(frame[weight], errors="coerce").to_numpy(float, na_value=np.nan)
-        for at in np.flatnonzero(~np.isfinite(numbers) | (numbers < 0))[:1]:
+        values, codes = sheet.columns[weight]
+        weight, name = np.array([number(tidy(value)) for value in values])[codes], weight
+        for at in np.flatnonzero(~(weight >= 0))[:1]:
             raise InputError(
-                f"The weight in column {weight!r} is {str(frame[weight].iloc[at])!r} at "
-                f"{frame.index.name or 'row'} {frame.index[at]}. Give finite numbers of at least 0."
+                f"The weight in column {name!r} is {values[codes[at]]!r} at "
+                f"{sheet.place_name} {sheet.places[at]}. Give finite numbers of at least 0."
             )
-        return normalized(numbers)
-    weights = normalized(np.ones(len(frame)) if weight is None else weight)
-    if len(weights) != len(frame):
-        raise InputError(f"There are {len(weights)} weights for {len(frame)} rows. Give one a row.")
-    return weights
+    counts = np.ones(rows) if weight is None else weight
+    if (given := len(normalized(counts))) != rows:
+        raise InputError(f"There are {given} weights for {rows} rows. Give one a row.")
+    return np.array(counts, np.float64)

@@ -9,19 +9,21 @@ from leveraged.kernels.jit import Floats
 
 
 class Tally:
-    """Running moments of received, remaining and loss, and of what the last two have cleared."""
+    """Running moments of the books, and of what remaining and loss have cleared."""
 
-    def __init__(self) -> None:
+    def __init__(self, with_excess: bool = False) -> None:
         self.count = 0.0
-        self._unit = 0.0
-        self._mean = self._squares = self._with_received = np.zeros((5, 1))
-        self._infinite = np.zeros((5, 1), bool)
+        self._unit, self._with_excess = 0.0, with_excess
+        self._mean = self._squares = self._with_received = np.zeros((1, 1))
+        self._infinite = np.zeros((1, 1), bool)
+        self._spent: Floats | float = 0.0
 
     def add(self, books: Floats, counts: Floats | None = None) -> None:
-        """`books` is (3, length, N): N independent samples, each seen `counts` times."""
+        """`books` is (3 or all of BOOKS, length, N): independent samples, each `counts` times."""
         counts = np.ones(books.shape[2]) if counts is None else counts
+        self._spent = self._spent + books[-1] @ counts
         with np.errstate(invalid="ignore"):
-            samples = np.concatenate([books, books[1:, :1] - books[1:]])
+            samples = np.concatenate([books[:3], books[1:3, :1] - books[1:3], books[3:4]])
         finite = np.isfinite(samples)
         self._infinite = self._infinite | ~finite.all(axis=2)
         samples[~finite] = 0.0
@@ -41,9 +43,11 @@ class Tally:
 
     def figures(self) -> dict[str, Any]:
         """The fields of a sampled ledger."""
-        received, remaining, loss = np.where(self._infinite, np.inf, self._unit * self._mean)[:3]
-        means = {"received": received, "remaining": remaining, "loss": loss}
-        return means | {"stderr": self._stderr(), "samples": round(self.count)}
+        means = np.where(self._infinite, np.inf, self._unit * self._mean)
+        figures = dict(zip(("received", "remaining", "loss"), means, strict=False))
+        figures |= {"excess": means[5]} if self._with_excess else {}
+        figures |= {"spent": self._spent / self.count} if len(means) > 5 else {}
+        return figures | {"stderr": self._stderr(), "samples": round(self.count)}
 
     def _stderr(self) -> dict[str, Floats]:
         """Of the ratios, by the delta method. An infinite figure has none."""
@@ -66,4 +70,4 @@ class Tally:
             "leverage": ratio_error(3),
             "loss": self._unit * error(2),
             "earned": ratio_error(4),
-        }
+        } | ({"excess": self._unit * error(5)} if self._with_excess else {})

@@ -1,13 +1,18 @@
 """Reading and writing files: one clear error, and no half-written output."""
 
 import contextlib
+import json
 import os
 import secrets
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any, TypeVar
 
 from leveraged.core.errors import InputError
+
+FORMAT = 1
+Stored = TypeVar("Stored")
 
 
 @contextlib.contextmanager
@@ -17,6 +22,22 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def read_stored(path: Path, what: str, build: Callable[[Any], Stored]) -> Stored:
+    """What `build` makes of a JSON file that this or an earlier version wrote."""
+    with reading(path):
+        content = path.read_bytes()
+    try:
+        record = json.loads(content)
+        if record["format"] <= FORMAT:
+            return build(record)
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{path} is not {what} of leveraged. Give one that it saved.") from None
+    raise InputError(
+        f"{path} has format {record['format']}, and this version reads up to {FORMAT}. "
+        "Upgrade leveraged."
+    )
 
 
 def check_output(path: Path, suffixes: Collection[str]) -> None:

@@ -1,67 +1,86 @@
 """From a SOURCE to a prior."""
 
+import dataclasses
 import os
 import re
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from leveraged.core.errors import InputError
+from leveraged.core.errors import InputError, note, unknown
 from leveraged.core.protocols import Prior
+from leveraged.core.table import Table
 from leveraged.io.files import reading
+from leveraged.io.saved_priors import read_prior
 from leveraged.io.specs import build
-from leveraged.priors import Catalog, Dense
+from leveraged.priors import Catalog, Dense, Fitted, Noisy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TABLES = (".csv", ".tsv", ".txt")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | np.ndarray"
 
 
 def load(
-    source: "str | os.PathLike[str] | pd.DataFrame | np.ndarray",
+    source: Source,
     *,
     catalog: bool = False,
-    weight: str | None = None,
-    label: str | None = None,
-    ignore: str | Iterable[str] = (),
     answers: int | None = None,
+    noise: float | None = None,
+    seed: int = 0,
+    **table_options: Any,
 ) -> Prior:
     """The prior that a source stands for.
 
-    A table (a file, "-" for standard input, or a DataFrame) is read as a `catalog`; `weight`,
-    `label` and `ignore` name columns that are no questions. A vector (a .npy file or an array)
-    has `answers` answers a question, by default 2. Anything else is a spec: "uniform:n=3,m=2".
+    A table (a file, "-" for standard input, or a DataFrame) is a sample of cases, to which a prior
+    is fitted with `seed`, unless it is a `catalog`. The `table_options` are `weight`, `label`,
+    `ignore`, `keep`, `missing`, `decimal`, `bins`, `header`, `transpose`, `separator`, `encoding`
+    and `sheet`. A vector (.npy or an array) has `answers` answers a question, by default 2. A .json
+    file is a saved prior. Anything else is a spec: "uniform:n=3,m=2". `noise` is the chance that a
+    response is wrong.
     """
-    kind = _kind(source)
-    table_options = {"catalog": catalog, "weight": weight, "label": label, "ignore": ignore}
-    for option, value in table_options.items():
-        if kind != "table" and value is not None and value not in (False, (), []):
-            raise InputError(f"--{option} is for tables, and this source is a {kind}. Drop it.")
+    kind = kind_of(source)
+    options = {name: value for name, value in table_options.items() if value is not None}
+    for option in [*["catalog"] * catalog, *options] if kind != "table" else ():
+        raise InputError(f"--{option} is for tables, and this source is a {kind}. Drop it.")
     if kind != "vector" and answers is not None:
         raise InputError(f"--answers is for .npy vectors, and this source is a {kind}. Drop it.")
 
-    if kind == "spec":
-        return build(str(source))
-    if isinstance(source, np.ndarray):
-        return Dense(source, answers=2 if answers is None else answers)
-    if isinstance(source, str | os.PathLike):
-        if kind == "vector":
-            return load(_map_vector(Path(source)), answers=answers)
-        from leveraged.io.tables import read_table
-
-        source = read_table(Path(source))
-    if not catalog:
-        raise InputError(
-            "A table can only be read as a catalog, whose rows are all the possibilities there "
-            "are. If that holds for this one, add --catalog (catalog=True in Python)."
-        )
-    return Catalog(source, weight=weight, label=label, ignore=ignore)
+    prior: Prior
+    if kind == "table":
+        table = _table(source, options)
+        prior = Catalog(table) if catalog else Fitted(table, seed=seed)
+    elif kind == "vector":
+        vector = source if isinstance(source, np.ndarray) else _map_vector(Path(str(source)))
+        prior = Dense(vector, answers=2 if answers is None else answers)
+    else:
+        prior = build(str(source)) if kind == "spec" else read_prior(Path(str(source)))
+    return prior if noise is None else Noisy(prior, noise)
 
 
-def _kind(source: object) -> str:
+def _table(source: Any, options: dict[str, Any]) -> Table:
+    from leveraged.io.columns import Roles, interpret
+    from leveraged.io.tables import Layout, frame_sheet, read_sheet
+
+    of_layout, of_roles = ({f.name for f in dataclasses.fields(kind)} for kind in (Layout, Roles))
+    for name in set(options) - of_layout - of_roles:
+        raise unknown("option", name, sorted(of_layout | of_roles))
+    layout = Layout(**{name: options[name] for name in of_layout & set(options)})
+    roles = Roles(**{name: options[name] for name in of_roles & set(options)})
+    notes: list[str] = []
+    try:
+        if hasattr(source, "columns"):
+            return interpret(frame_sheet(source, layout), roles, notes)
+        return interpret(read_sheet(Path(source), layout, notes), roles, notes)
+    finally:  # They may be what explains an error.
+        for decision in notes:
+            note(decision)
+
+
+def kind_of(source: object) -> str:
+    """ "table", "vector", "saved prior" or "spec"."""
     if isinstance(source, np.ndarray):
         return "vector"
     if hasattr(source, "columns"):
@@ -74,12 +93,15 @@ def _kind(source: object) -> str:
     name, suffix = os.fspath(source), Path(source).suffix.lower()
     if suffix == ".npy":
         return "vector"
+    if suffix == ".json":
+        return "saved prior"
     if name == "-" or suffix in _TABLES:
         return "table"
     if re.fullmatch(r"\w+(:[^\\]*)?", name):
         return "spec"
     raise InputError(
-        f"Cannot tell what {name!r} is. Give a table ({', '.join(_TABLES)}), a vector (.npy) "
+        f"Cannot tell what {name!r} is. Give a table ({', '.join(_TABLES)}), a vector (.npy), "
+        "a saved prior (.json) "
         "or a spec such as 'uniform:n=3'."
     )
 

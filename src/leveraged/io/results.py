@@ -13,39 +13,33 @@ from leveraged.analysis.curve import Curve
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.analysis.tree import Tree
-from leveraged.core.errors import InputError
 from leveraged.core.ledger import Ledger
-from leveraged.io.files import check_output, reading, replace
+from leveraged.core.protocols import Prior
+from leveraged.io.files import FORMAT, check_output, read_stored, replace
+from leveraged.io.saved_priors import prior_json
 from leveraged.kernels.jit import Floats
 
-FORMAT = 1
 SUFFIXES = (".csv", ".json")
 _KINDS: dict[str, type[Ledger]] = {"curve": Curve, "ledger": Ledger, "plan": Plan, "run": Run}
 
 
-def save(result: Ledger, path: str | os.PathLike[str]) -> None:
-    """Write a result as .json (all of it) or .csv (its table), whole or not at all."""
+def save(result: Ledger | Prior, path: str | os.PathLike[str]) -> None:
+    """Write a result as .json (all of it) or .csv (its table), or a fitted prior as .json.
+
+    The file is replaced whole or not at all.
+    """
     path = Path(path)
-    check_output(path, SUFFIXES)
-    text = to_json(result) + "\n" if path.suffix.lower() == ".json" else _to_csv(result)
+    check_output(path, SUFFIXES if isinstance(result, Ledger) else [".json"])
+    if not isinstance(result, Ledger):
+        text = prior_json(result)
+    else:
+        text = to_json(result) + "\n" if path.suffix.lower() == ".json" else _to_csv(result)
     replace(path, text.encode())
 
 
 def load_result(path: str | os.PathLike[str]) -> Ledger:
     """The result that `save`, `-o` or `--json` wrote as JSON."""
-    path = Path(path)
-    with reading(path):
-        content = path.read_bytes()
-    try:
-        record = json.loads(content)
-        if record["format"] <= FORMAT:
-            return _from_record(record)
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is not a result of leveraged. Give a saved .json file.") from None
-    raise InputError(
-        f"{path} has format {record['format']}, and this version reads up to {FORMAT}. "
-        "Upgrade leveraged."
-    )
+    return read_stored(Path(path), "a result", _from_record)
 
 
 def to_json(result: Ledger) -> str:
@@ -69,8 +63,9 @@ def _plain(value: Any) -> Any:
 def _from_record(record: dict[str, Any]) -> Ledger:
     kind = _KINDS[record["kind"]]
     result = kind(**{f.name: _restore(record[f.name], f.type) for f in dataclasses.fields(kind)})
-    for figures in result.received, result.loss:  # These are never NaN, so null was infinity.
-        figures[np.isnan(figures)] = math.inf
+    for figures in result.received, result.loss, result.excess:
+        if figures is not None:  # These are never NaN, so null was infinity.
+            figures[np.isnan(figures)] = math.inf
     return result
 
 
@@ -78,7 +73,7 @@ def _restore(value: Any, kind: Any) -> Any:
     """A JSON value as the field of this type holds it."""
     if value is None:
         return math.nan if kind is float else None
-    if kind == Floats:
+    if kind in (Floats, Floats | None):
         return np.array(value, float)
     if kind == dict[str, Floats] | None:
         return {key: np.array(item, float) for key, item in value.items()}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.belief import impossible
+from leveraged.core.belief import impossible, normalized
 from leveraged.core.crowd import Crowd, HasCrowd
 from leveraged.core.errors import InputError, unknown
 from leveraged.core.memory import capacity
@@ -20,7 +20,10 @@ from leveraged.core.protocols import (
     HasPairInformation,
     HasVector,
     Route,
+    Tabled,
 )
+from leveraged.core.table import Table, literal_table
+from leveraged.core.words import count
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints, Mask
@@ -33,7 +36,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Catalog(HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd, HasVector):
+class Catalog(Tabled, HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd, HasVector):
     """The rows of `table` are the maps and its columns the questions.
 
     `weight` is a column's name or one number a row; without it, rows are equally likely. `label`
@@ -42,20 +45,21 @@ class Catalog(HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd, HasVec
 
     def __init__(
         self,
-        table: "pd.DataFrame",
+        table: "pd.DataFrame | Table",
         *,
         weight: str | ArrayLike | None = None,
         label: str | None = None,
         ignore: str | Iterable[str] = (),
     ) -> None:
-        import pandas as pd  # Half a second that the other priors need not pay.
-
-        from leveraged.core.table import encode
-
-        self.space, self._codes, self.probabilities, self._labels = encode(
-            pd.DataFrame(table), weight, label, ignore
-        )
+        table = literal_table(table, weight, label, ignore)
+        self.space, self._codes = table.encoded(missing_is_answer=True)
+        self.probabilities, self._labels = normalized(table.counts), table.labels
         self._keep(self.probabilities > 0)
+        rows = count(len(self._labels), "row")
+        self.notes = (
+            *table.notes,
+            f"The table was read as a catalog: its {rows} are all there is.",
+        )
 
     @property
     def labels(self) -> tuple[str, ...]:

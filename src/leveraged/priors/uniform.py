@@ -1,6 +1,7 @@
 """The prior that knows nothing."""
 
 import copy
+import functools
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from leveraged.core.protocols import (
     HasExactCurve,
     HasOrderBooks,
     HasPairInformation,
+    HasVector,
     Route,
 )
 from leveraged.core.space import Space
@@ -19,7 +21,7 @@ from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints, Mask
 
 
-class Uniform(HasExactCurve, HasOrderBooks, HasPairInformation, HasDrops):
+class Uniform(HasExactCurve, HasOrderBooks, HasPairInformation, HasDrops, HasVector):
     """Every map from n bits to m bits is equally likely, so no answer tells of another."""
 
     def __init__(self, n: int, m: int = 1) -> None:
@@ -68,6 +70,9 @@ class Uniform(HasExactCurve, HasOrderBooks, HasPairInformation, HasDrops):
 
     def _drops(self, targets: Mask) -> Floats:
         return np.asarray(self._bits * (targets & (self._known < 0)))
+
+    def _vector(self) -> Floats:
+        return np.asarray(functools.reduce(np.kron, self.matrix().T[::-1]))
 
     def __repr__(self) -> str:
         return f"<Uniform: Q = {len(self.space)}, A = {self.space.sizes[0]}>"

@@ -9,7 +9,7 @@ import numpy as np
 from leveraged.core.belief import column_entropies
 from leveraged.core.ledger import difference
 from leveraged.core.memory import require_memory
-from leveraged.core.protocols import Books
+from leveraged.core.protocols import Books, HasVector
 from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.kernels.rows import entropies_given, order_books
 
@@ -73,3 +73,10 @@ class Rows:
         """The price of `order_books`: each cell is read once for every split that its row meets."""
         splits = min(upto, 2 * math.log2(len(self.weights)))
         return self.codes.size * (splits + 4) * 2.5e-9 + 1e-4
+
+
+def listed_vector(prior: HasVector, sizes: Ints) -> Floats:
+    """The prior's dense vector, if that fits in memory."""
+    maps = math.prod(sizes[:99].tolist())
+    require_memory(48 * maps, "Listing every map of this prior", "Use fewer questions.")
+    return prior._vector()

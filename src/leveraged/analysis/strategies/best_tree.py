@@ -10,7 +10,7 @@ import numpy as np
 from leveraged.analysis.strategies.search import Search, least
 from leveraged.core.belief import column_entropies
 from leveraged.core.branches import Branches, Policy
-from leveraged.core.goal import Goal
+from leveraged.core.goal import BLANK, Goal
 from leveraged.core.protocols import HasVector, Learner
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints, Mask
@@ -39,7 +39,14 @@ def best_tree(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
         return None
 
     def solved(search: Induction | _Memo) -> tuple[Policy, float]:
-        return _policy(start.goal, search.outcomes), _choices(start, search.outcomes).min()
+        spare = _Memo(workers, math.inf)
+
+        def outcomes(branches: Branches) -> Floats:
+            """Another truth may leave answers blank or give foreign ones: no table foresaw that."""
+            foreseen = ((branches.heard != BLANK) & (branches.heard < prior.space.sizes)).all()
+            return (search if foreseen else spare).outcomes(branches)
+
+        return _policy(start.goal, outcomes), _choices(start, outcomes).min()
 
     states = sum(sets * members for sets, members in levels)
     return Search(states, "states of knowledge", min(memo, dense), run, attempt)
@@ -92,7 +99,8 @@ class _Memo:
         goal, heard = branches.goal, branches.heard
         beliefs = branches.crowd.keys() or [row.tobytes() for row in heard]
         spent = goal.spent(heard).round(12) if goal.budget < math.inf else np.zeros(len(heard))
-        return [(branches.asked, *key) for key in zip(beliefs, spent.tolist(), strict=True)]
+        blanks = [row.tobytes() for row in np.packbits(heard == BLANK, axis=1)]
+        return [(branches.asked, *key) for key in zip(beliefs, spent.tolist(), blanks, strict=True)]
 
     def _solve(self, branches: Branches) -> Floats:
         candidates, last = _worth_asking(branches), branches.asked == branches.goal.steps - 1

@@ -1,0 +1,41 @@
+"""Fitting a mixture of product laws by expectation maximization.
+
+`slots` is (rows, Q): each answer's place among all answers to all questions, or -1 if missing.
+Arrays over answers and classes are (slots, classes), so that inner loops run over the classes.
+"""
+
+import math
+
+import numpy as np
+
+from leveraged.kernels.jit import Floats, Ints, vector_kernel
+
+
+@vector_kernel
+def expected_counts(
+    slots: Ints, counts: Floats, log_weights: Floats, log_laws: Floats
+) -> tuple[Floats, Floats, float]:
+    """The rows expected in each class, and with each answer; and the log likelihood in nats."""
+    classes = len(log_weights)
+    members, answers = np.zeros(classes), np.zeros(log_laws.shape)
+    shares, likelihood = np.empty(classes), 0.0
+    for row in range(len(slots)):
+        for c in range(classes):
+            shares[c] = log_weights[c]
+        for slot in slots[row]:
+            if slot >= 0:
+                for c in range(classes):
+                    shares[c] += log_laws[slot, c]
+        top, total = shares.max(), 0.0
+        for c in range(classes):
+            shares[c] = math.exp(shares[c] - top) if shares[c] > top - 20 else 0.0
+            total += shares[c]
+        likelihood += counts[row] * (top + math.log(total))
+        for c in range(classes):
+            shares[c] *= counts[row] / total
+            members[c] += shares[c]
+        for slot in slots[row]:
+            if slot >= 0:
+                for c in range(classes):
+                    answers[slot, c] += shares[c]
+    return members, answers, likelihood

@@ -1,0 +1,118 @@
+"""A noisy truth: a hidden class, which answers each question by its own law."""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.core.belief import impossible, normalized
+from leveraged.core.crowd import Crowd, HasCrowd
+from leveraged.core.errors import InputError
+from leveraged.core.protocols import HasExactCurve, Route, Tabled
+from leveraged.core.space import Space
+from leveraged.core.workers import Workers
+from leveraged.kernels.entropy import law_entropy
+from leveraged.kernels.jit import Floats, Ints
+from leveraged.routes.class_crowd import ClassCrowd
+from leveraged.routes.sweep import sweep_route
+
+_LISTED = 2**24  # Up to this many maps are listed, for the exact curve and H(p).
+
+
+class Mixture(Tabled, HasExactCurve, HasCrowd):
+    """A mixture of product laws. An answer reweighs the classes by Bayes' rule.
+
+    `weights` is (classes,). `laws` is (classes, A, Q): an answer matrix for each class.
+    """
+
+    def __init__(self, weights: ArrayLike, laws: ArrayLike, *, space: Space | None = None) -> None:
+        weights, laws = normalized(weights), np.asarray(laws, np.float64)
+        if laws.ndim != 3 or len(laws) != len(weights) or not laws.size:
+            raise InputError(
+                f"The laws have shape {laws.shape}. Give ({len(weights)}, A, Q): a matrix a class."
+            )
+        self.space = space or Space.numbered(laws.shape[2], laws.shape[1])
+        exists = np.arange(self.space.sizes.max())[:, None] < self.space.sizes
+        if laws.shape[1:] != exists.shape:
+            raise InputError(
+                f"Each law has shape {laws.shape[1:]}. The space needs {exists.shape}."
+            )
+        if not (laws.min() >= 0 and np.allclose(laws.sum(1), 1) and not laws[:, ~exists].any()):
+            raise InputError("Each column of each law must add up to 1 over its own answers.")
+        self._laws = np.ascontiguousarray(laws.transpose(1, 0, 2))
+        with np.errstate(divide="ignore"):
+            self._classes = ClassCrowd(self.space, self._laws, np.log(weights)[None])
+        self._known: dict[int, int] = {}
+
+    @property
+    def weights(self) -> Floats:
+        """(classes,): the chance of each class, given the answers so far."""
+        return np.asarray(self._classes.posteriors[0])
+
+    @property
+    def laws(self) -> Floats:
+        """(classes, A, Q): each class's answer matrix, with the answers so far settled."""
+        return self._settled().transpose(1, 0, 2)
+
+    def matrix(self) -> Floats:
+        """(A, Q): the probability of each answer. A question already asked is settled."""
+        return self._settle(self._classes.matrices(slice(1)))[:, 0]
+
+    def observe(self, question: object, answer: object) -> Self:
+        """The posterior."""
+        column, row = self.space.locate(question, answer)
+        step = np.zeros(1, int), np.array([column]), np.array([row])
+        if self._known.get(column, row) != row or self._classes.laws(step[1])[row, 0] == 0:
+            raise impossible(self.space, column, row)
+        if column in self._known:
+            return self
+        posterior = copy.copy(self)
+        posterior._classes = self._classes.observe(*step)
+        posterior._known = self._known | {column: row}
+        return posterior
+
+    def sample(self, rng: np.random.Generator) -> Ints:
+        """(Q,): one response to every question, as positions in the alphabets."""
+        drawn = rng.choice(len(self.weights), p=self.weights)
+        below = self._settle(self._laws[:, [drawn]])[:, 0].cumsum(axis=0)
+        return np.asarray((below <= rng.random(len(self.space)) * below[-1]).sum(axis=0))
+
+    def entropy(self) -> float:
+        """The joint entropy of one response to every question; NaN if those are too many to list."""
+        return law_entropy(self._vector(self.space.sizes)) if self._listable() else math.nan
+
+    def _settle(self, laws: Floats) -> Floats:
+        for column, row in self._known.items():
+            laws[:, :, column] = (np.arange(len(laws)) == row)[:, None]
+        return laws
+
+    def _settled(self) -> Floats:
+        return self._settle(self._laws.copy()) if self._known else self._laws
+
+    def _listable(self) -> bool:
+        maps = math.prod(np.maximum(self.space.sizes[:99], 2).tolist())
+        return bool(maps <= _LISTED and maps * len(self.weights) <= 2**33)
+
+    def _vector(self, sizes: Ints) -> Floats:
+        """Σ_c weight_c ⊗_q law_cq, as one product of its two halves."""
+        laws = np.pad(self._settled(), ((0, 1), (0, 0), (0, 0)))
+        halves = [self.weights[:, None], np.ones((len(self.weights), 1))]
+        for column, size in enumerate(sizes):
+            half = int(
+                halves[1].size > len(self.weights) or halves[0].shape[1] ** 2 >= sizes.prod()
+            )
+            grown = laws[:size, :, column].T[:, :, None] * halves[half][:, None, :]
+            halves[half] = grown.reshape(len(self.weights), -1)
+        return np.asarray(halves[1].T @ halves[0]).ravel()
+
+    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        sizes = np.maximum(self.space.sizes, 2)
+        return sweep_route(self._vector(sizes), sizes, upto) if self._listable() else None
+
+    def _crowd(self) -> Crowd:
+        return ClassCrowd(self.space, self._settled(), self._classes._logs)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self.weights):,} classes, Q = {len(self.space)}>"
