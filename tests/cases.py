@@ -1,5 +1,7 @@
 """Priors for the tests, each beside the same belief in the oracle's form."""
 
+import io
+import logging
 import os
 import subprocess
 import sys
@@ -12,6 +14,7 @@ from hypothesis import strategies as st
 
 import leveraged as lv
 import oracle
+from leveraged.cli.app import main
 
 ROOT = Path(__file__).parent.parent
 DIGITS = str(ROOT / "examples" / "digits.csv")
@@ -22,10 +25,25 @@ def close(actual, expected, rtol=1e-10, atol=1e-11):
     np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol)
 
 
-def command(*arguments, **options):
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
-    )
+def spawn(*arguments, **options):
+    """The command in a process of its own."""
+    arguments = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(arguments, capture_output=True, text=True, **options)
+
+
+def command(*arguments, cwd=".", input=""):
+    """The same in this process, which saves a second a call."""
+    streams = [io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8") for text in (input, "", "")]
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stop:  # noqa: PT012
+        for name, stream in zip(("stdin", "stdout", "stderr"), streams, strict=True):
+            patch.setattr(sys, name, stream)
+        patch.setattr(sys, "argv", ["leveraged", *map(str, arguments)])
+        patch.setattr(logging.getLogger("leveraged"), "handlers", [])
+        patch.setattr("leveraged.cli.output._shown", set())
+        patch.chdir(cwd)
+        main()
+    printed = [stream.detach().getvalue().decode() for stream in streams[1:]]
+    return subprocess.CompletedProcess(arguments, stop.value.code, *printed)
 
 
 def real_table(name):

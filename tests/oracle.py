@@ -124,3 +124,40 @@ def best_tree_remaining(p, steps, allowed, targets, costs, budget):
             rest = steps - 1, [r for r in allowed if r != q], targets, costs, budget - costs[q]
             best = min(best, sum(m * best_tree_remaining(b, *rest) for m, b in branches(p, q)))
     return best
+
+
+def wrong_books(p, truth, asked):
+    """Received, remaining and loss of the belief p, when `truth` answers these questions."""
+    received = remaining = loss = 0
+    for answers, mass in truth.items():
+        heard = tuple(answers[q] for q in asked)
+        after = condition(p, asked, heard)
+        received -= mass * log2(law(p, asked)[heard])
+        remaining += mass * table_entropy(after)
+        loss -= mass * sum(log2(law(after, [q])[(answers[q],)]) for q in range(len(answers)))
+    return received, remaining, loss
+
+
+def responses(weights, laws):
+    """The joint law of (class, first responses) where class c answers q with a by laws[c][a][q]."""
+    return {
+        (c, *answers): weight * math.prod(laws[c][a][q] for q, a in enumerate(answers))
+        for c, weight in enumerate(weights)
+        for answers in all_maps(len(laws[c][0]), len(laws[c]))
+    }
+
+
+def noisy_books(weights, laws, asked):
+    """Surprisal, movement, and the entropy left of unasked questions and of fresh responses."""
+    joint, places = responses(weights, laws), [q + 1 for q in asked]
+    movement = entropy(joint, [0]) + entropy(joint, places) - entropy(joint, [0, *places])
+    unasked = fresh = 0
+    for heard, mass in law(joint, places).items():
+        classes = law(condition(joint, places, heard), [0])
+        for q in range(len(laws[0][0])):
+            chances = [
+                sum(w * laws[c][a][q] for (c,), w in classes.items()) for a in range(len(laws[0]))
+            ]
+            bits = -mass * sum(chance * log2(chance) for chance in chances)
+            fresh, unasked = fresh + bits, unasked + bits * (q not in asked)
+    return entropy(joint, places), movement, unasked, fresh

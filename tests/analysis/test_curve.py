@@ -150,7 +150,7 @@ def test_certainty_has_no_leverage_and_says_why(prior, samples):
     assert not curve.received.any()
     assert not curve.remaining.any()
     assert np.isnan(curve.leverage).all()
-    assert "nothing was received" in curve.notes[0]
+    assert "nothing was received" in curve.notes[-1]
 
 
 @pytest.mark.parametrize("prior", [lv.priors.Dense([1, 3]), catalog([[0], [1], [1], [1]])])

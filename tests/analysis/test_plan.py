@@ -173,7 +173,7 @@ def test_sampled_truths_agree_with_the_exact_plan(adaptive):
     exact = lv.plan(GUIDE, 3, adaptive=adaptive)
     sampled = lv.plan(Plain(GUIDE), 3, adaptive=adaptive, samples=2000)
     assert (sampled.exact, sampled.order) == (False, exact.order)
-    assert "sampled truths" in sampled.notes[0]
+    assert "sampled truths" in sampled.notes[-1]
     for column in "received", "remaining":
         gap = abs(getattr(sampled, column) - getattr(exact, column))
         assert (gap <= 4 * sampled.stderr[column] + 1e-12).all()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import leveraged as lv
-from cases import DIGITS, close, command
+from cases import DIGITS, close, command, spawn
 from terminal import Terminal
 
 COLUMNS = {"received", "remaining", "deduced", "leverage", "loss", "earned"}
@@ -18,7 +18,8 @@ def test_json_files_and_plot_in_one_call(tmp_path):
     arguments = "--catalog", "--label", "digit", "--json", "-o", "c.json", "--plot", "c.svg"
     done = command("curve", DIGITS, *arguments, cwd=tmp_path)
     record = json.loads(done.stdout)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert done.stderr == "Note: The table was read as a catalog: its 10 rows are all there is.\n"
     assert (record["format"], record["exact"], record["stderr"]) == (1, True, None)
     assert record["questions"][0] == "top"
     assert {len(record[column]) for column in COLUMNS} == {8}
@@ -78,7 +79,7 @@ def test_bad_input_exits_2_with_one_line(tmp_path, arguments, message):
 
 @pytest.mark.parametrize("arguments", [["--help"], ["curve", "--help"]])
 def test_help_loads_no_heavy_library(arguments):
-    done = command(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    done = spawn(*arguments, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "Usage" in done.stdout
     assert "typer" in loaded
@@ -115,7 +116,7 @@ def test_a_read_only_install_caches_elsewhere_or_says_that_it_cannot(tmp_path):
     def curve(home):
         settings = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_DEBUG_CACHE": "1"}
         env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-        done = command(
+        done = spawn(
             "curve", "guide", cwd=tmp_path, env=env | {k: str(v) for k, v in settings.items()}
         )
         assert "2.707" in done.stdout

@@ -18,6 +18,8 @@ RESULTS = {
     "fixed plan": lambda: lv.plan(GUIDE, 2, optimal=True, ties=True, compare=True),
     "adaptive plan": lambda: lv.plan(catalog([[0, 0], [0, 1], [1, 1]]), adaptive=True),
     "sampled plan": lambda: lv.plan(GUIDE, 2, given={"00": 0}, costs={"01": 2}, samples=9),
+    "wrong prior": lambda: lv.curve(GUIDE, truth=lv.load("uniform:n=2"), samples=9),
+    "ruled out": lambda: lv.plan(lv.priors.Dense([1, 0, 0, 1]), truth=lv.load("uniform:n=1")),
     "no belief": lambda: lv.run(Stubborn([[0.5], [0.5]]), truth=["no"]),
 }
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from rich.cells import cell_len
 
 import leveraged as lv
-from cases import catalog, close, coins
+from cases import catalog, close, coins, random_dense
 from leveraged.views.plots import save_chart
 from leveraged.views.terminal import render
 
@@ -21,6 +21,9 @@ RESULTS = {
     "wild tree": lambda: lv.plan(
         catalog({"$\\x$\x1b" * 30: ["$^$" * 40, "\x1b[2J"]}), adaptive=True
     ),
+    "wrong prior": lambda: lv.curve(coins(9, 3), truth=coins(99, 3), samples=4),
+    "ruled out": lambda: lv.plan(coins(2, 3), truth=coins(99, 3), adaptive=True),
+    "excess": lambda: lv.curve(random_dense(16), truth=random_dense(16, seed=1), samples=3),
     "wild names": lambda: lv.run(catalog({"問" * 90: ["[red]" * 30, "b"], "\x1b[2J$\\x$": [0, 1]})),
 }
 

@@ -121,7 +121,8 @@ def _on_rows(folds: list[Trial], may_stop: bool, samples: int | None, exact: boo
     if may_stop and seconds > 2 * PATIENCE:
         steps = max(1, int(steps * PATIENCE / seconds))
         note(f"The whole curve would take {duration(seconds)}, so it stops at {steps} (--upto).")
-    return scoring.rows_in_random_order([f.aiming(steps=steps) for f in folds], samples, SAMPLING)
+    folds = [fold.aiming(steps=steps) for fold in folds]
+    return scoring.rows_in_random_order(folds, steps, samples, SAMPLING)
 
 
 def _affordable(route: Route, insist: bool) -> bool:

@@ -12,8 +12,7 @@ from leveraged.analysis.planner import Planner
 from leveraged.analysis.strategies.search import TooLargeError
 from leveraged.analysis.tree import Tree, children, name_leaves
 from leveraged.analysis.trial import Trial, check_sampling
-from leveraged.analysis.truths import belief_of, explanations, trials, without_copies
-from leveraged.core.belief import space_of
+from leveraged.analysis.truths import belief_of, explanations, goal_of, trials
 from leveraged.core.errors import InputError, note, unknown
 from leveraged.core.goal import TIE, Goal, Names
 from leveraged.core.ledger import COLUMNS, Ledger
@@ -111,12 +110,11 @@ def plan(
     check_sampling(samples, exact, seed)
     if ties and (adaptive or not optimal):
         raise InputError("Ties are listed for the optimal set. Give --optimal without --adaptive.")
-    space = space_of(prior)
-    heard = dict(space.locate(question, answer) for question, answer in (given or {}).items())
-    known = {space.questions[column]: space.answers[column][row] for column, row in heard.items()}
     terms: dict[str, Any] = {"costs": costs, "budget": budget, "until": until}
     terms |= {"exclude": exclude, "targets": targets, "predict": predict, "price": price}
-    goal = without_copies(Goal.of(space, k, given=known, **terms), prior, heard)
+    heard, goal = goal_of(prior, k, given or {}, **terms)
+    space = prior.space
+    known = {space.questions[column]: space.answers[column][row] for column, row in heard.items()}
 
     with Workers(jobs, progress) as workers:
         scorers = trials(prior, truth, heard, goal, seed, workers)

@@ -1,4 +1,4 @@
-"""Carry out a strategy: choose its questions by the learner's belief, and score them by the truth."""
+"""Carry out a strategy: choose its questions by the belief, and score them by the truth."""
 
 import contextlib
 from collections.abc import Callable
@@ -70,8 +70,12 @@ class Planner:
             return (
                 scoring.exact_figures(books, "all branches", self.own) | fields | {"spent": spent}
             )
-        refit = lambda fold: in_turn(choose(fold.aiming(steps=len(order), until=1.0)).order)  # noqa: E731
-        return self._scored(in_turn(order), refit) | fields
+        same_length = {"steps": len(order), "until": 1.0}
+        return fields | self._scored(
+            in_turn(order),
+            lambda fold: in_turn(choose(fold.aiming(**same_length)).order),
+            len(order),
+        )
 
     def _adaptive(self, optimal: bool) -> Figures:
         def choose(trial: Trial) -> Policy:
@@ -96,7 +100,6 @@ class Planner:
                     0
                 ][0]
             pools.append(np.isin(np.arange(len(goal.costs)), chosen))
-        steps = min(int(pool.sum()) for pool in pools)
         figures = self._shuffled(self.trials, pools, steps, np.inf if self.exact else PATIENCE / 2)
         if "stderr" in figures:
             figures["notes"] = ("The set is optimal; the orders within it are sampled.",)
@@ -112,22 +115,23 @@ class Planner:
         if not steps:
             return self._scored(in_turn(np.zeros(0, int)), lambda fold: in_turn(np.zeros(0, int)))
         trials = [
-            trial.aiming(allowed=pool, steps=steps, budget=np.inf)
+            trial.aiming(allowed=pool, steps=min(steps, int(pool.sum())), budget=np.inf)
             for trial, pool in zip(trials, pools, strict=True)
         ]
         if isinstance(trials[0].truth, Cases):
-            return scoring.rows_in_random_order(trials, None, SAMPLING / 5)
+            return scoring.rows_in_random_order(trials, steps, None, SAMPLING / 5)
         if not self.samples and (route := scoring.exact_route(trials[0])).seconds <= seconds:
             return scoring.exact_figures(route.compute(self.own.workers), route.name, trials[0])
         return scoring.sampled_orders(trials[0], self.samples, min(seconds, SAMPLING) / 2)
 
-    def _scored(self, policy: Policy, refit: Callable[[Trial], Policy]) -> Figures:
+    def _scored(self, policy: Policy, refit: Callable[[Trial], Policy], steps: int = 0) -> Figures:
         """Under the truth. A fold's learner follows the policy that `refit` makes for it."""
         if not isinstance(self.trials[0].truth, Cases):
             return self._walk(self.trials[0], policy, _SCORING).figures
         return scoring.rows_by_policy(
             self.trials,
             lambda trial: policy if trial.learner is self.own.learner else refit(trial.imagined()),
+            steps,
         )
 
     def _search(

@@ -1,15 +1,16 @@
 """The greedy adaptive plan, one live answer at a time."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from leveraged.analysis.strategies.greedy import greedy
+from leveraged.analysis.truths import belief_of, goal_of
 from leveraged.core.belief import answer_matrix, impossible, surprisals
 from leveraged.core.branches import Branches
 from leveraged.core.crowd import crowd_of, teach
-from leveraged.core.goal import BLANK, Goal
+from leveraged.core.goal import BLANK
 from leveraged.core.protocols import Learner
 from leveraged.core.workers import Workers
 
@@ -21,9 +22,11 @@ class _Turn(NamedTuple):
 
 
 class Questioner:
-    """Answers that are not known count toward neither `steps` nor the budget."""
+    """Answers that are not known count toward neither `k` nor the budget."""
 
-    def __init__(self, learner: Learner, goal: Goal, workers: Workers) -> None:
+    def __init__(self, prior: Learner, k: int | None, workers: Workers, **terms: Any) -> None:
+        given, goal = goal_of(prior, k, **terms)
+        learner = belief_of(prior, given, workers)
         crowd = crowd_of(learner)
         self._turns = [_Turn(learner, Branches.start(goal, crowd, crowd), 0.0)]
         self._workers = workers

@@ -97,7 +97,7 @@ def run(
             workers.report(state.asked / steps)
     columns, surprisal, remaining, loss, belief = map(np.array, zip(*rounds, strict=True))
 
-    notes = [NOTHING_RECEIVED] if surprisal[1] == 0 else []
+    notes = list(getattr(learner, "notes", ())) + [NOTHING_RECEIVED] * bool(surprisal[1] == 0)
     if np.isinf(loss).any():
         notes.append("The loss is infinite: the learner rules out a true answer not yet asked for.")
     return Run(

@@ -35,10 +35,10 @@ def exact_figures(books: Iterable[Floats], method: str, trial: Trial) -> Figures
 def exact_route(trial: Trial) -> Route:
     """The cheapest exact way to the books when the allowed questions come in random order."""
     goal, learner = trial.goal, trial.learner
-    everything = goal.allowed.all() and goal.targets.all()
-    own = trial.plain and everything and isinstance(learner, HasExactCurve)
-    if own and (route := learner._exact_curve(goal.steps, trial.workers)):  # type: ignore[attr-defined]
-        return route
+    paper = trial.plain and goal.allowed.all() and goal.targets.all()
+    if paper and isinstance(learner, HasExactCurve):  # noqa: SIM102
+        if route := learner._exact_curve(goal.steps, trial.workers):
+            return route
     levels = trial.start().levels()
     sets = np.array([count for count, _ in levels])
 
@@ -80,7 +80,9 @@ def rows_seconds(trials: list[Trial]) -> float:
     return sum(_run_seconds(trial) * len(_rows(trial).counts) for trial in trials)
 
 
-def rows_in_random_order(trials: list[Trial], samples: int | None, seconds: float) -> Figures:
+def rows_in_random_order(
+    trials: list[Trial], steps: int, samples: int | None, seconds: float
+) -> Figures:
     """Each held-out row is the mean of a few orders; the errors are over rows."""
     rows = sum(len(_rows(trial).counts) for trial in trials)
     repeats = samples or int(np.clip(min(4000 / rows, seconds / rows_seconds(trials)), 1, 40))
@@ -100,22 +102,29 @@ def rows_in_random_order(trials: list[Trial], samples: int | None, seconds: floa
     ]
     tally, workers = Tally(), trials[0].workers
     for done, (books, counts) in enumerate(workers.map(some, pieces), 1):
-        tally.add(books, counts)
+        tally.add(_padded(books, steps), counts)
         workers.report(done / len(pieces))
     return tally.figures() | {"method": "held-out rows"}
 
 
-def rows_by_policy(trials: list[Trial], policy_of: Callable[[Trial], Policy]) -> Figures:
-    """Each trial's rows, asked by its own policy. Rows whose asking ends early stay as they are."""
+def rows_by_policy(
+    trials: list[Trial], policy_of: Callable[[Trial], Policy], steps: int
+) -> Figures:
+    """Each trial's rows, asked by its own policy; the ledger runs to at least `steps`."""
     parts = [
         _by_case(trial.follow(trial.start(_rows(trial).answers), policy_of(trial), np.inf))
         for trial in trials
     ]
-    longest = max(part.shape[1] for part in parts)
-    padded = [np.pad(p, ((0, 0), (0, longest - p.shape[1]), (0, 0)), "edge") for p in parts]
+    steps = max(steps, *(part.shape[1] - 1 for part in parts))
+    padded = [_padded(part, steps) for part in parts]
     tally = Tally()
     tally.add(np.concatenate(padded, axis=2), np.concatenate([_rows(t).counts for t in trials]))
     return tally.figures() | {"method": "held-out rows"}
+
+
+def _padded(books: Floats, steps: int) -> Floats:
+    """Rows whose asking ends early stay as they are."""
+    return np.pad(books, ((0, 0), (0, steps + 1 - books.shape[1]), (0, 0)), "edge")
 
 
 def _rows(trial: Trial) -> Cases:

@@ -2,10 +2,12 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from leveraged.analysis.trial import OtherPrior, Trial, as_prior
+from leveraged.core.belief import space_of
 from leveraged.core.cases import Cases
 from leveraged.core.cells import MISSING
 from leveraged.core.crowd import crowd_of, teach
@@ -20,6 +22,15 @@ from leveraged.kernels.jit import Floats
 
 Given = Mapping[int, int]
 """Answers already known: their rows, by column."""
+
+
+def goal_of(
+    learner: Learner, k: int | None, given: Mapping[Any, object], **terms: Any
+) -> tuple[Given, Goal]:
+    """The arguments of a plan, by position."""
+    space = space_of(learner)
+    heard = dict(space.locate(question, answer) for question, answer in given.items())
+    return heard, _without_copies(Goal.of(space, k, given=given, **terms), learner, heard)
 
 
 def belief_of(learner: Learner, given: Given, workers: Workers) -> Learner:
@@ -80,7 +91,7 @@ def explanations(
     return notes
 
 
-def without_copies(goal: Goal, learner: Learner, given: Given) -> Goal:
+def _without_copies(goal: Goal, learner: Learner, given: Given) -> Goal:
     """A fitted belief never quite trusts that two columns are one, so allow only the cheapest."""
     if not isinstance(learner, Tabled) or not learner._copies:
         return goal
@@ -88,6 +99,8 @@ def without_copies(goal: Goal, learner: Learner, given: Given) -> Goal:
     for column in np.flatnonzero(allowed)[np.argsort(goal.costs[allowed], kind="stable")]:
         allowed[column] = learner._copies[column] not in taken
         taken.add(learner._copies[column])
+    if not allowed.any():
+        raise InputError("Only copies of the given questions are left to ask. Give fewer.")
     return dataclasses.replace(goal, allowed=allowed, steps=min(goal.steps, int(allowed.sum())))
 
 

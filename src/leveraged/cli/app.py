@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from leveraged.cli import ask, curve, plan, run
+from leveraged.cli import ask, curve, fit, plan, run
+from leveraged.cli.groups import with_groups
 from leveraged.cli.output import Notes, say
 from leveraged.core.errors import InputError
 
@@ -17,10 +18,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(curve.curve)
-app.command()(plan.plan)
-app.command()(ask.ask)
-app.command()(run.run)
+for command in curve.curve, plan.plan, ask.ask, fit.fit, run.run:
+    app.command()(with_groups(command))
 
 
 def _show_version(wanted: bool) -> None:

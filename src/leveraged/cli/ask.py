@@ -2,47 +2,19 @@
 
 import leveraged as lv
 from leveraged.cli import options
+from leveraged.cli.output import show_notes
+from leveraged.cli.sources import Source
 
 
-def ask(
-    source: options.Source,
-    k: options.Count = None,
-    given: options.Given = None,
-    exclude: options.Exclude = None,
-    target: options.Target = None,
-    cost: options.Cost = None,
-    budget: options.Budget = None,
-    until: options.Until = None,
-    catalog: options.Catalog = False,
-    weight: options.Weight = None,
-    label: options.Label = None,
-    ignore: options.Ignore = None,
-    answers: options.Answers = None,
-    jobs: options.Jobs = None,
-) -> None:
+def ask(*, limits: options.Limits, jobs: options.Jobs = None, source: Source) -> None:
     """Ask you the best next question, and predict the rest."""
-    from leveraged.analysis.plan import condition
     from leveraged.analysis.questioner import Questioner
-    from leveraged.core.goal import Goal
     from leveraged.core.workers import Workers
     from leveraged.views.dialogue import converse
 
-    if source == "-":
+    if source.source == "-":
         raise lv.InputError("ask reads your answers from standard input. Give the table as a file.")
-    prior = lv.load(
-        source, catalog=catalog, weight=weight, label=label, ignore=ignore or (), answers=answers
-    )
-    questions = prior.space.questions
-    prior, known = condition(prior, options.pairs("--given", given, questions))
-    goal = Goal.of(
-        prior.space,
-        k,
-        given=known,
-        exclude=exclude or (),
-        targets=target or None,
-        costs=options.costs(cost, questions),
-        budget=budget,
-        until=until,
-    )
+    prior = source.load()
+    show_notes(getattr(prior, "notes", ()))
     with Workers(jobs) as workers:
-        converse(Questioner(prior, goal, workers))
+        converse(Questioner(prior, limits.k, workers, **limits.arguments(prior.space.questions)))

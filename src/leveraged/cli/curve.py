@@ -3,31 +3,23 @@
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
+from leveraged.cli.sources import Source
 
 
 def curve(
-    source: options.Source,
-    catalog: options.Catalog = False,
-    weight: options.Weight = None,
-    label: options.Label = None,
-    ignore: options.Ignore = None,
-    answers: options.Answers = None,
+    *,
     upto: options.Upto = None,
-    samples: options.Samples = None,
-    exact: options.Exact = False,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    json: options.Json = False,
-    output: options.Output = None,
-    plot: options.Plot = None,
+    truth: options.Truth = None,
+    test: options.Test = None,
+    method: options.Method,
+    outputs: Outputs,
+    source: Source,
 ) -> None:
     """The expected ledger when questions come in random order."""
-    outputs = Outputs(source, json, output, plot)
-    prior = lv.load(
-        source, catalog=catalog, weight=weight, label=label, ignore=ignore or (), answers=answers
-    )
+    outputs.check(source.source, truth, test)
+    prior, nature = source.load_with(truth, test)
     with progress_bar() as progress:
         result = lv.curve(
-            prior, upto=upto, samples=samples, exact=exact, seed=seed, jobs=jobs, progress=progress
+            prior, truth=nature, upto=upto, seed=source.seed, progress=progress, **vars(method)
         )
     outputs.deliver(result)

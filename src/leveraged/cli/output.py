@@ -4,10 +4,12 @@ import contextlib
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 from leveraged.core.errors import InputError
 from leveraged.core.words import duration
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from leveraged.core.ledger import Ledger
 
 _WIPE = "\r\x1b[K"
+_shown: set[str] = set()
 
 
 def say(message: str) -> None:
@@ -27,7 +30,15 @@ def say(message: str) -> None:
 
 class Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"Note: {record.getMessage()}")
+        show_notes([record.getMessage()])
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    """Each once, though the library may both log a note and keep it in the result."""
+    for note in notes:
+        if note not in _shown:
+            _shown.add(note)
+            say(f"Note: {note}")
 
 
 @contextlib.contextmanager
@@ -37,12 +48,15 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
         yield None
         return
     first: list[float] = []  # The clock starts at the first report, after any compiling.
-    drawn = 0.0
+    drawn = latest = 0.0
 
     def draw(share: float) -> None:
-        nonlocal drawn
+        nonlocal drawn, latest
         now = time.monotonic()
-        first[:] = first or (now, share)
+        first[:] = (
+            first if first and share >= latest else (now, share)
+        )  # A fall starts a new stage.
+        latest = share
         if now - first[0] > 0.5 and now - drawn > 0.1 and share > first[1]:
             drawn, left = now, (now - first[0]) * (1 - share) / (share - first[1])
             bar = ("#" * int(30 * share)).ljust(30, ".")
@@ -57,17 +71,19 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where a result goes. Made before the work, so that a bad path wastes none."""
+    """Where a result goes."""
 
-    source: str
-    json: bool
-    file: Path | None
-    plot: Path | None
+    json: Annotated[bool, Option("--json", help="Print one JSON object, not the table.")] = False
+    file: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Save the result (.csv, .json).")
+    ] = None
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it (.png, .svg, .pdf).")] = None
 
-    def __post_init__(self) -> None:
+    def check(self, *sources: str | None) -> None:
+        """Before the work, so that a bad path wastes none."""
         if self.file:
             check_output(self.file, (".csv", ".json"))
-            if self.file.resolve() == Path(self.source).resolve():
+            if self.file.resolve() in (Path(source).resolve() for source in sources if source):
                 raise InputError(f"Writing {self.file} would destroy the source. Choose another.")
         if self.plot:
             check_output(self.plot, (".png", ".svg", ".pdf"))
@@ -77,8 +93,7 @@ class Outputs:
         from leveraged.io.results import save, to_json
         from leveraged.views.terminal import render
 
-        for note in result.notes:
-            say(f"Note: {note}")
+        show_notes(result.notes)
         try:
             if self.file:
                 save(result, self.file)

@@ -6,16 +6,13 @@ from typer import Option
 
 import leveraged as lv
 from leveraged.cli import options
-from leveraged.cli.output import Outputs, progress_bar, say
+from leveraged.cli.output import Outputs, progress_bar, show_notes
+from leveraged.cli.sources import Source
 
 
 def run(
-    source: options.Source,
-    catalog: options.Catalog = False,
-    weight: options.Weight = None,
-    label: options.Label = None,
-    ignore: options.Ignore = None,
-    answers: options.Answers = None,
+    *,
+    truth: options.Truth = None,
     true_map: Annotated[
         str | None,
         Option(
@@ -31,27 +28,25 @@ def run(
         str, Option("--order", metavar="ORDER", help="greedy, random, or questions with commas.")
     ] = "greedy",
     upto: options.Upto = None,
-    seed: options.Seed = 0,
-    json: options.Json = False,
-    output: options.Output = None,
-    plot: options.Plot = None,
+    outputs: Outputs,
+    source: Source,
 ) -> None:
     """One run against a given or drawn truth, round by round."""
-    outputs = Outputs(source, json, output, plot)
-    prior = lv.load(
-        source, catalog=catalog, weight=weight, label=label, ignore=ignore or (), answers=answers
-    )
+    outputs.check(source.source, truth)
+    if [truth, true_map, row].count(None) < 2:
+        raise lv.InputError("--truth, --map and --row each name the truth. Give one of them.")
+    prior, nature = source.load_with(truth)
     with progress_bar() as progress:
         result = lv.run(
             prior,
-            truth=_truth(prior, true_map, row),
+            truth=nature or _truth(prior, true_map, row),
             order=order if order in ("greedy", "random") else options.names(order),
             upto=upto,
-            seed=seed,
+            seed=source.seed,
             progress=progress,
         )
     if true_map is None and row is None:
-        say(f"Note: The truth was drawn from the prior with --seed {seed}.")
+        show_notes([f"The truth was drawn at random, with --seed {source.seed}."])
     outputs.deliver(result)
 
 
@@ -59,8 +54,8 @@ def _truth(
     prior: "lv.Prior", true_map: str | None, row: str | None
 ) -> dict[str, str] | list[str] | int | None:
     if row is not None:
-        if true_map is not None or not isinstance(prior, lv.priors.Catalog):
-            raise lv.InputError("--row is for catalogs, and stands in for --map. Give one truth.")
+        if not isinstance(prior, lv.priors.Catalog):
+            raise lv.InputError("--row is for catalogs. Add --catalog, or give --map.")
         return prior.row(row)
     if true_map is None:
         return None

@@ -1,5 +1,6 @@
-"""Ranges of numbers as answers. Their names hold their edges, so a space alone can place a number."""
+"""Ranges of numbers as answers. Their names hold their edges, so a space can place a number."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -16,7 +17,8 @@ def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> Column
     """Numbers go to ranges that hold about equally many rows. Words keep their names."""
     numeric = np.flatnonzero(~np.isnan(numbers))
     values, inverse = np.unique(numbers[numeric], return_inverse=True)
-    below, edges, done = np.bincount(inverse, counts[numeric]).cumsum(), [], 0.0
+    below, done = np.bincount(inverse, counts[numeric]).cumsum(), 0.0
+    edges: list[float] = []
     for left in range(bins, 1, -1):  # One at a time: a value that most rows share takes one bin.
         at = min(np.searchsorted(below, done + (below[-1] - done) / left), len(values) - 2)
         if below[at] > done or not edges:
@@ -24,7 +26,7 @@ def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> Column
             done = below[at]
     texts = [repr(float(edge)).removesuffix(".0") for edge in edges]
     names = [f"up to {texts[0]}"]
-    names += [f"over {low} to {high}" for low, high in zip(texts, texts[1:], strict=False)]
+    names += [f"over {low} to {high}" for low, high in itertools.pairwise(texts)]
     names += [f"over {texts[-1]}"]
 
     words = np.flatnonzero(np.isnan(numbers))

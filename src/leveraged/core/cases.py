@@ -30,7 +30,7 @@ class Cases(NamedTuple):
     def where(self, rows: Mask | slice) -> Self:
         return type(self)(self.answers[rows], self.counts[rows])
 
-    def folds(self, count: int, used: int, rng: np.random.Generator) -> list[tuple[Self, Self]]:
+    def folds(self, count: int, used: int, rng: np.random.Generator) -> "list[tuple[Cases, Cases]]":
         """The first `used` of `count` splits into a large part and a small one."""
         dealt = np.zeros((len(self.counts), count))
         dealt[np.arange(len(dealt)), rng.permutation(len(dealt)) % count] = self.counts
@@ -40,8 +40,8 @@ class Cases(NamedTuple):
         shares = rng.multinomial(draws, np.full(count, 1 / count)) / draws[:, None]
         dealt[many] = shares * self.counts[many, None]
 
-        def part(counts: Floats) -> Self:
-            return type(self)(self.answers, counts).where(counts > 1e-9 * self.counts)
+        def part(counts: Floats) -> Cases:
+            return Cases(self.answers, counts).where(counts > 1e-9 * self.counts)
 
         splits = [(part(self.counts - held), part(held)) for held in dealt.T[:used]]
         return [split for split in splits if all(len(side.counts) for side in split)]

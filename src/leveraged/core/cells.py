@@ -84,9 +84,14 @@ def spell(value: Any) -> str:
     return str(value).strip()
 
 
+def tidy_name(text: str) -> str:
+    """One spelling for spaces and accents."""
+    return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
+
+
 def tidy(text: str) -> str:
-    """One spelling for spaces, accents and decimals. Leading zeros stay: 01 may not be 1."""
-    text = " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").split())
+    """And for decimals too. Leading zeros stay: 01 may not be 1."""
+    text = tidy_name(text)
     if match := _DECIMAL.fullmatch(text):
         return f"{match[1]}.{match[2]}".rstrip(".")
     return text
@@ -94,7 +99,7 @@ def tidy(text: str) -> str:
 
 def meaning(text: str) -> str:
     """Equal for spellings of one answer."""
-    return tidy(text).casefold()
+    return tidy(unicodedata.normalize("NFKC", text)).casefold()
 
 
 def number(text: str) -> float:

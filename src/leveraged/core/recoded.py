@@ -24,7 +24,8 @@ def matched(
     names = [name if name in other else by_meaning.get(meaning(name)) for name in space.questions]
     if lacking := [own for own, name in zip(space.questions, names, strict=True) if name is None]:
         raise InputError(f"The truth lacks the questions {listing(lacking)}. Give it every one.")
-    alphabets, positions = {}, []
+    alphabets = {}
+    positions: list[Ints] = []
     for question, options, name in zip(space.questions, space.answers, names, strict=True):
         exact = {option: at for at, option in enumerate(options)}
         loose = {meaning(option): at for at, option in enumerate(options)}

@@ -33,6 +33,7 @@ _DECISIONS = {
     "binned": "Binned by quantiles: {} (--bins sets how many, --keep overrules).",
     "merged": "Spellings of one answer, such as Yes and yes, were merged in {} (--keep overrules).",
     "grouped": "Commas were read as thousands marks in {} (--decimal , overrules).",
+    "odd": "Read as a case, though unlike all others: {}. Delete it if it holds units or totals.",
     "suspect": "Read as answers, though they may mean a missing one: {} (--missing overrules).",
 }
 
@@ -89,6 +90,7 @@ def interpret(sheet: Sheet, roles: Roles, notes: list[str]) -> Table:
         elif kinds[name] == "binned":
             shares = np.bincount(column.codes, counts, len(column.values)).astype(np.float64)
             questions[name] = binned(column, _numbers(column.values), shares, roles.bins)
+    decided["odd"] = [f"{sheet.place_name} {sheet.places[at]}" for at in _odd_rows(questions)]
     notes += [
         text.format(listing(dict.fromkeys(decided[kind])))
         for kind, text in _DECISIONS.items()
@@ -102,7 +104,7 @@ def _cleaned(
 ) -> Column:
     """Each answer under its most frequent spelling."""
     values = [tidy(value) for value in _ungrouped(name, column.values, roles, decided)]
-    meanings = [value.casefold() for value in values]
+    meanings = [value.casefold() if value.isascii() else meaning(value) for value in values]
     chosen = dict.fromkeys(missing, MISSING)
     for at in np.argsort(-np.bincount(column.codes, minlength=len(values)), kind="stable"):
         chosen.setdefault(meanings[at], values[at])
@@ -121,11 +123,10 @@ def _ungrouped(
     decimal = roles.decimal
     if decimal is None:
         commas = [value for value in values if "," in value]
-        if not commas:
-            return values
-        decimal = "." if all(map(_GROUPED["."].fullmatch, commas)) else ","
+        decimal = "." if commas and all(map(_GROUPED["."].fullmatch, commas)) else ","
         if decimal == "," and not any("." in value for value in commas):
-            return values
+            spaced = _GROUPED[","].fullmatch  # A lone point is a decimal one; a space never is.
+            return ["".join(v.split()) if "." not in v and spaced(v) else v for v in values]
         decided["grouped"] += [name] * (decimal == ".")
     marks = str.maketrans("", "", "," if decimal == "." else ". \u00a0\u202f")
     return [v.translate(marks) if _GROUPED[decimal].fullmatch(v) else v for v in values]
@@ -160,6 +161,15 @@ def _kind(name: str, column: Column, counts: Floats) -> str:
     if (wordy and variety > 0.8 and filled >= 5) or (len(values) > 30 and variety > 0.5):
         return "text"
     return "question"
+
+
+def _odd_rows(questions: dict[str, Column]) -> list[int]:
+    """The first or last row, if in many columns no other row gives its answer."""
+    some = [column.codes for column in list(questions.values())[:100] if len(column.codes) >= 20]
+    alone = [[np.count_nonzero(codes == codes[at]) == 1 for at in (0, -1)] for codes in some]
+    return (
+        [-at for at, odd in enumerate(np.sum(alone, axis=0) > len(some) / 2) if odd] if some else []
+    )
 
 
 def _numbers(values: list[str]) -> Floats:

@@ -137,7 +137,9 @@ def _rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str
 
 def _grid(rows: Iterable[tuple[int, list[str]]]) -> Grid:
     """In batches, so that only the distinct cells are ever held as strings."""
-    words, lines, widths, parts = {"": 0}, [], [], []
+    words, parts = {"": 0}, []
+    lines: list[int] = []
+    widths: list[int] = []
     batch: list[str] = []
 
     def flush() -> None:

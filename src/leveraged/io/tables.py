@@ -7,7 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from leveraged.core.cells import Column, Sheet, check_header, check_size, number, sheet_of, tidy
+from leveraged.core.cells import (
+    Column,
+    Sheet,
+    check_header,
+    check_size,
+    number,
+    sheet_of,
+    tidy,
+    tidy_name,
+)
 from leveraged.core.errors import InputError, missing_extra, whole_number
 from leveraged.core.words import count
 from leveraged.io.files import reading
@@ -42,7 +51,7 @@ def read_sheet(path: Path, layout: Layout, notes: list[str]) -> Sheet:
 
     names = [f"column {at + 1}" for at in range(cells.shape[1])]
     if layout.header != 0:
-        names = [tidy(words[code]) if " " in words[code] else words[code] for code in cells[0]]
+        names = [tidy_name(words[code]) for code in cells[0]]
         names = [name or f"column {at + 1}" for at, name in enumerate(names)]
         data = np.flatnonzero((cells != cells[0]).any(axis=1))
         if layout.header is None and _is_data(cells[0], cells[data], words):

@@ -50,6 +50,8 @@ class Fitted(Tabled, HasRows, HasCrowd):
         self._fits: dict[int, Mixture] = {}
         rows = f"{self._rows_seen:,.0f}"
         self.notes = (*self._table.notes, f"The table was read as a sample of {rows} rows.")
+        if (self._table.counts % 1).any():
+            self.notes += ("Its weights are no whole counts, so that is their effective number.",)
         if self._rows_seen < _TRUSTED:
             self.notes += (
                 f"{rows} rows are too few to trust a fit. If they list every possibility, "
@@ -86,8 +88,8 @@ class Fitted(Tabled, HasRows, HasCrowd):
     def _folds(self, workers: Workers) -> list[tuple[Mixture, Cases]]:
         if self._rows_seen < _FOLDS:
             raise InputError(
-                f"A sample of {self._rows_seen:g} rows leaves none to hold out. If they list every "
-                "possibility, read them with --catalog."
+                f"A sample of {self._rows_seen:.0f} rows leaves none to hold out. If they list "
+                "every possibility, read them with --catalog."
             )
         used = _FOLDS if len(self._cases.counts) <= _PLENTY else 1
         splits, folds = self._cases.folds(_FOLDS, used, np.random.default_rng(self._seed)), []

@@ -80,7 +80,7 @@ class Mixture(Tabled, HasExactCurve, HasCrowd):
         return np.asarray((below <= rng.random(len(self.space)) * below[-1]).sum(axis=0))
 
     def entropy(self) -> float:
-        """The joint entropy of one response to every question; NaN if those are too many to list."""
+        """The joint entropy of one response to every question; NaN if too many to list."""
         return law_entropy(self._vector(self.space.sizes)) if self._listable() else math.nan
 
     def _settle(self, laws: Floats) -> Floats:

@@ -26,7 +26,7 @@ class ClassCrowd(Crowd):
         return len(self._logs)
 
     def matrices(self, members: slice) -> Floats:
-        return self.posteriors[members] @ self._laws
+        return np.asarray(self.posteriors[members] @ self._laws)
 
     def laws(self, columns: Ints) -> Floats:
         parts = [
@@ -85,7 +85,7 @@ class ClassCrowd(Crowd):
         each = size * (5e-11 * classes + 4e-9)  # For one column of one matrix.
         read = questions * (each + 2e-8) + classes * (2e-8 + 3e-9 * size)
         tried = int(self.space.sizes.sum()) * min(questions, MOST_TARGETS) * each
-        return 2e-4 + members * (read + with_drops * (2e-4 + tried + 2e-9 * self._laws.size))
+        return float(2e-4 + members * (read + with_drops * (2e-4 + tried + 2e-9 * self._laws.size)))
 
     def _blocks(self) -> list[slice]:
         step = max(1, 2**21 // (self._laws.shape[0] * self._laws.shape[1]))

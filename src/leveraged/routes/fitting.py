@@ -1,7 +1,6 @@
 """A mixture of product laws from rows, with its size and smoothing chosen on held-out rows.
 
-One fit follows the noise of its rows and of its start. So several, each on randomly reweighted
-rows, are pooled into one mixture.
+One fit ends wherever its start leads it. So several, from random starts, are pooled into one.
 """
 
 import functools
@@ -106,7 +105,6 @@ def _fit(
     if classes == 1:
         return Fit(np.ones(1), marginal)
 
-    counts = rng.gamma(counts) + 1e-12
     centres = slots[_spread_rows(slots, counts, classes, rng)]
     answers = np.zeros((len(marginal) + 1, len(centres)))  # The spare row takes missing cells.
     answers[centres.T, np.arange(len(centres))] = 1.0
@@ -126,7 +124,8 @@ def _spread_rows(slots: Ints, counts: Floats, wanted: int, rng: np.random.Genera
     """Rows that lie far apart (k-means++), so that no cluster starts without a class."""
     pool = rng.permutation(len(slots))[:2000]
     rows = slots[pool][:, :: slots.shape[1] // 1000 + 1]
-    distance, chosen = np.full(len(pool), float(rows.shape[1])), []
+    distance = np.full(len(pool), float(rows.shape[1]))
+    chosen: list[int] = []
     while len(chosen) < wanted and distance.any():
         odds = (counts[pool] * distance**2).cumsum()
         at = int(np.searchsorted(odds, rng.random() * odds[-1]))

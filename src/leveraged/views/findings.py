@@ -10,6 +10,10 @@ from leveraged.core.ledger import Ledger
 from leveraged.core.words import count
 from leveraged.views.text import figure
 
+_RULED_OUT = (
+    "The truth can give answers that the learner rules out, and those cost infinitely much."
+)
+
 
 def entry(result: Ledger, column: str, asked: int) -> str:
     """One figure of the ledger, with its error if it is sampled."""
@@ -19,8 +23,15 @@ def entry(result: Ledger, column: str, asked: int) -> str:
     return figure(getattr(result, column)[asked], error)
 
 
+def headline(result: Ledger) -> tuple[str, str]:
+    """The columns for what is left and for the ratio: by log loss if learner and truth differ."""
+    return ("loss", "earned") if result._scored_apart else ("remaining", "leverage")
+
+
 def sampling(result: Ledger) -> str:
     """What a sampled result was sampled from."""
+    if result.method == "held-out rows":
+        return f"Measured on {result.samples:,} held-out rows; ± is one standard error."
     drawn = {"sampled orders": "question orders"}.get(result.method, result.method.split()[-1])
     return f"Sampled from {result.samples:,} random {drawn}; ± is one standard error."
 
@@ -36,18 +47,25 @@ def curve_method(curve: Curve) -> str:
 
 def curve_finding(curve: Curve) -> str:
     """How soon half the table is cleared, at what price, and what the first answer frees."""
-    if curve.remaining[0] == 0:
+    (column, ratio), apart = headline(curve), curve._scored_apart
+    left = getattr(curve, column)
+    if not np.isfinite(left + curve.received).all():
+        return _RULED_OUT
+    if left[0] == 0:
         return "Every answer is certain from the start, so there is nothing to learn."
-    if not curve.deduced.any():
-        return "No answer tells anything about another: each bit received clears exactly one bit."
-    shares = 1 - curve.remaining / curve.remaining[0]
+    if (getattr(curve, ratio)[1:] == 1).all():
+        return (
+            "The learner infers nothing from one answer to another: each bit received clears one."
+        )
+    shares = 1 - left / left[0]
     asked = int(np.argmax(shares >= 0.5)) or len(shares) - 1
     finding = (
         f"Asking {asked:,} of the {count(len(curve.questions), 'question')} at random clears "
-        f"{shares[asked]:.0%} of the {figure(curve.remaining[0])} bits of uncertainty, for "
-        f"{entry(curve, 'received', asked)} bits received: each bit received clears "
-        f"{entry(curve, 'leverage', asked)}."
+        f"{shares[asked]:.0%} of the {figure(left[0])} bits of {_left(curve)}, for "
+        f"{entry(curve, 'received', asked)} bits received: each bit received "
+        f"{'earns' if apart else 'clears'} {entry(curve, ratio, asked)}."
     )
+    finding += _excess(curve)
     if curve.store > 0:
         finding += (
             f" Correlations between answers store {figure(curve.store)} bits, and the first answer "
@@ -89,11 +107,30 @@ def plan_method(plan: Plan) -> str:
 def plan_finding(plan: Plan) -> str:
     """What the plan clears, beside as many random questions."""
     steps, random = len(plan.received) - 1, plan.alternatives["random order"]
-    if not steps or not plan.remaining[0]:
+    own, other = (getattr(ledger, headline(plan)[0]) for ledger in (plan, random))
+    if not steps or not own[0]:
         return "No question is worth asking."
-    shares = [1 - ledger.remaining[-1] / ledger.remaining[0] for ledger in (plan, random)]
-    return (
+    if not np.isfinite(own + plan.received).all():
+        return _RULED_OUT
+    finding = (
         f"Asking {'up to ' * plan.adaptive}{count(steps, 'question')} this way clears "
-        f"{shares[0]:.0%} of the {figure(plan.remaining[0])} bits of uncertainty, for "
-        f"{entry(plan, 'received', steps)} bits received. As many at random clear {shares[1]:.0%}."
+        f"{1 - own[-1] / own[0]:.0%} of the {figure(own[0])} bits of {_left(plan)}, for "
+        f"{entry(plan, 'received', steps)} bits received."
+    )
+    if np.isfinite(other[-1]):
+        finding += f" As many at random clear {1 - other[-1] / other[0]:.0%}."
+    return finding + _excess(plan)
+
+
+def _left(result: Ledger) -> str:
+    return "log loss" if result._scored_apart else "uncertainty"
+
+
+def _excess(result: Ledger) -> str:
+    last = len(result.received) - 1
+    if result.excess is None:
+        return ""
+    return (
+        f" Over {count(last, 'question')}, the learner pays {entry(result, 'excess', last)} bits "
+        "more than one who knows the true prior."
     )

@@ -12,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from leveraged.analysis.curve import Curve
 from leveraged.analysis.plan import Plan
 from leveraged.core.errors import InputError, unknown
-from leveraged.core.ledger import Ledger
+from leveraged.core.ledger import Ledger, difference
 from leveraged.io.files import replace
+from leveraged.views.findings import headline
 from leveraged.views.trees import draw_tree
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#2a6fbb", "#e8853a", "#2fa37c", "#666666"
@@ -60,6 +61,7 @@ def _line(result: Ledger, column: str, ax: Axes, style: dict[str, Any]) -> None:
     (line,) = ax.plot(asked, values, **(marks | style))
     if result.stderr:
         band, color = 2 * result.stderr[column], line.get_color()
+        values = np.where(np.isfinite(values), values, np.nan)
         ax.fill_between(asked, values - band, values + band, color=color, alpha=0.25, linewidth=0)
 
 
@@ -70,10 +72,11 @@ def _strategies(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
         look: dict[str, Any] = {"label": name + " (sampled)" * (not ledger.exact)}
         look |= {"color": _GREY} if name == "random order" else {}
         look |= {"linestyle": "--", "marker": "x"} if "optimal" in name else {}
-        _line(ledger, "remaining", ax, look | (style if ledger is result else {}))
+        _line(ledger, headline(result)[0], ax, look | (style if ledger is result else {}))
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False)
-    _label(ax, result, "Uncertainty left, by strategy", "bits")
+    left = "Log loss" if result._scored_apart else "Uncertainty"
+    _label(ax, result, f"{left} left, by strategy", "bits")
 
 
 def _tree(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
@@ -84,12 +87,17 @@ def _tree(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
 
 def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     leverage = result.leverage
-    _line(result, "leverage", ax, style)
+    if result._scored_apart:
+        _line(result, "earned", ax, {"label": "earned, by log loss"} | style)
+        look = {"color": ax.lines[-1].get_color(), "linestyle": ":", "marker": "", "alpha": 0.7}
+        _line(result, "leverage", ax, look | {"label": "by the learner's own entropy"})
+    else:
+        _line(result, "leverage", ax, style)
     ax.axhline(1, color=_GREY, linestyle="--", linewidth=1)
     if np.isnan(leverage).all():
         ax.text(0.5, 0.7, "undefined: nothing was received", ha="center", transform=ax.transAxes)
         ax.set_xlim(0, max(1, len(leverage) - 1))
-    if "label" in style:
+    if "label" in style or result._scored_apart:
         ax.legend(frameon=False)
     sampled = "" if result.exact else " (sampled, band of 2 standard errors)"
     _label(ax, result, f"Leverage{sampled}", "bits cleared per bit received")
@@ -97,11 +105,16 @@ def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
 
 def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     asked, floor = np.arange(len(result.received)), np.zeros(len(result.received))
+    column = headline(result)[0]
+    left, received = (
+        np.where(np.isfinite(bits), bits, np.nan)
+        for bits in (getattr(result, column), result.received)
+    )
     layers = {
-        "remaining": (result.remaining, _BLUE),
-        "received": (result.received, _ORANGE),
-        # An unlucky run deduces less than nothing: its stack ends above the dashed line.
-        "deduced": (np.maximum(result.deduced, 0), _GREEN),
+        column: (left, _BLUE),
+        "received": (received, _ORANGE),
+        # Bad luck or a wrong prior deduces less than nothing: the stack tops the dashed line.
+        "deduced": (np.maximum(difference(left[0], left + received), 0), _GREEN),
     }
     for name, (bits, color) in layers.items():
         look: dict[str, Any] = {"color": color, "label": name, "linewidth": 0} | style
@@ -111,8 +124,8 @@ def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
             rows = np.unique(np.geomspace(1, len(asked), 4000).round().astype(int)) - 1
             ax.fill_between(rows, floor[rows], (floor + bits)[rows], **look)
         floor = floor + bits
-    ax.axhline(result.remaining[0], color=_GREY, linestyle="--", linewidth=1)
-    ax.set_ylim(0, 1.15 * floor.max() or 1)
+    ax.axhline(np.nan_to_num(left[0]), color=_GREY, linestyle="--", linewidth=1)
+    ax.set_ylim(0, 1.15 * np.nan_to_num(floor).max() or 1)
     ax.legend(loc="upper center", ncols=3, frameon=False)
     _label(ax, result, "Where the uncertainty goes" + " (sampled)" * (not result.exact), "bits")
 

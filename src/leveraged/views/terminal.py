@@ -28,9 +28,14 @@ def render(result: Ledger) -> str:
 
 @render.register
 def _(curve: Curve) -> str:
-    columns = {name: name for name in ("received", "remaining", "deduced", "leverage")}
+    names = ("received", "remaining", "deduced", "leverage")
+    if curve._scored_apart:
+        names = ("received", "loss", "earned", "leverage")
+    columns = {name: name for name in names} | (
+        {} if curve.excess is None else {"excess": "excess"}
+    )
     return _page(
-        paragraph(findings.curve_method(curve) + " All figures are bits, but for leverage."),
+        paragraph(findings.curve_method(curve) + " Figures are bits, or bits per bit."),
         ledger_table(curve, columns),
         _thinning(curve),
         paragraph(findings.curve_finding(curve)),
@@ -54,20 +59,23 @@ def _(run: Run) -> str:
 
 @render.register
 def _(plan: Plan) -> str:
-    columns = {name: name for name in ("received", "remaining", "leverage")}
+    left, ratio = findings.headline(plan)
+    columns = {name: name for name in ("received", left, ratio)}
     if plan.costs:
         columns["cost"] = "spent"
     names = {} if plan.order is None else {"question": ["", *plan.order]}
     rows = _shown(len(plan.received))
     strategies = [["", "asked", *map(str, rows)]] + [
-        [*name.split(), *(findings.entry(ledger, "remaining", row) for row in rows)]
+        [*name.split(), *(findings.entry(ledger, left, row) for row in rows)]
         for name, ledger in ({"this plan": plan} | plan.alternatives).items()
     ]
     sampled = not all(ledger.exact for ledger in plan.alternatives.values())
     return _page(
         paragraph(findings.plan_method(plan)),
         ledger_table(plan, columns, names),
-        "Bits remaining, by strategy" + " (± marks what is sampled)" * sampled + ":",
+        f"Bits {'of loss' if left == 'loss' else left}, by strategy"
+        + " (± marks what is sampled)" * sampled
+        + ":",
         grid(strategies, text=()),
         _thinning(plan),
         grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",
@@ -105,7 +113,7 @@ def grid(columns: list[list[str]], text: Sequence[int]) -> str:
     """Columns side by side. Those of `text` align left, and are cut short to fit the page."""
     columns = [[printable(cell) for cell in column] for column in columns]
     widths = [max(map(cell_len, column)) for column in columns]
-    while text and sum(widths) + 2 * (len(widths) - 1) > WIDTH:
+    while any(widths[at] > 4 for at in text) and sum(widths) + 2 * (len(widths) - 1) > WIDTH:
         widths[max(text, key=widths.__getitem__)] -= 1
 
     def fit(cell: str, at: int) -> str:

@@ -7,7 +7,7 @@ def figure(value: float, error: float | None = None) -> str:
     """Three decimals, or three digits where those would hide the value; '-' if undefined."""
     if math.isnan(value):
         return "-"
-    if error is not None and math.isfinite(value):
+    if error is not None and math.isfinite(value + error):
         return _with_error(value, error)
     if value == 0 or 5e-4 <= abs(value) < 1e4:
         return f"{value + 0.0:.3f}"
