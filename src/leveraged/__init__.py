@@ -5,10 +5,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from leveraged import priors as priors
+    from leveraged.analysis.correlators import Correlators as Correlators
+    from leveraged.analysis.correlators import correlators as correlators
     from leveraged.analysis.curve import Curve as Curve
     from leveraged.analysis.curve import curve as curve
+    from leveraged.analysis.design import Design as Design
+    from leveraged.analysis.design import design as design
     from leveraged.analysis.entropies import entropies as entropies
     from leveraged.analysis.forecast import forecast as forecast
+    from leveraged.analysis.limit import Limit as Limit
+    from leveraged.analysis.limit import limit as limit
     from leveraged.analysis.plan import Plan as Plan
     from leveraged.analysis.plan import plan as plan
     from leveraged.analysis.run import Run as Run
@@ -21,6 +27,8 @@ if TYPE_CHECKING:
     from leveraged.io.load import load as load
     from leveraged.io.results import load_result as load_result
     from leveraged.io.results import save as save
+    from leveraged.priors.polynomials import degree as degree
+    from leveraged.priors.polynomials import normal_form as normal_form
     from leveraged.views.plots import plot as plot
 
 # Imported on first use, so that `leveraged --help` does not wait for Numba, pandas and Matplotlib.
@@ -30,12 +38,16 @@ _MODULES = {
     "analysis.forecast": ("forecast",),
     "analysis.plan": ("Plan", "plan"),
     "analysis.run": ("Run", "run"),
+    "analysis.correlators": ("Correlators", "correlators"),
+    "analysis.design": ("Design", "design"),
+    "analysis.limit": ("Limit", "limit"),
     "core.errors": ("InputError",),
     "core.ledger": ("Ledger",),
     "core.protocols": ("Learner", "Prior"),
     "core.space": ("Space",),
     "io.load": ("load",),
     "io.results": ("load_result", "save"),
+    "priors.polynomials": ("degree", "normal_form"),
     "views.plots": ("plot",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -26,7 +26,7 @@ from leveraged.kernels.jit import Floats
 class Curve(Ledger):
     """The ledger averaged over truths and question orders. `received` is the paper's G."""
 
-    _EXTRAS = ("increments", "extraction_ratio", "extraction_ratio_stderr")
+    _EXTRAS = ("exact", "increments", "extraction_ratio", "extraction_ratio_stderr")
 
     store: float
     """C = H(M) - H(p) of the prior; NaN if it has no `entropy()`."""

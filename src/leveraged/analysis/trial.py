@@ -80,7 +80,7 @@ class Trial:
     @property
     def plain(self) -> bool:
         """Whether this is the paper's setting, for which priors have their fast routes."""
-        return self.truth is None and not self.goal.fresh and not self.goal.movement
+        return self.truth is None and self.goal.plain
 
     @property
     def order_books(self) -> HasOrderBooks | None:

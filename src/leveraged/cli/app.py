@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from leveraged.cli import ask, curve, fit, plan, run
+from leveraged.cli import ask, correlators, curve, design, fit, limit, plan, priors, run
 from leveraged.cli.groups import with_groups
 from leveraged.cli.output import Notes, say
 from leveraged.core.errors import InputError
@@ -18,7 +18,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in curve.curve, plan.plan, ask.ask, fit.fit, run.run:
+for command in (
+    *(curve.curve, plan.plan, ask.ask, fit.fit, run.run),
+    *(limit.limit, correlators.correlators, design.design, priors.priors),
+):
     app.command()(with_groups(command))
 
 

@@ -5,12 +5,17 @@ from collections.abc import Container
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from leveraged.core.errors import InputError
 
 Upto = Annotated[int | None, Option(metavar="K", help="Stop after K questions.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all cores]")]
+Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
+Family = Annotated[
+    str, Argument(metavar="SOURCE", help="A spec (spike:n=8,p=0.3) or a .toml file.")
+]
+Given = Annotated[list[str] | None, Option(metavar="Q=A", help="A known answer. Repeatable.")]
 Truth = Annotated[
     str | None, Option(metavar="SOURCE", help="Where answers come from, if not from the prior.")
 ]
@@ -39,9 +44,7 @@ class Limits:
     """What may be asked, and what for."""
 
     k: Annotated[int | None, Option("-k", metavar="K", help="Ask at most K questions.")] = None
-    given: Annotated[
-        list[str] | None, Option(metavar="Q=A", help="A known answer. Repeatable.")
-    ] = None
+    given: Given = None
     exclude: Annotated[
         list[str] | None, Option(metavar="Q", help="A question that cannot be asked. Repeatable.")
     ] = None
@@ -58,13 +61,13 @@ class Limits:
 
     def arguments(self, questions: Container[str]) -> dict[str, Any]:
         """Those of `plan`, after k."""
-        costs = _pairs("--cost", self.cost, questions)
+        costs = pairs("--cost", self.cost, questions)
         try:
             numbers = {question: float(cost) for question, cost in costs.items()}
         except ValueError as error:
             raise InputError(f"--cost takes a number ({error}). Write --cost Q=2.5.") from None
         return {
-            "given": _pairs("--given", self.given, questions),
+            "given": pairs("--given", self.given, questions),
             "exclude": self.exclude or (),
             "targets": self.target or None,
             "costs": numbers,
@@ -78,7 +81,7 @@ def names(text: str) -> list[str]:
     return [name.strip() for row in csv.reader([text], skipinitialspace=True) for name in row]
 
 
-def _pairs(flag: str, settings: list[str] | None, questions: Container[str]) -> dict[str, str]:
+def pairs(flag: str, settings: list[str] | None, questions: Container[str]) -> dict[str, str]:
     """QUESTION=VALUE settings. Either side may itself hold an equals sign."""
     found: dict[str, str] = {}
     for setting in settings or ():

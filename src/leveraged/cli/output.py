@@ -17,7 +17,7 @@ from leveraged.io.files import check_output
 from leveraged.views.text import printable
 
 if TYPE_CHECKING:
-    from leveraged.core.ledger import Ledger
+    from leveraged.core.result import Result
 
 _WIPE = "\r\x1b[K"
 _shown: set[str] = set()
@@ -79,16 +79,16 @@ class Outputs:
     ] = None
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it (.png, .svg, .pdf).")] = None
 
-    def check(self, *sources: str | None) -> None:
+    def check(self, *sources: str | None, suffixes: tuple[str, ...] = (".csv", ".json")) -> None:
         """Before the work, so that a bad path wastes none."""
         if self.file:
-            check_output(self.file, (".csv", ".json"))
+            check_output(self.file, suffixes)
             if self.file.resolve() in (Path(source).resolve() for source in sources if source):
                 raise InputError(f"Writing {self.file} would destroy the source. Choose another.")
         if self.plot:
             check_output(self.plot, (".png", ".svg", ".pdf"))
 
-    def deliver(self, result: "Ledger") -> None:
+    def deliver(self, result: "Result") -> None:
         """Write and print, so that neither a closed pipe nor a full disk loses the result."""
         from leveraged.io.results import save, to_json
         from leveraged.views.terminal import render

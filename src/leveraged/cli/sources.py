@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import leveraged as lv
+from leveraged.cli.options import Seed
 
 
 def _table_flag(metavar: str, help: str) -> Any:
@@ -20,7 +21,7 @@ class Source:
         Argument(
             metavar="SOURCE",
             help="A table (.csv, .tsv, .txt, .xlsx, .parquet, or - for standard input), a dense "
-            "prior (.npy), a fitted one (.json), or a spec such as uniform:n=3,m=2.",
+            "prior (.npy), a fitted one (.json), or a spec such as uniform:n=3,m=2 (or .toml).",
         ),
     ]
     catalog: Annotated[
@@ -44,7 +45,7 @@ class Source:
     noise: Annotated[
         float | None, Option(metavar="P", help="The chance that the prior's answers are wrong.")
     ] = None
-    seed: Annotated[int, Option(metavar="N", help="The seed of all random draws.")] = 0
+    seed: Seed = 0
 
     def load(self) -> "lv.Prior":
         return lv.load(**dataclasses.asdict(self))

@@ -77,6 +77,11 @@ class Goal:
         )
         return cls(allowed, wanted, prices, steps, limit, until or 1.0, *readings)
 
+    @property
+    def plain(self) -> bool:
+        """Whether target and price are the paper's."""
+        return not self.fresh and not self.movement
+
     def spent(self, heard: Ints) -> Floats:
         """(B,): the cost of the questions asked. `heard` is (B, Q), here and below."""
         return np.asarray(np.einsum("bq,q->b", heard != UNASKED, self.costs))

@@ -1,15 +1,13 @@
 """The ledger: bits received, remaining and deduced, question by question."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.core.result import Result
 from leveraged.kernels.jit import Floats
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 COLUMNS = ("received", "remaining", "deduced", "leverage", "loss", "earned")
 NOTHING_RECEIVED = (
@@ -37,11 +35,13 @@ def _cleared_per_bit(left: Floats, received: Floats) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Ledger:
+class Ledger(Result):
     """Bits after ℓ = 0, 1, ... questions. Entry ℓ of each array belongs to ℓ questions."""
 
     _COLUMNS: ClassVar[tuple[str, ...]] = COLUMNS
-    _EXTRAS: ClassVar[tuple[str, ...]] = ()  # Derived figures that belong in the JSON as well.
+    _EXTRAS: ClassVar[tuple[str, ...]] = ("exact",)
+    _INFINITE = ("received", "loss", "excess")
+    _INDEX = "asked"
 
     questions: tuple[str, ...]
     received: Floats
@@ -57,7 +57,6 @@ class Ledger:
     stderr: dict[str, Floats] | None = None
     """The standard error of each column if the figures are sampled, else None."""
     samples: int | None = None
-    notes: tuple[str, ...] = ()
 
     @property
     def exact(self) -> bool:
@@ -85,14 +84,9 @@ class Ledger:
         """Whether learner and truth differ, which makes `earned` the headline."""
         return self.excess is not None or self.method == "held-out rows"
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row for each count of questions asked, with `*_stderr` columns if sampled."""
-        import pandas as pd
-
-        columns: dict[str, Any] = {name: getattr(self, name) for name in self._COLUMNS}
-        columns |= {} if self.excess is None else {"excess": self.excess}
-        columns |= {f"{name}_stderr": error for name, error in (self.stderr or {}).items()}
-        return pd.DataFrame(columns).rename_axis("asked")
+    def _columns(self) -> dict[str, Any]:
+        columns = super()._columns() | ({} if self.excess is None else {"excess": self.excess})
+        return columns | {f"{name}_stderr": error for name, error in (self.stderr or {}).items()}
 
     def __repr__(self) -> str:
         headline = "earned" if self._scored_apart else "leverage"

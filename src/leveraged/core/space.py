@@ -48,11 +48,16 @@ class Space:
         in_bits = questions.bit_count() == answers.bit_count() == 1
 
         def count_to(count: int) -> tuple[str, ...]:
-            form = f"0{(count - 1).bit_length()}b" if in_bits else "d"
-            return tuple(format(number, form) for number in range(count))
+            if not in_bits or count == 1:
+                return tuple(map(str, range(count)))
+            names = ["0", "1"]
+            while len(names) < count:
+                names = [bit + name for bit in "01" for name in names]
+            return tuple(names)
 
         space = cls.__new__(cls)  # These names need no check, and all share one alphabet.
         space.questions, space.answers = count_to(questions), (count_to(answers),) * questions
+        space.sizes = np.full(questions, answers)
         return space
 
     @functools.cached_property

@@ -13,7 +13,7 @@ from leveraged.core.protocols import Prior
 from leveraged.core.table import Table
 from leveraged.io.files import reading
 from leveraged.io.saved_priors import read_prior
-from leveraged.io.specs import build
+from leveraged.io.specs import build, read_toml
 from leveraged.priors import Catalog, Dense, Fitted, Noisy
 
 if TYPE_CHECKING:
@@ -38,7 +38,8 @@ def load(
     is fitted with `seed`, unless it is a `catalog`. The `table_options` are `weight`, `label`,
     `ignore`, `keep`, `missing`, `decimal`, `bins`, `header`, `transpose`, `separator`, `encoding`
     and `sheet`. A vector (.npy or an array) has `answers` answers a question, by default 2. A .json
-    file is a saved prior. Anything else is a spec: "uniform:n=3,m=2". `noise` is the chance that a
+    file is a saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml.
+    `noise` is the chance that a
     response is wrong.
     """
     kind = kind_of(source)
@@ -55,8 +56,10 @@ def load(
     elif kind == "vector":
         vector = source if isinstance(source, np.ndarray) else _map_vector(Path(str(source)))
         prior = Dense(vector, answers=2 if answers is None else answers)
+    elif kind == "spec":
+        prior = build(str(source))
     else:
-        prior = build(str(source)) if kind == "spec" else read_prior(Path(str(source)))
+        prior = (read_toml if kind == "spec file" else read_prior)(Path(str(source)))
     return prior if noise is None else Noisy(prior, noise)
 
 
@@ -80,7 +83,7 @@ def _table(source: Any, options: dict[str, Any]) -> Table:
 
 
 def kind_of(source: object) -> str:
-    """ "table", "vector", "saved prior" or "spec"."""
+    """ "table", "vector", "saved prior", "spec file" or "spec"."""
     if isinstance(source, np.ndarray):
         return "vector"
     if hasattr(source, "columns"):
@@ -93,6 +96,8 @@ def kind_of(source: object) -> str:
     name, suffix = os.fspath(source), Path(source).suffix.lower()
     if suffix == ".npy":
         return "vector"
+    if suffix == ".toml":
+        return "spec file"
     if suffix == ".json":
         return "saved prior"
     if name == "-" or suffix in _TABLES:
@@ -101,7 +106,7 @@ def kind_of(source: object) -> str:
         return "spec"
     raise InputError(
         f"Cannot tell what {name!r} is. Give a table ({', '.join(_TABLES)}), a vector (.npy), "
-        "a saved prior (.json) "
+        "a saved prior (.json, .toml) "
         "or a spec such as 'uniform:n=3'."
     )
 

@@ -9,48 +9,63 @@ from typing import Any
 
 import numpy as np
 
+from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.curve import Curve
+from leveraged.analysis.design import Design
+from leveraged.analysis.limit import Limit
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.analysis.tree import Tree
+from leveraged.core.errors import InputError
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
+from leveraged.core.result import Result
 from leveraged.io.files import FORMAT, check_output, read_stored, replace
 from leveraged.io.saved_priors import prior_json
+from leveraged.io.specs import to_toml
 from leveraged.kernels.jit import Floats
 
 SUFFIXES = (".csv", ".json")
-_KINDS: dict[str, type[Ledger]] = {"curve": Curve, "ledger": Ledger, "plan": Plan, "run": Run}
+_KINDS: dict[str, type[Result]] = {
+    kind.__name__.lower(): kind for kind in (Correlators, Curve, Design, Ledger, Limit, Plan, Run)
+}
 
 
-def save(result: Ledger | Prior, path: str | os.PathLike[str]) -> None:
+def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
     """Write a result as .json (all of it) or .csv (its table), or a fitted prior as .json.
 
-    The file is replaced whole or not at all.
+    A design saves its prior as .toml. The file is replaced whole or not at all.
     """
     path = Path(path)
-    check_output(path, SUFFIXES if isinstance(result, Ledger) else [".json"])
-    if not isinstance(result, Ledger):
+    suffixes = [*SUFFIXES, *[".toml"] * isinstance(result, Design)]
+    check_output(path, suffixes if isinstance(result, Result) else [".json"])
+    if not isinstance(result, Result):
         text = prior_json(result)
+    elif isinstance(result, Design) and path.suffix.lower() == ".toml":
+        if result.source is None:
+            raise InputError(
+                "This design has no prior to save. Use fewer questions, or save .json."
+            )
+        text = to_toml(result.source)
     else:
         text = to_json(result) + "\n" if path.suffix.lower() == ".json" else _to_csv(result)
     replace(path, text.encode())
 
 
-def load_result(path: str | os.PathLike[str]) -> Ledger:
+def load_result(path: str | os.PathLike[str]) -> Any:
     """The result that `save`, `-o` or `--json` wrote as JSON."""
     return read_stored(Path(path), "a result", _from_record)
 
 
-def to_json(result: Ledger) -> str:
+def to_json(result: Result) -> str:
     """One strict JSON object: null stands for NaN and infinity."""
     return json.dumps({"format": FORMAT} | _plain(result), allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Ledger):
+    if isinstance(value, Result):
         stored = (field.name for field in dataclasses.fields(value))
-        names = ("exact", *stored, *value._COLUMNS, *value._EXTRAS)
+        names = (*stored, *value._COLUMNS, *value._EXTRAS)
         record = {name: _plain(getattr(value, name)) for name in names}
         return {"kind": type(value).__name__.lower()} | record
     if isinstance(value, dict):
@@ -60,11 +75,11 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _from_record(record: dict[str, Any]) -> Ledger:
+def _from_record(record: dict[str, Any]) -> Result:
     kind = _KINDS[record["kind"]]
     result = kind(**{f.name: _restore(record[f.name], f.type) for f in dataclasses.fields(kind)})
-    for figures in result.received, result.loss, result.excess:
-        if figures is not None:  # These are never NaN, so null was infinity.
+    for figures in (getattr(result, name) for name in result._INFINITE):
+        if figures is not None:
             figures[np.isnan(figures)] = math.inf
     return result
 
@@ -84,7 +99,7 @@ def _restore(value: Any, kind: Any) -> Any:
     return tuple(_restore(item, None) for item in value) if isinstance(value, list) else value
 
 
-def _to_csv(result: Ledger) -> str:
+def _to_csv(result: Result) -> str:
     frame = result.to_frame()
     for name in frame.select_dtypes(exclude="number"):
         frame[name] = frame[name].map(_inert)

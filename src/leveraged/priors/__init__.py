@@ -1,17 +1,52 @@
 """Priors: learners that can also draw a truth."""
 
+from leveraged.priors.blocks import MDS, Blocks, Clique, Parity
 from leveraged.priors.catalog import Catalog
+from leveraged.priors.coins import Coins
 from leveraged.priors.dense import Dense
+from leveraged.priors.exchangeable import Exchangeable
 from leveraged.priors.fitted import Fitted
 from leveraged.priors.guide import Guide
+from leveraged.priors.linear import Linear
 from leveraged.priors.mixture import Mixture
 from leveraged.priors.noisy import Noisy
+from leveraged.priors.polynomials import Code, Degree
+from leveraged.priors.spike import Spike
 from leveraged.priors.uniform import Uniform
 
-__all__ = ["Catalog", "Dense", "Fitted", "Guide", "Mixture", "Noisy", "Uniform"]
-
-# The families that a spec can name. A spec's keys are the arguments of the class.
-_FAMILIES: dict[str, type] = {
-    "guide": Guide,
-    "uniform": Uniform,
+# The families that a spec can name, each with an example. A spec's keys are the class's arguments.
+_FAMILIES: dict[str, tuple[type, str]] = {
+    "guide": (Guide, "guide"),
+    "uniform": (Uniform, "uniform:n=3,m=2"),
+    "spike": (Spike, "spike:n=8,p=0.3"),
+    "coins": (Coins, "coins:n=6,a=1,b=1"),
+    "exchangeable": (Exchangeable, "exchangeable:n=6,laws=0.9/0.1+0.4/0.6"),
+    "clique": (Clique, "clique:n=4,r=4"),
+    "parity": (Parity, "parity:n=4,r=4"),
+    "mds": (MDS, "mds:n=4,m=2,r=4,k=2"),
+    "blocks": (Blocks, "examples/blocks.toml"),
+    "degree": (Degree, "degree:n=8,law=min,r=2"),
+    "code": (Code, "code:n=8,d=4"),
+    "linear": (Linear, "linear:generator=1/0/1+0/1/1"),
+    "dense": (Dense, "dense:weights=1/2/2/1"),
 }
+
+__all__ = [
+    "MDS",
+    "Blocks",
+    "Catalog",
+    "Clique",
+    "Code",
+    "Coins",
+    "Degree",
+    "Dense",
+    "Exchangeable",
+    "Fitted",
+    "Guide",
+    "Linear",
+    "Mixture",
+    "Noisy",
+    "Parity",
+    "Spike",
+    "Uniform",
+]

@@ -16,13 +16,14 @@ from leveraged.core.space import Space
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.priors.family import Weighs
 from leveraged.routes import marginals, sweep
 from leveraged.routes.recursion import recursion_route
 from leveraged.routes.row_crowd import RowCrowd
 from leveraged.routes.rows import Rows
 
 
-class Dense(HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
+class Dense(Weighs, HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
     """The vector p_j of all A^Q maps, where map j answers question q with digit q of j in base A.
 
     `weights` need not add up to 1; `answers` is A.
@@ -98,6 +99,10 @@ class Dense(HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
 
     def _vector(self) -> Floats:
         return self.probabilities
+
+    def _log2_chances(self, maps: Ints) -> Floats:
+        numbers = np.ravel_multi_index(tuple(maps.T), tuple(self.space.sizes), order="F")
+        return np.log2(self.probabilities[numbers])
 
     def _is_sparse(self) -> bool:
         return bool(np.count_nonzero(self.probabilities) * 64 < self.probabilities.size)

@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 from leveraged.core.belief import impossible, normalized
 from leveraged.core.crowd import Crowd, HasCrowd
 from leveraged.core.errors import InputError
-from leveraged.core.protocols import HasExactCurve, Route, Tabled
+from leveraged.core.protocols import HasExactCurve, HasVector, Route, Tabled
 from leveraged.core.space import Space
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints
+from leveraged.priors.family import Weighs
 from leveraged.routes.class_crowd import ClassCrowd
 from leveraged.routes.sweep import sweep_route
 
 _LISTED = 2**24  # Up to this many maps are listed, for the exact curve and H(p).
 
 
-class Mixture(Tabled, HasExactCurve, HasCrowd):
+class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
     """A mixture of product laws. An answer reweighs the classes by Bayes' rule.
 
     `weights` is (classes,). `laws` is (classes, A, Q): an answer matrix for each class.
@@ -81,7 +82,11 @@ class Mixture(Tabled, HasExactCurve, HasCrowd):
 
     def entropy(self) -> float:
         """The joint entropy of one response to every question; NaN if too many to list."""
-        return law_entropy(self._vector(self.space.sizes)) if self._listable() else math.nan
+        return law_entropy(self._vector()) if self._listable() else math.nan
+
+    def _log2_chances(self, maps: Ints) -> Floats:
+        by_class = np.log2(self._settled()[maps, :, np.arange(len(self.space))]).sum(axis=1)
+        return np.asarray(np.logaddexp2.reduce(by_class + np.log2(self.weights), axis=1))
 
     def _settle(self, laws: Floats) -> Floats:
         for column, row in self._known.items():
@@ -95,8 +100,9 @@ class Mixture(Tabled, HasExactCurve, HasCrowd):
         maps = math.prod(np.maximum(self.space.sizes[:99], 2).tolist())
         return bool(maps <= _LISTED and maps * len(self.weights) <= 2**33)
 
-    def _vector(self, sizes: Ints) -> Floats:
+    def _vector(self, sizes: Ints | None = None) -> Floats:
         """Σ_c weight_c ⊗_q law_cq, as one product of its two halves."""
+        sizes = self.space.sizes if sizes is None else sizes
         laws = np.pad(self._settled(), ((0, 1), (0, 0), (0, 0)))
         halves = [self.weights[:, None], np.ones((len(self.weights), 1))]
         for column, size in enumerate(sizes):

@@ -17,7 +17,7 @@ _PIECE = 2**20
 
 def induction_seconds(sizes: Ints) -> float:
     """The price of `Induction`; infinite if it would not fit in memory."""
-    states = math.prod((sizes + 1).tolist())
+    states = math.prod((sizes[:99] + 1).tolist())
     return states * 5e-8 if 32 * states < capacity() else math.inf
 
 

@@ -9,7 +9,7 @@ from leveraged.core.belief import answer_matrix
 from leveraged.core.errors import InputError, listing, unknown
 from leveraged.core.goal import BLANK
 from leveraged.core.words import count
-from leveraged.views.terminal import grid, paragraph
+from leveraged.views.layout import grid, paragraph
 from leveraged.views.text import figure
 
 _DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")

@@ -1,6 +1,7 @@
 """Results as charts."""
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.curve import Curve
 from leveraged.analysis.plan import Plan
-from leveraged.core.errors import InputError, unknown
+from leveraged.core.errors import unknown
 from leveraged.core.ledger import Ledger, difference
+from leveraged.core.result import Result
 from leveraged.io.files import replace
+from leveraged.views import theory
 from leveraged.views.findings import headline
 from leveraged.views.trees import draw_tree
 
@@ -21,18 +25,17 @@ _BLUE, _ORANGE, _GREEN, _GREY = "#2a6fbb", "#e8853a", "#2fa37c", "#666666"
 _DISCRETE = 60  # Past this many points, bars and markers blur into areas and lines.
 
 
-def plot(result: Ledger, kind: str | None = None, *, ax: Axes | None = None, **style: Any) -> Axes:
+def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw a result on `ax`, or on a new figure, and return the Axes. Nothing is shown.
 
-    `kind` is "leverage" (the default), "bits" (remaining, received and deduced, stacked), "exit"
-    (a curve's EXIT function), "strategies" (the default for a plan: it beside its alternatives)
-    or "tree" (an adaptive plan, to `depth=`). `style`, such as `label=`, goes to Matplotlib.
+    The first `kind` is the default. Any ledger has "leverage" and "bits" (stacked), and a curve
+    has "exit". A plan has "strategies" first, and "tree" (to `depth=`) if adaptive. A limit and a
+    design have "leverage" and "profile". `style`, such as `label=`, goes to Matplotlib.
     """
-    kinds = {"leverage": _leverage, "bits": _bits, "exit": _exit}
-    kinds |= {"strategies": _strategies, "tree": _tree}
-    kind = kind or ("strategies" if isinstance(result, Plan) else "leverage")
+    kinds = _kinds(result)
+    kind = kind or next(iter(kinds))
     if kind not in kinds:
-        raise unknown("kind of plot", kind, kinds)
+        raise unknown("kind of plot", kind, kinds, f" for this {type(result).__name__.lower()}")
     if ax is None:
         from matplotlib import pyplot
 
@@ -42,16 +45,33 @@ def plot(result: Ledger, kind: str | None = None, *, ax: Axes | None = None, **s
     return ax
 
 
-def save_chart(result: Ledger, path: Path) -> None:
-    """The two plots that say most about a result, in the format that the path names."""
-    second = "tree" if isinstance(result, Plan) and result.tree else "bits"
-    chart = Figure(figsize=(13, 5.5) if second == "tree" else (11, 4.2), layout="constrained")
-    left, right = chart.subplots(1, 2, width_ratios=(1, 1.7 if second == "tree" else 1))
-    plot(result, ax=left)
-    plot(result, second, ax=right)
+def save_chart(result: Result, path: Path) -> None:
+    """The first two kinds of plot side by side, in the format that the path names."""
+    kinds = list(_kinds(result))[:2]
+    chart = Figure(figsize=(13, 5.5) if "tree" in kinds else (11, 4.2), layout="constrained")
+    widths = [1.7 if kind == "tree" else 1 for kind in kinds]
+    for kind, ax in zip(
+        kinds, chart.subplots(1, len(kinds), width_ratios=widths, squeeze=False)[0], strict=True
+    ):
+        plot(result, kind, ax=ax)
     content = io.BytesIO()
     chart.savefig(content, format=path.suffix[1:].lower(), dpi=130)
     replace(path, content.getvalue())
+
+
+def _kinds(result: Result) -> dict[str, Callable[[Any, Axes, dict[str, Any]], None]]:
+    if isinstance(result, Correlators):
+        return {"correlators": theory.draw_correlators}
+    if not isinstance(result, Ledger):
+        return {"leverage": theory.draw_leverage, "profile": theory.draw_profile}
+    if not isinstance(result, Plan):
+        return {"leverage": _leverage, "bits": _bits} | (
+            {"exit": _exit} if isinstance(result, Curve) else {}
+        )
+    tree = (
+        {"tree": lambda plan, ax, style: draw_tree(plan.tree, ax, **style)} if result.tree else {}
+    )
+    return {"strategies": _strategies, **tree, "bits": _bits, "leverage": _leverage}
 
 
 def _line(result: Ledger, column: str, ax: Axes, style: dict[str, Any]) -> None:
@@ -65,9 +85,7 @@ def _line(result: Ledger, column: str, ax: Axes, style: dict[str, Any]) -> None:
         ax.fill_between(asked, values - band, values + band, color=color, alpha=0.25, linewidth=0)
 
 
-def _strategies(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
-    if not isinstance(result, Plan):
-        raise InputError("Only a plan has strategies. Plot 'leverage' or 'bits' instead.")
+def _strategies(result: Plan, ax: Axes, style: dict[str, Any]) -> None:
     for name, ledger in ({result.strategy: result} | result.alternatives).items():
         look: dict[str, Any] = {"label": name + " (sampled)" * (not ledger.exact)}
         look |= {"color": _GREY} if name == "random order" else {}
@@ -77,12 +95,6 @@ def _strategies(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     ax.legend(frameon=False)
     left = "Log loss" if result._scored_apart else "Uncertainty"
     _label(ax, result, f"{left} left, by strategy", "bits")
-
-
-def _tree(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
-    if not isinstance(result, Plan) or result.tree is None:
-        raise InputError("Only an adaptive plan has a tree. Plot 'strategies' or 'bits' instead.")
-    draw_tree(result.tree, ax, **style)
 
 
 def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
@@ -130,9 +142,7 @@ def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     _label(ax, result, "Where the uncertainty goes" + " (sampled)" * (not result.exact), "bits")
 
 
-def _exit(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
-    if not isinstance(result, Curve):
-        raise InputError("Only a curve has an EXIT function. Plot 'leverage' or 'bits' instead.")
+def _exit(result: Curve, ax: Axes, style: dict[str, Any]) -> None:
     revealed = np.linspace(0, 1, 201)
     ax.plot(revealed, result.exit(revealed), **style)
     ax.set_title("EXIT function" + " (sampled)" * (not result.exact), loc="left")

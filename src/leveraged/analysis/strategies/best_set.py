@@ -24,7 +24,8 @@ def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
     levels = start.levels()
     walk = sum(sets * start.crowd.seconds(members, True) for sets, members in levels[:-1])
     table = math.inf
-    if isinstance(prior, HasVector) and 64 * math.prod(np.maximum(sizes, 2).tolist()) < capacity():
+    maps = math.prod(np.maximum(sizes[:99], 2).tolist())
+    if isinstance(prior, HasVector) and 64 * maps < capacity() and start.goal.plain:
         visited = sum(math.comb(len(sizes), size) for size in range(goal.steps + 2))
         table = 4 * sweep_seconds(sizes, goal.steps) + 4e-5 * visited
 

@@ -22,7 +22,11 @@ def best_tree(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
     levels = start.levels()
     memo = sum(sets * start.crowd.seconds(members, True) for sets, members in levels[:-1])
     memo += sum(5e-4 * sets * members for sets, members in levels[:-2])
-    dense = induction_seconds(prior.space.sizes) if isinstance(prior, HasVector) else math.inf
+    dense = (
+        induction_seconds(prior.space.sizes)
+        if isinstance(prior, HasVector) and start.goal.plain
+        else math.inf
+    )
 
     def run() -> tuple[Policy, float]:
         if dense < memo and isinstance(prior, HasVector):

@@ -1,0 +1,126 @@
+"""A belief in the Walsh-Hadamard basis: one mean parity for each set of answer bits."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.core.belief import impossible
+from leveraged.core.errors import InputError, whole_number
+from leveraged.core.protocols import HasVector, Learner, Prior
+from leveraged.core.result import Result
+from leveraged.core.space import Space
+from leveraged.kernels.jit import Floats, Ints
+from leveraged.priors import Dense
+from leveraged.routes.rows import listed_vector
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Correlators(Result):
+    """`values[mask]` is the mean of (-1) to the sum of the answer bits in the mask.
+
+    Bit i of answer q is bit m q + i of the mask. It is a learner too, updated in this basis.
+    """
+
+    _COLUMNS = ("shell", "values")
+    _EXTRAS = ("second_order",)
+    _INDEX = "mask"
+
+    questions: tuple[str, ...]
+    answers: tuple[tuple[str, ...], ...]
+    values: Floats
+
+    @functools.cached_property
+    def space(self) -> Space:
+        return Space(dict(zip(self.questions, self.answers, strict=True)))
+
+    @property
+    def shell(self) -> Ints:
+        """By mask: how many bits it holds."""
+        return np.bitwise_count(np.arange(len(self.values))).astype(np.int64)
+
+    @property
+    def second_order(self) -> Floats:
+        """G_k to second order: k m - Σ Pr(k questions hold the mask) χ² / (2 ln 2)."""
+        size, questions = len(self.answers[0]), len(self.questions)
+        masks = np.arange(len(self.values))
+        touched = sum((masks // size**column % size > 0).astype(int) for column in range(questions))
+        power = np.bincount(touched, self.values**2)
+        return np.array(
+            [
+                k * math.log2(size)
+                - sum(power[r] * math.comb(k, r) / math.comb(questions, r) for r in range(1, k + 1))
+                / (2 * math.log(2))
+                for k in range(questions + 1)
+            ]
+        )
+
+    def matrix(self) -> Floats:
+        """(A, Q): each column is the inverse transform of the correlators within its question."""
+        size = len(self.answers[0])
+        columns = (self.values[np.arange(size) * size**q] for q in range(len(self.questions)))
+        return _snapped(np.stack([_transform(column) / size for column in columns], axis=1))
+
+    def observe(self, question: object, answer: object) -> Self:
+        """Each correlator is averaged with its partners in the question, signed by the answer."""
+        column, row = self.space.locate(question, answer)
+        if self.matrix()[row, column] <= 0:
+            raise impossible(self.space, column, row)
+        size = len(self.answers[0])
+        signs = (-1.0) ** np.bitwise_count(np.arange(size) & row)[:, None]
+        merged = (signs * self.values.reshape(-1, size, size**column)).sum(axis=1, keepdims=True)
+        return dataclasses.replace(self, values=(signs * merged).ravel() / merged.flat[0])
+
+    def to_prior(self) -> Dense:
+        """The inverse transform, if these are the correlators of any prior."""
+        weights = _snapped(_transform(self.values) / len(self.values))
+        if abs(self.values[0] - 1) > 1e-9:
+            raise InputError(f"The empty mask's correlator is {self.values[0]:g}. Make it 1.")
+        if weights.min() < 0:
+            raise InputError(
+                f"No prior has these correlators: map {weights.argmin()} would weigh "
+                f"{weights.min():.3g}. Weaken them."
+            )
+        prior = Dense(weights, answers=len(self.answers[0]))
+        prior.space = self.space
+        return prior
+
+    def _columns(self) -> dict[str, Any]:
+        return {"shell": self.shell, "correlator": self.values}
+
+
+def correlators(prior: Prior | ArrayLike, *, answers: int = 2) -> Correlators:
+    """The correlators of a prior; or these values by mask, for `answers` answers a question."""
+    if isinstance(prior, Learner):
+        space = prior.space
+        if len(set(space.sizes.tolist())) > 1 or not isinstance(prior, HasVector):
+            raise InputError(
+                "Correlators need a prior that can list its maps, with as many answers to every "
+                "question. Give a dense prior, a family, or a catalog of yes and no."
+            )
+    else:
+        values = np.array(prior, np.float64)
+        space = Dense(np.ones(values.shape), answers=whole_number("answers", answers, 2)).space
+    if int(space.sizes[0]).bit_count() > 1 or space.sizes[0] == 1:
+        raise InputError(f"Correlators are over bits, and {space.sizes[0]} answers are not 2^m.")
+    if isinstance(prior, HasVector):
+        values = _transform(listed_vector(prior, space.sizes))
+    return Correlators(questions=space.questions, answers=space.answers, values=values)
+
+
+def _transform(vector: Floats) -> Floats:
+    """The fast Walsh-Hadamard transform, without normalization."""
+    vector = vector.copy()
+    for bit in range(len(vector).bit_length() - 1):
+        halves = vector.reshape(-1, 2, 2**bit)
+        halves[:, 0], halves[:, 1] = halves[:, 0] + halves[:, 1], halves[:, 0] - halves[:, 1]
+    return vector
+
+
+def _snapped(chances: Floats) -> Floats:
+    """Sums of ±1 terms leave rounding where there should be 0."""
+    return np.where(abs(chances) < 1e-14, 0.0, chances)

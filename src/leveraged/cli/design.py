@@ -1,0 +1,37 @@
+"""`leveraged design`."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import leveraged as lv
+from leveraged.cli import options
+from leveraged.cli.output import Outputs
+
+
+def _values(what: str) -> Any:
+    return Option(metavar="X,Y,...", help=what)
+
+
+def design(
+    *,
+    leverage: Annotated[str | None, _values("The leverage after 1, 2, ... questions.")] = None,
+    profile: Annotated[str | None, _values("The profile at evenly spaced t from 0 to 1.")] = None,
+    curve: Annotated[str | None, _values("The leverage at evenly spaced t from 0 to 1.")] = None,
+    questions: Annotated[int | None, Option(metavar="Q", help="With --leverage: how many.")] = None,
+    answers: Annotated[int, Option(metavar="A", help="With --leverage: answers each.")] = 2,
+    first: Annotated[float | None, Option(metavar="BITS", help="With --leverage: G_1.")] = None,
+    n: Annotated[int, Option("-n", metavar="N", help="Otherwise: the bits of a question.")] = 8,
+    seed: options.Seed = 0,
+    outputs: Outputs,
+) -> None:
+    """A prior for a wanted curve. -o FILE.toml saves it as a SOURCE."""
+    outputs.check(suffixes=(".csv", ".json", ".toml"))
+    wanted = {"leverage": leverage, "profile": profile, "curve": curve}
+    try:
+        numbers: dict[str, Any] = {k: [*map(float, v.split(","))] for k, v in wanted.items() if v}
+    except ValueError as error:
+        raise lv.InputError(f"Give numbers with commas between them ({error}).") from None
+    outputs.deliver(
+        lv.design(**numbers, questions=questions, answers=answers, first=first, n=n, seed=seed)
+    )

@@ -1,0 +1,26 @@
+"""What all results share, so that each can be printed, saved and loaded in the same way."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    _COLUMNS: ClassVar[tuple[str, ...]] = ()  # The arrays of `to_frame`.
+    _EXTRAS: ClassVar[tuple[str, ...]] = ()  # Other derived figures that belong in the JSON.
+    _INFINITE: ClassVar[tuple[str, ...]] = ()  # Stored arrays in which null is infinity, not NaN.
+    _INDEX: ClassVar[str] = "row"
+
+    notes: tuple[str, ...] = ()
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The result's arrays, side by side."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns()).rename_axis(self._INDEX)
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._COLUMNS}

@@ -1,0 +1,225 @@
+"""Questions in independent blocks."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leveraged.core.belief import column_entropies
+from leveraged.core.errors import InputError, real_number
+from leveraged.core.keys import call_by_name
+from leveraged.core.ledger import difference
+from leveraged.core.profile import HasLimit, Profile
+from leveraged.core.protocols import HasDrops, HasExactCurve, Route
+from leveraged.core.space import Space
+from leveraged.core.workers import Workers
+from leveraged.kernels.entropy import law_entropy
+from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.priors.block_laws import LAWS, BlockLaw, complete, next_laws
+from leveraged.priors.family import Family, closed_form
+
+
+class _Type(NamedTuple):
+    law: BlockLaw
+    share: float
+    columns: slice
+
+    @property
+    def increments(self) -> Floats:
+        """ζ(i): the entropy of an answer when i others of its block are known."""
+        return difference(self.law.entropies[1:], self.law.entropies[:-1])
+
+
+class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
+    """Runs of consecutive blocks, one run a type; the questions left over are fresh and uniform.
+
+    Each of `block` gives a `law` with its keys, its `share` of the questions, and any `lapse`.
+    """
+
+    def __init__(self, n: int, m: int = 1, *, block: Sequence[Mapping[str, Any]]) -> None:
+        super().__init__(Space.boolean(n, m))
+        if not isinstance(block, list | tuple) or not all(isinstance(b, Mapping) for b in block):
+            raise InputError("block is a list of types. Write each as a [[block]] table in TOML.")
+        self._m, self._block, self._types, start = m, block, [], 0
+        shares = [real_number("share", b["share"], 0, 1) for b in block if "share" in b]
+        if sum(shares) > 1 + 1e-9:
+            raise InputError(f"The shares add up to {sum(shares):g}. Keep them to 1 in all.")
+        spare = max(0.0, 1 - sum(shares)) / max(1, len(block) - len(shares))
+        for keys in map(dict, block):
+            share, lapse = (
+                keys.pop("share", spare),
+                real_number("lapse", keys.pop("lapse", 0), 0, 1),
+            )
+            law = call_by_name("law", keys.pop("law", ""), LAWS, keys, m)
+            law = law.with_lapse(lapse) if lapse else law
+            if law.r > len(self.space):
+                raise InputError(f"A block of {law.r} needs more than 2^{n} questions. Raise n.")
+            stop = start + law.r * int(share * len(self.space) / law.r + 1e-9)
+            self._types.append(_Type(law, share, slice(start, stop)))
+            start = stop
+        left = max(0.0, 1 - sum(kind.share for kind in self._types))
+        self._types.append(_Type(LAWS["fresh"](m), left, slice(start, len(self.space))))
+
+    def entropy(self) -> float:
+        """H(p); NaN after an answer in a lapsed or tilted block of over 2^16 patterns."""
+        return sum(len(rows) * _entropy(law, pattern) for law, pattern, rows in self._states())
+
+    def _states(self) -> Iterator[tuple[BlockLaw, tuple[int, ...], Ints]]:
+        """Blocks that know the same, together: their law, what they know, their (N, r) columns."""
+        for law, _, part in self._types:
+            columns = np.arange(part.start, part.stop).reshape(-1, law.r)
+            touched = np.zeros(len(columns), bool)
+            touched[np.flatnonzero(self._known[part] >= 0) // law.r] = True
+            if not touched.all():
+                yield law, (-1,) * law.r, columns[~touched] if touched.any() else columns
+            alike: dict[tuple[int, ...], list[int]] = {}
+            for at in np.flatnonzero(touched).tolist():
+                alike.setdefault(tuple(self._known[columns[at]].tolist()), []).append(at)
+            yield from ((law, pattern, columns[rows]) for pattern, rows in alike.items())
+
+    def _open_matrix(self) -> Floats:
+        matrix = np.empty((2**self._m, len(self.space)))
+        for law, pattern, columns in self._states():
+            matrix[:, columns] = _matrix(law, pattern)[:, None]
+        return matrix
+
+    def _drops(self, targets: Mask) -> Floats:
+        drops = np.empty(len(self.space))
+        for law, pattern, columns in self._states():
+            drops[columns] = targets[columns] @ _information(law, pattern)
+        return drops
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        answers = np.empty(len(self.space), np.int64)
+        for law, pattern, columns in self._states():
+            known = self._known[columns]
+            answers[columns] = (
+                complete(law, known, rng) if max(pattern) >= 0 else law.draw(len(known), rng)
+            )
+        return answers
+
+    def _log2_prior(self, maps: Ints) -> Floats:
+        parts = (
+            law.log2_chances(maps[:, part].reshape(-1, law.r)).reshape(len(maps), -1).sum(axis=1)
+            for law, _, part in self._types
+            if part.stop > part.start
+        )
+        return np.asarray(sum(parts))
+
+    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        if (self._known >= 0).any():
+            return None
+        questions = len(self.space)
+        increments = sum(
+            (kind.columns.stop - kind.columns.start) * _hypergeometric(kind.increments, questions)
+            for kind in self._types
+        )
+        return closed_form(np.asarray(increments / questions), questions, upto)
+
+    def _profile(self) -> Profile:
+        from scipy.stats import binom
+
+        def gamma(t: Floats) -> Floats:
+            """Bernstein polynomials: as n grows, each partner is known with chance t."""
+            parts = (
+                kind.share
+                * binom.pmf(range(kind.law.r), kind.law.r - 1, t[:, None])
+                @ kind.increments
+                for kind in self._types
+            )
+            return np.asarray(sum(parts))
+
+        return Profile(float(gamma(np.zeros(1))[0]), gamma)
+
+    def _resized(self, n: int) -> "Blocks":
+        return Blocks(n, self._m, block=self._block)
+
+
+class Clique(Blocks):
+    """Blocks of r copies of one answer, whose law is `nu`."""
+
+    def __init__(
+        self, n: int, m: int = 1, *, r: int, nu: Sequence[float] | None = None, lapse: float = 0
+    ) -> None:
+        super().__init__(n, m, block=[{"law": "clique", "r": r, "nu": nu, "lapse": lapse}])
+
+
+class Parity(Blocks):
+    """Blocks of r answers that XOR to `coset`; with `theta`, bits tilted to be 1 that often."""
+
+    def __init__(
+        self,
+        n: int,
+        m: int = 1,
+        *,
+        r: int,
+        coset: int = 0,
+        theta: float | None = None,
+        lapse: float = 0,
+    ) -> None:
+        keys = {"law": "parity", "r": r, "coset": coset, "theta": theta, "lapse": lapse}
+        super().__init__(n, m, block=[keys])
+
+
+class MDS(Blocks):
+    """Reed-Solomon blocks of r ≤ 2^m answers, any k of which fix the others."""
+
+    def __init__(self, n: int, m: int = 1, *, r: int, k: int, lapse: float = 0) -> None:
+        super().__init__(n, m, block=[{"law": "mds", "r": r, "k": k, "lapse": lapse}])
+
+
+def _hypergeometric(increments: Floats, questions: int) -> Floats:
+    """By ℓ: Σ_i ζ(i) times the chance that i of a question's r - 1 partners are among ℓ others."""
+    partners = len(increments) - 1
+    logs = np.log(np.maximum(np.arange(-partners, questions), 1))  # Of x, from x = -partners on.
+
+    def log_less(step: int) -> Floats:
+        """log(ℓ - step), and 0 where that is no number: those terms are left out below."""
+        return logs[partners - step : partners - step + questions]
+
+    log_chance, total = np.zeros(questions), np.zeros(questions)
+    for step in range(partners):
+        log_chance += log_less(step)[::-1] - math.log(questions - 1 - step)
+    for known, increment in enumerate(np.trim_zeros(increments, "b")):
+        if known:
+            log_chance += log_less(known - 1) - log_less(partners - known)[::-1]
+            log_chance += math.log((partners - known + 1) / known)
+        possible = slice(known, questions - partners + known)
+        total[possible] += increment * np.exp(log_chance[possible])
+    return total
+
+
+@functools.lru_cache(2**14)
+def _matrix(law: BlockLaw, pattern: tuple[int, ...]) -> Floats:
+    known = np.array([pattern])
+    matrix = (np.arange(2**law.m)[:, None] == known).astype(np.float64)
+    for place in np.flatnonzero(known[0] < 0).tolist():
+        matrix[:, place] = next_laws(law, known, place)[:, 0]
+    return matrix
+
+
+@functools.lru_cache(2**10)
+def _information(law: BlockLaw, pattern: tuple[int, ...]) -> Floats:
+    """(r, r): the mutual information of every two answers of a block."""
+    matrix = _matrix(law, pattern)
+    before, after = column_entropies(matrix), np.zeros((law.r, law.r))
+    for row, place in zip(*np.nonzero(matrix), strict=True):
+        told = (*pattern[:place], int(row), *pattern[place + 1 :])
+        after[place] += matrix[row, place] * column_entropies(_matrix(law, told))
+    return difference(before, after)
+
+
+@functools.lru_cache(2**14)
+def _entropy(law: BlockLaw, pattern: tuple[int, ...]) -> float:
+    unknown = pattern.count(-1)
+    if law.even or unknown == law.r:
+        return float(difference(law.entropies[-1], law.entropies[law.r - unknown]))
+    if law.m * unknown > 16:
+        return math.nan
+    blocks = itertools.product(*([a] if a >= 0 else range(2**law.m) for a in pattern))
+    with np.errstate(divide="ignore"):
+        logs = law.log2_chances(np.array(list(blocks)))
+    return law_entropy(np.exp2(logs - np.logaddexp2.reduce(logs)))

@@ -1,0 +1,90 @@
+"""One coin or die of unknown bias, thrown for every question."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from leveraged.core.belief import column_entropies
+from leveraged.core.errors import InputError, real_number
+from leveraged.core.profile import Profile, flat
+from leveraged.core.space import Space
+from leveraged.kernels.jit import Floats, Ints
+from leveraged.priors.symmetric import Symmetric, smooth_sequence
+
+
+class Coins(Symmetric):
+    """The chance of answer 1 is Beta(a, b); or the law of 2^m answers is Dirichlet(alpha)."""
+
+    def __init__(
+        self,
+        n: int,
+        m: int = 1,
+        *,
+        a: float | None = None,
+        b: float | None = None,
+        alpha: float | Sequence[float] | None = None,
+    ) -> None:
+        super().__init__(Space.boolean(n, m))
+        if (a, b) != (None, None) and (m > 1 or alpha is not None):
+            raise InputError("a and b describe a coin, with m = 1. Give either them or alpha.")
+        named = [("b", b), ("a", a)] if m == 1 and alpha is None else []
+        named = named or [("alpha", value) for value in np.array(alpha, object).ravel()]
+        if len(named) not in (1, 2**m):
+            raise InputError(f"alpha has {len(named)} numbers. Give one, or one an answer: {2**m}.")
+        values = [real_number(key, 1 if v is None else v, 1e-100, 1e12) for key, v in named]
+        self._m = m
+        self._alpha = self._counts = np.broadcast_to(values, 2**m)
+
+    def _open_matrix(self) -> Floats:
+        return np.asarray(self._counts[:, None] / self._counts.sum())
+
+    def _learn(self, column: int, row: int) -> None:
+        self._counts = self._counts + (np.arange(len(self._counts)) == row)
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        return rng.choice(len(self._counts), len(self.space), p=rng.dirichlet(self._counts))
+
+    def _log2_prior(self, maps: Ints) -> Floats:
+        def rising(start: float) -> Floats:
+            return np.append(0.0, np.log2(start + np.arange(len(self.space))).cumsum())
+
+        parts = (rising(start)[(maps == a).sum(axis=1)] for a, start in enumerate(self._alpha))
+        return np.asarray(sum(parts) - rising(self._alpha.sum())[-1])
+
+    def _increments(self, count: int) -> Floats:
+        """Each answer's count after k throws is beta-binomial, and its term depends on no other."""
+        _, firsts, repeats = np.unique(self._counts, return_index=True, return_counts=True)
+
+        def term(k: int) -> float:
+            seen, bits = np.arange(k + 1), 0.0
+            for first, times in zip(firsts, repeats, strict=True):
+                own, other = (
+                    self._counts[first] + seen,
+                    np.delete(self._counts, first).sum() + seen[::-1],
+                )
+                logs = np.append(
+                    0.0, np.log(seen[:0:-1] * own[:-1] / (seen[1:] * other[1:])).cumsum()
+                )
+                chances = np.exp(logs - logs.max())
+                terms = own / (own + other) * np.log1p(other / own) / math.log(2)
+                bits += times * (chances * terms).sum() / chances.sum()
+            return bits
+
+        return smooth_sequence(term, count, _known_bias_entropy(self._counts))
+
+    def _profile(self) -> Profile:
+        eta0 = float(column_entropies(self._alpha / self._alpha.sum()))
+        return flat(eta0, _known_bias_entropy(self._alpha))
+
+    def _resized(self, n: int) -> "Coins":
+        return Coins(n, self._m, alpha=self._alpha.tolist())
+
+
+def _known_bias_entropy(alpha: Floats) -> float:
+    """E H(law) = ψ(Σα + 1) - Σ (α / Σα) ψ(α + 1)."""
+    from scipy.special import digamma
+
+    return float(
+        alpha @ (digamma(alpha.sum() + 1) - digamma(alpha + 1)) / alpha.sum() / math.log(2)
+    )

@@ -1,0 +1,113 @@
+"""What the families share whose maps are too many to list."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from leveraged.core.belief import impossible, surprisals
+from leveraged.core.errors import InputError
+from leveraged.core.protocols import Books, HasVector, Route
+from leveraged.core.space import Space
+from leveraged.kernels.jit import Floats, Ints
+
+
+class Weighs:
+    """A prior that can tell the probability of any one map."""
+
+    space: Space
+
+    def probability(self, answers: Iterable[object], *, log2: bool = False) -> float:
+        """Of the map with these answers, in question order. Take `log2` where that underflows."""
+        given = list(answers)
+        if len(given) != len(self.space):
+            raise InputError(
+                f"A map has {len(self.space)} answers, not {len(given)}. Give them all."
+            )
+        rows = [
+            self.space.locate(*pair)[1] for pair in zip(self.space.questions, given, strict=True)
+        ]
+        with np.errstate(divide="ignore"):
+            bits = float(self._log2_chances(np.array([rows]))[0])
+        return bits if log2 else 2.0**bits
+
+    @abstractmethod
+    def _log2_chances(self, maps: Ints) -> Floats:
+        """(N,), for (N, Q) positions of answers."""
+
+
+class Family(Weighs, HasVector):
+    """Keeps the answers heard, and leaves the rest of the belief to the family."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self._known = np.full(len(space), -1, np.int32)
+        self._evidence = 0.0  # The surprisal of those answers.
+
+    def matrix(self) -> Floats:
+        """(A, Q): the probability of each answer to each question."""
+        answers = np.arange(self.space.sizes[0])[:, None]
+        return np.where(self._known < 0, self._open_matrix(), answers == self._known)
+
+    def observe(self, question: object, answer: object) -> Self:
+        """The posterior."""
+        column, row = self.space.locate(question, answer)
+        if self._known[column] == row:
+            return self
+        price = surprisals(self._law(column))[row] if self._known[column] < 0 else np.inf
+        if price == np.inf:
+            raise impossible(self.space, column, row)
+        posterior = copy.copy(self)
+        posterior._known, posterior._evidence = self._known.copy(), self._evidence + price
+        posterior._known[column] = row
+        posterior._learn(column, row)
+        return posterior
+
+    def sample(self, rng: np.random.Generator) -> Ints:
+        """(Q,): one map, as the position of each answer in its alphabet."""
+        return np.where(self._known < 0, self._draw(rng), self._known)
+
+    @abstractmethod
+    def _open_matrix(self) -> Floats:
+        """Broadcasts to (A, Q). Only the unasked columns count."""
+
+    @abstractmethod
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        """(Q,). Only the unasked columns count."""
+
+    @abstractmethod
+    def _log2_prior(self, maps: Ints) -> Floats:
+        """(N,): before any answer."""
+
+    def _learn(self, column: int, row: int) -> None:
+        """Replace, never change in place, whatever else the answer affects."""
+
+    def _law(self, column: int) -> Floats:
+        matrix = self._open_matrix()
+        return matrix[:, column if matrix.shape[1] > 1 else 0]
+
+    def _log2_chances(self, maps: Ints) -> Floats:
+        agrees = ((maps == self._known) | (self._known < 0)).all(axis=1)
+        return np.where(agrees, self._log2_prior(maps) + self._evidence, -np.inf)
+
+    def _vector(self) -> Floats:
+        shape = tuple(self.space.sizes)
+        vector = np.empty(np.prod(shape))
+        for start in range(0, len(vector), 2**16):
+            numbers = np.arange(start, min(start + 2**16, len(vector)))
+            with np.errstate(divide="ignore"):
+                maps = np.stack(np.unravel_index(numbers, shape, order="F"), axis=1)
+                vector[numbers] = np.exp2(self._log2_chances(maps))
+        return np.asarray(vector / vector.sum())
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: Q = {len(self.space):,}, A = {self.space.sizes[0]}>"
+
+
+def closed_form(increments: Floats, questions: int, upto: int) -> Route:
+    """The curve from γ_0, γ_1, ..., which are added up, never got by subtraction."""
+    remaining = np.append(increments, 0.0)[: upto + 1] * (questions - np.arange(upto + 1))
+    books = Books(np.append(0.0, increments[:upto].cumsum()), remaining)
+    return Route("closed form", 0.0, lambda workers: books)

@@ -1,0 +1,153 @@
+"""A uniform codeword of a binary linear code, or of one of several nested codes."""
+
+import functools
+import itertools
+from copy import deepcopy
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.core.errors import InputError
+from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, Route
+from leveraged.core.space import Space
+from leveraged.core.workers import Workers
+from leveraged.kernels import nested
+from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.priors.family import Family
+from leveraged.routes.sweep import sweep_route
+
+LISTED = 22  # Up to this many questions, the curve is exact by the dense sweep.
+
+
+class _State(NamedTuple):
+    """Answer q is `values[q]` XOR the hidden coefficients at the bits of `columns[q]`."""
+
+    columns: Ints
+    lowest: Ints
+    values: Ints
+    logs: Floats
+    """log2 of the chance of each class."""
+
+
+class Nested(Family, HasExactCurve, HasOrderBooks):
+    """Class d, of chance `weights[d]`, is spanned by the first `dimensions[d]` rows."""
+
+    def __init__(self, space: Space, dimensions: Ints, weights: Floats) -> None:
+        super().__init__(space)
+        self._dimensions, self._weights = dimensions, weights
+        self._words = -(-int(dimensions[-1]) // 64)
+
+    def entropy(self) -> float:
+        """H(p): the joint entropy of all answers."""
+        return float(self._books(np.arange(len(self.space)))[0].sum())
+
+    def _generator(self, columns: slice) -> Mask:
+        """(columns, rows): a part of the generator, transposed."""
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _start(self) -> _State:
+        packed = np.zeros((len(self.space), 8 * self._words), np.uint8)
+        for part in (slice(at, at + 512) for at in range(0, len(packed), 512)):
+            bits = np.packbits(self._generator(part), axis=1, bitorder="little")
+            packed[part, : bits.shape[1]] = bits
+        columns = packed.view("<u8")
+        with np.errstate(divide="ignore"):
+            logs = np.log2(self._weights)
+        return _State(columns, nested.lowest_bits(columns), np.zeros(len(packed), np.int64), logs)
+
+    @functools.cached_property
+    def _state(self) -> _State:
+        return self._start
+
+    @functools.cached_property
+    def _level(self) -> Ints:
+        return np.searchsorted(self._dimensions, np.arange(64 * self._words + 1), side="right")
+
+    def _open_matrix(self) -> Floats:
+        state = self._state
+        tossing = np.append(np.exp2(state.logs)[::-1].cumsum()[::-1], 0.0)
+        wrong = (tossing / tossing[0])[self._level[state.lowest]] / 2
+        return np.where(np.arange(2)[:, None] == state.values, 1 - wrong, wrong)
+
+    def _learn(self, column: int, row: int) -> None:
+        self._state = self._told(self._state, column, row)[0]
+
+    def _told(
+        self, state: _State, column: int, row: int, copy: bool = True
+    ) -> tuple[_State, float]:
+        """The state after an answer, and log2 of its chance."""
+        columns, lowest, values, logs = deepcopy(state) if copy else state
+        first = self._level[lowest[column]]
+        values[column] ^= row  # Now its column's coefficients XOR to this.
+        logs[first:] -= 1
+        logs[:first] -= np.inf if values[column] else 0
+        chance = np.logaddexp2.reduce(logs)
+        nested.eliminate(columns, lowest, values, column, 0)
+        values[column] = row
+        return _State(columns, lowest, values, logs - chance if chance > -np.inf else logs), chance
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        columns, _, values, logs = self._state
+        dimension = rng.choice(self._dimensions, p=np.exp2(logs))
+        coins = (rng.random(64 * self._words) < 0.5) & (np.arange(64 * self._words) < dimension)
+        words = np.packbits(coins, bitorder="little").view("<u8")
+        return np.asarray(values ^ np.bitwise_count(np.bitwise_xor.reduce(columns & words, 1)) & 1)
+
+    def _log2_prior(self, maps: Ints) -> Floats:
+        logs = np.zeros(len(maps))
+        for at, answers in enumerate(maps):
+            state = self._start
+            for column, row in enumerate(answers):
+                state, chance = self._told(state, column, row, copy=column == 0)
+                logs[at] += chance
+        return logs
+
+    def _vector(self) -> Floats:
+        """Each class's codewords, by doubling those of the rows before."""
+        places = 1 << np.arange(len(self.space))
+        bits = np.unpackbits(self._state.columns.view(np.uint8), axis=1, bitorder="little")
+        vector, spanned = np.zeros(2 ** len(self.space)), np.zeros(2 ** len(self.space), bool)
+        spanned[self._state.values @ places] = True
+        ends = itertools.pairwise([0, *self._dimensions])
+        for (start, stop), log in zip(ends, self._state.logs, strict=True):
+            for row in places @ bits[:, start:stop]:
+                spanned[np.flatnonzero(spanned) ^ row] = True
+            vector[spanned] += np.exp2(log) / np.count_nonzero(spanned)
+        return vector
+
+    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        listed = len(self.space) <= LISTED
+        return sweep_route(self._vector(), self.space.sizes, upto) if listed else None
+
+    def _books(self, order: Ints, targets: Mask | None = None) -> Floats:
+        targets = np.zeros(len(self.space), bool) if targets is None else targets
+        others = targets.copy()
+        others[order] = False
+        used, state = np.append(order, np.flatnonzero(others)), self._state
+        weights = np.exp2(state.logs)
+        return nested.order_books(
+            state.columns[used], targets[used], len(order), self._level, weights
+        )
+
+    def _order_books(self, order: Ints, targets: Mask) -> Books:
+        surprisal, remaining, _ = self._books(order, targets)
+        return Books(surprisal.cumsum(), remaining)
+
+    def _order_seconds(self, upto: int) -> float:
+        return 1e-4 + upto * (1e-6 + len(self.space) * (1e-9 + 2.5e-11 * self._words))
+
+
+class Linear(Nested):
+    """A uniform codeword of the binary code with this `generator`: a row a basis word."""
+
+    def __init__(self, generator: ArrayLike) -> None:
+        rows = np.array(generator, object)
+        if rows.ndim != 2 or not rows.size or not np.isin(rows, [0, 1]).all():
+            raise InputError("The generator must be rows of equal length, with entries 0 and 1.")
+        self._rows = rows.astype(bool)
+        super().__init__(Space.numbered(rows.shape[1], 2), np.array([len(rows)]), np.ones(1))
+
+    def _generator(self, columns: slice) -> Mask:
+        return self._rows[:, columns].T

@@ -1,0 +1,140 @@
+"""One favoured map, and all others alike."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.core.belief import column_entropies, surprisals
+from leveraged.core.errors import InputError, real_number
+from leveraged.core.ledger import ratio
+from leveraged.core.profile import Profile, flat
+from leveraged.core.space import Space
+from leveraged.kernels.jit import Floats, Ints
+from leveraged.priors.symmetric import Symmetric
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Spike(Symmetric):
+    """The all-zero map has weight p, and the others share the `rest`, 1 - p. Give either."""
+
+    def __init__(self, n: int, m: int = 1, *, p: float | None = None, rest: float | None = None):
+        super().__init__(Space.boolean(n, m))
+        if (p is None) == (rest is None):
+            raise InputError("spike needs its weight, from 0 to 1. Give either p or rest, 1 - p.")
+        rest = 1 - real_number("p", p, 0, 1) if rest is None else real_number("rest", rest, 0, 1)
+        self._m, self._p, self._rest = m, 1 - rest if p is None else p, rest
+        self._u = 0.5**m
+        # Until refuted, the posterior is a spike again: this is log2 of its p and its rest.
+        with np.errstate(divide="ignore"):
+            self._start = self._logs = np.log2([self._p, rest])
+        self._refuted = False
+
+    def flow(self) -> "pd.DataFrame":
+        """By k: the chance P_k that k answers all confirm the spike, and its height r_k then."""
+        import pandas as pd
+
+        confirmed = self._confirmed(self._start, len(self.space), len(self.space) + 1)
+        columns = {"confirmed": np.exp2(confirmed), "height": ratio(self._p, np.exp2(confirmed))}
+        return pd.DataFrame(columns).rename_axis("asked")
+
+    def first_question(self) -> "pd.DataFrame":
+        """Both branches of the first answer: probability, surprisal, remaining and leverage."""
+        import pandas as pd
+
+        questions = len(self.space)
+        laws = self._next_laws(self._start, questions, 2)
+        before, after = column_entropies(laws)
+        surprisal = surprisals(laws[:, 0])[:2]
+        remaining = (questions - 1) * np.array([after, self._m])
+        columns = {
+            "probability": [laws[0, 0], laws[1:, 0].sum()],
+            "surprisal": surprisal,
+            "remaining": remaining,
+            "leverage": ratio(questions * before - remaining, surprisal),
+        }
+        return pd.DataFrame(columns, ["correct", "wrong"])
+
+    def sharp_leverage(self) -> Floats:
+        """The leverage curve as p tends to 1: (1 - u)(Q + ℓ u^ℓ / (1 - u^ℓ)), with u = 2^-m."""
+        u, asked = self._u, np.arange(len(self.space) + 1)
+        return (1 - u) * (len(self.space) + ratio(asked * u**asked, 1 - u**asked))
+
+    def sharp_extraction_ratio(self) -> float:
+        """R_1 as p tends to 1. It tends in turn to 1 - 2^-m as n grows."""
+        u, questions = self._u, len(self.space)
+        return (questions - 1) * (1 - u) ** 2 / (questions * (1 - u) - 1 + u**questions)
+
+    def crossover(self, t: ArrayLike, sharpness: float | None = None) -> Floats:
+        """Leverage / Q as n grows with λ = -log2(1 - p) / Q held, by default as it is here."""
+        sharpness = -self._start[1] / len(self.space) if sharpness is None else sharpness
+        return np.asarray((1 - self._u) / (1 + self._m * np.asarray(t) / sharpness))
+
+    def _log2_others(self, unasked: ArrayLike) -> Floats:
+        """log2(A^unasked - 1): of the maps on so many questions, all but the spike."""
+        bits = self._m * np.asarray(unasked, np.float64)
+        with np.errstate(divide="ignore"):
+            return np.asarray(bits + np.log2(1 - np.exp2(-bits)))
+
+    def _confirmed(self, logs: Floats, unasked: int, count: int) -> Floats:
+        """log2 P_k for k < count."""
+        survivors = self._log2_others(unasked - np.arange(count)) - self._log2_others(unasked)
+        return np.asarray(np.logaddexp2(logs[0], logs[1] + survivors))
+
+    def _next_laws(self, logs: Floats, unasked: int, count: int, whole: bool = True) -> Floats:
+        """By k, the next answer's law after k confirmations: `whole`, or just right or wrong."""
+        confirmed = self._confirmed(logs, unasked, count + 1)
+        scale = -np.log2(1 - self._u**unasked) - self._m * np.arange(1, count + 1)
+        wrong, others = np.exp2(logs[1] + scale - confirmed[:-1]), 2**self._m - 1
+        return np.stack(
+            [np.exp2(np.diff(confirmed)), *([wrong] * others if whole else [wrong * others])]
+        )
+
+    def _open_matrix(self) -> Floats:
+        if self._refuted or not self._unasked:
+            return np.full((2**self._m, 1), self._u)
+        return self._next_laws(self._logs, self._unasked, 1)
+
+    def _increments(self, count: int) -> Floats:
+        """A refuted spike pays m bits an answer, and a confirmed one the entropy of its next."""
+        if self._refuted or not count:
+            return np.full(count, float(self._m))
+        logs, unasked = self._logs, self._unasked
+        refuted = (
+            np.exp2(logs[1]) * (1 - np.exp2(-self._m * np.arange(count))) / (1 - self._u**unasked)
+        )
+        laws = self._next_laws(logs, unasked, count, whole=False)
+        next_bits = column_entropies(laws) + laws[1] * math.log2(2**self._m - 1)
+        return np.asarray(
+            refuted * self._m + np.exp2(self._confirmed(logs, unasked, count)) * next_bits
+        )
+
+    def _learn(self, column: int, row: int) -> None:
+        self._refuted |= row > 0
+        if not self._refuted:
+            shrink = self._log2_others(self._unasked) - self._log2_others(self._unasked + 1)
+            logs = self._logs + np.array([0, shrink])
+            self._logs = logs - np.logaddexp2(*logs)
+
+    def _draw(self, rng: np.random.Generator) -> Ints:
+        if not self._refuted and rng.random() < np.exp2(self._logs[0]):
+            return np.zeros(len(self.space), int)
+        while True:
+            answers = rng.integers(self.space.sizes)
+            if self._refuted or answers[self._known < 0].any():
+                return answers
+
+    def _log2_prior(self, maps: Ints) -> Floats:
+        other = self._start[1] - self._log2_others(len(self.space))
+        return np.where(maps.any(axis=1), other, self._start[0])
+
+    def _profile(self) -> Profile:
+        law = np.full(2**self._m, self._rest * self._u)
+        law[0] += self._p
+        return flat(float(column_entropies(law)), self._rest * self._m)
+
+    def _resized(self, n: int) -> "Spike":
+        return Spike(n, self._m, rest=self._rest)

@@ -1,0 +1,133 @@
+"""Limits, correlators and designs, as tables and as plots."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from leveraged.analysis.correlators import Correlators
+from leveraged.analysis.design import Design
+from leveraged.analysis.limit import Limit
+from leveraged.kernels.jit import Floats
+from leveraged.views.layout import grid, page, paragraph
+from leveraged.views.text import figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EACH = 64  # Up to this many correlators are shown one by one.
+
+
+def limit_text(limit: Limit) -> str:
+    last = int(limit.t.argmax())
+    return page(
+        paragraph(
+            f"The limit of infinitely many questions, in bits a question. At first an answer "
+            f"holds {figure(limit.eta0)} (eta0); gamma is what a fresh one holds at t."
+        ),
+        _table({name: getattr(limit, name) for name in limit._COLUMNS}),
+        paragraph(
+            f"With {limit.t[last]:.0%} of the questions asked, each bit received has cleared "
+            f"{figure(limit.leverage[last])}."
+        ),
+    )
+
+
+def design_text(design: Design) -> str:
+    columns = {"leverage": design.leverage, "received": design.received}
+    if _in_the_limit(design):
+        columns = {
+            "t": design.at,
+            **columns,
+            "gamma": design.increments,
+            "CDF": 1 - design.increments,
+        }
+    else:
+        columns = {"asked": design.at, **columns, "increment": design.increments}
+    return page("What the wanted curve requires:", _table(columns))
+
+
+def correlators_text(result: Correlators) -> str:
+    shells, width = result.shell, len(result.values).bit_length() - 1
+    rows = [("shell", "masks", "sum of squares", "mask", "correlator")]
+    for shell in range(width + 1):
+        masks = np.flatnonzero(shells == shell)
+        summary = str(shell), f"{len(masks):,}", figure((result.values[masks] ** 2).sum())
+        shown = masks if len(shells) <= _EACH else masks[[abs(result.values[masks]).argmax()]]
+        for at, mask in enumerate(shown):
+            cells = f"{mask:0{width}b}", figure(result.values[mask].round(12))
+            rows.append((*(("", "", "") if at else summary), *cells))
+    which = "Every correlator" if len(shells) <= _EACH else "The strongest correlator"
+    estimate = ", ".join(map(figure, result.second_order))
+    return page(
+        paragraph(f"{which} of each shell. In a mask, question 0 is on the right."),
+        grid([list(column) for column in zip(*rows, strict=True)], text=()),
+        paragraph(f"To second order, which holds near the uniform prior, G is {estimate}."),
+    )
+
+
+def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
+    """With a limit's finite sizes closing in on it."""
+    for name, ledger in getattr(result, "finite", {}).items():
+        look: dict[str, Any] = {"marker": ".", "linewidth": 1} if len(ledger.received) < 40 else {}
+        label = name + " (sampled)" * (not ledger.exact)
+        ax.plot(np.linspace(0, 1, len(ledger.received)), ledger.leverage, label=label, **look)
+    _draw(result, result.leverage, ax, style, "Leverage", "bits cleared per bit received")
+    ax.axhline(1, color="grey", linestyle="--", linewidth=1)
+    finite = result.leverage[np.isfinite(result.leverage)]
+    if len(finite) and finite.max() > 5 * finite.min():
+        ax.set_yscale("log")
+
+
+def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
+    for name, ledger in getattr(result, "finite", {}).items():
+        questions = len(ledger.questions)
+        steps = ledger.remaining[:-1] / (questions - np.arange(questions))
+        ax.stairs(steps, np.linspace(0, 1, questions + 1), baseline=None, label=name)
+    gamma = result.gamma if isinstance(result, Limit) else result.increments
+    _draw(result, gamma, ax, style, "Profile", "bits in a fresh answer")
+    ax.set_ylim(bottom=0)
+
+
+def draw_correlators(result: Correlators, ax: "Axes", style: dict[str, Any]) -> None:
+    """One bar each, grouped by shell; or, if they are many, each shell's sum of squares."""
+    shells, width = result.shell, len(result.values).bit_length() - 1
+    if len(shells) > _EACH:
+        ax.bar(range(1, width + 1), np.bincount(shells, result.values**2)[1:], **style)
+        ax.set(xlabel="shell", ylabel="sum of squared correlators", xticks=range(1, width + 1))
+    else:
+        masks = np.argsort(shells, kind="stable")
+        places = np.arange(len(masks)) + shells[masks]
+        look: dict[str, Any] = {"color": [f"C{shell}" for shell in shells[masks]]} | style
+        ax.bar(places, result.values[masks], **look)
+        ax.set_xticks(places, [f"{mask:0{width}b}" for mask in masks], rotation=90, size=8)
+        ax.set(xlabel="mask, by shell", ylabel="correlator")
+        ax.axhline(0, color="grey", linewidth=1)
+    ax.set_title("Correlators", loc="left")
+
+
+def _in_the_limit(result: Limit | Design) -> bool:
+    return isinstance(result, Limit) or result.at[1] < 1
+
+
+def _draw(
+    result: Limit | Design, values: Floats, ax: "Axes", style: dict[str, Any], title: str, unit: str
+) -> None:
+    at, label = (result.t, "limit") if isinstance(result, Limit) else (result.at, "wanted")
+    look: dict[str, Any] = {"color": "black", "label": label, "marker": "o" if len(at) < 30 else ""}
+    ax.plot(np.sort(at), values[at.argsort()], **(look | style))
+    ax.set(xlabel="share of the questions asked" if _in_the_limit(result) else "questions asked")
+    ax.set_ylabel(unit)
+    ax.set_title(title, loc="left")
+    ax.legend(frameon=False)
+
+
+def _table(columns: dict[str, Floats]) -> str:
+    length = len(next(iter(columns.values())))
+    step = next((length // parts for parts in (10, 16) if length % parts == 1), length // 20 + 1)
+    rows = sorted({*range(0, length, step if length > 25 else 1), length - 1})
+    cells = [
+        [name, *(f"{values[at]:.0f}" if name == "asked" else figure(values[at]) for at in rows)]
+        for name, values in columns.items()
+    ]
+    thinned = f"\n\n{len(rows)} of {length:,} rows shown; --json and -o give all."
+    return grid(cells, text=()) + thinned * (len(rows) < length)

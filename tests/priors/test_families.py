@@ -1,0 +1,259 @@
+"""Every family, at a small size, against its maps weighed by the definition."""
+
+import functools
+import itertools
+import math
+import operator
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import leveraged as lv
+import oracle
+from cases import ROOT, close
+from leveraged.priors import _FAMILIES
+
+
+def xor(answers):
+    return functools.reduce(operator.xor, answers, 0)
+
+
+def rising(start, count):
+    return math.prod(start + step for step in range(count))
+
+
+def in_blocks(*laws):
+    """Each law is (r, weight of a pattern); the laws are normalized and laid end to end."""
+
+    def weight(answers, size):
+        total, rest = 1, answers
+        for r, law in laws:
+            total *= law(rest[:r]) / sum(map(law, oracle.all_maps(r, size)))
+            rest = rest[r:]
+        return total
+
+    return weight
+
+
+def times(a, b):
+    """In GF(4), where x² = x + 1."""
+    product = (b & 1) * a ^ (b >> 1) * (a << 1)
+    return product ^ 7 if product & 4 else product
+
+
+def polynomial_degree(answers):
+    subsets = range(len(answers))
+    terms = (s for s in subsets if xor(answers[q] for q in subsets if q & ~s == 0))
+    return max((s.bit_count() for s in terms), default=0)
+
+
+def by_degree(cdf):
+    rates = [0, 1 / 8, 4 / 8, 7 / 8, 1]
+    return lambda y, _: sum(
+        (cdf(rates[d + 1]) - cdf(rates[d])) / 2 ** (8 * rates[d + 1])
+        for d in range(polynomial_degree(y), 4)
+    )
+
+
+LINES = {tuple(a ^ times(b, x) for x in range(4)) for a in range(4) for b in range(4)}
+SPAN = {(0, 0, 0, 0, 0), (1, 0, 1, 1, 0), (0, 1, 1, 0, 0), (1, 1, 0, 1, 0)}
+MIXED = [
+    {"law": "listed", "share": 0.4, "weights": [1, 2, 3, 4, 5, 0, 7, 8], "lapse": 0.1},
+    {"law": "clique", "share": 0.3, "r": 2},
+    {"law": "fresh", "share": 0.2, "nu": [3, 1]},
+]
+DEFINITIONS = {
+    "uniform:n=2,m=2": lambda y, _: 1,
+    "spike:n=3,p=0.3": lambda y, _: 0.7 / 255 if any(y) else 0.3,
+    "spike:n=2,m=2,rest=0.2": lambda y, _: 0.2 / 255 if any(y) else 0.8,
+    "spike:n=2,p=0": lambda y, _: any(y),
+    "coins:n=3,a=2,b=0.5": lambda y, _: rising(2, sum(y)) * rising(0.5, 8 - sum(y)),
+    "coins:n=2,m=2,alpha=1/1/2/3": lambda y, _: math.prod(
+        rising(alpha, y.count(a)) for a, alpha in enumerate([1, 1, 2, 3])
+    ),
+    "exchangeable:n=2,laws=1/0/0/0+1/2/3/4,weights=1/3": lambda y, _: (
+        (not any(y)) + 3 * math.prod((a + 1) / 10 for a in y)
+    ),
+    "clique:n=3,r=3,nu=4/1": in_blocks(*[(3, lambda y: (len(set(y)) == 1) * [4, 1][y[0]])] * 2),
+    "clique:n=2,m=2,r=4,lapse=0.2": lambda y, _: 0.8 * (len(set(y)) == 1) / 4 + 0.2 / 256,
+    "parity:n=3,r=4": in_blocks(*[(4, lambda y: xor(y) == 0)] * 2),
+    "parity:n=2,m=2,r=3,coset=2": in_blocks((3, lambda y: xor(y) == 2)),
+    "parity:n=3,r=4,coset=1,theta=0.2": in_blocks(*[(4, lambda y: xor(y) * 0.25 ** sum(y))] * 2),
+    "mds:n=2,m=2,r=4,k=2": lambda y, _: y in LINES,
+    "mds:n=2,m=2,r=4,k=2,lapse=0.3": lambda y, _: 0.7 * (y in LINES) / 16 + 0.3 / 256,
+    "mixed blocks": in_blocks(
+        (3, lambda y: 0.9 * [1, 2, 3, 4, 5, 0, 7, 8][y[0] + 2 * y[1] + 4 * y[2]] / 30 + 0.1 / 8),
+        (2, lambda y: y[0] == y[1]),
+        (1, lambda y: [3, 1][y[0]]),
+    ),
+    "code:n=3,d=1": lambda y, _: polynomial_degree(y) <= 1,
+    "linear:generator=1/0/1/1/0+0/1/1/0/0+1/1/0/1/0": lambda y, _: y in SPAN,
+    "degree:n=3,law=min,r=2": by_degree(lambda x: 1 - (1 - x) ** 2),
+    "degree:n=3,law=max,r=3": by_degree(lambda x: x**3),
+    "degree:n=3,law=beta,shape=2/2": by_degree(lambda x: 3 * x**2 - 2 * x**3),
+    "degree:n=3,law=0/1/1": by_degree(lambda x: min(1, 2 * x)),
+}
+
+
+@pytest.mark.parametrize("spec", DEFINITIONS)
+def test_a_family_is_its_dense_expansion(spec):
+    prior = lv.priors.Blocks(3, block=MIXED) if spec == "mixed blocks" else lv.load(spec)
+    space, size = prior.space, int(prior.space.sizes[0])
+    maps = oracle.all_maps(len(space), size)
+    dense = lv.priors.Dense([DEFINITIONS[spec](y, size) for y in maps], answers=size)
+    close(lv.curve(prior).to_frame(), lv.curve(dense).to_frame())
+    close(lv.curve(prior, upto=2).remaining, lv.curve(dense).remaining[:3])
+
+    rng = np.random.default_rng(0)
+    possible = np.flatnonzero(dense.probabilities)
+    for truth in maps[possible[0]], maps[possible[len(possible) // 2]]:
+        ours, theirs = prior, dense
+        for step, column in enumerate([*rng.permutation(len(space)).tolist(), 0]):
+            close(ours.matrix(), theirs.matrix())
+            close(ours.entropy(), theirs.entropy())
+            close(ours._vector(), theirs.probabilities)
+            close(
+                [ours.probability(y) for y in (truth, maps[-1])],
+                [theirs.probability(y) for y in (truth, maps[-1])],
+            )
+            everything = np.ones(len(space), bool)
+            if hasattr(ours, "_order_books"):
+                order, targets = rng.permutation(len(space))[:3], rng.random(len(space)) < 0.7
+                close(ours._order_books(order, targets), theirs._order_books(order, targets))
+            if hasattr(ours, "_drops"):
+                close(ours._drops(everything), lv.forecast(theirs).drop)
+            if step in (0, 2):
+                drawn = Counter(tuple(ours.sample(rng)) for _ in range(300))
+                assert all(theirs.probability(y) > 0 for y in drawn)
+                zeros = sum(count * (np.array(y) == 0) for y, count in drawn.items()) / 300
+                close(zeros, theirs.matrix()[0], atol=0.12)
+            ours, theirs = (
+                ours.observe(column, truth[column]),
+                theirs.observe(column, truth[column]),
+            )
+    for adaptive, optimal in itertools.product([False, True], repeat=2):
+        plans = (lv.plan(p, 2, adaptive=adaptive, optimal=optimal) for p in (prior, dense))
+        close(*(plan.remaining for plan in plans))
+
+
+@pytest.mark.parametrize("name", _FAMILIES)
+def test_every_listed_example_runs_plans_and_meets_another_truth(name, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    prior = lv.load(_FAMILIES[name][1])
+    assert lv.run(prior, upto=2).received[2] > 0
+    assert lv.plan(prior, 1).leverage[1] >= 1
+    close(lv.curve(prior, truth=prior, upto=2, samples=4).excess, 0)
+
+
+def test_closed_forms_hold_at_a_million_questions():
+    close(lv.curve(lv.load("clique:n=20,r=4")).leverage[1:], 4, rtol=1e-8)
+    sharp = lv.curve(lv.load("spike:n=20,rest=1e-300"))
+    close(sharp.increments[2000:], 1e-300, atol=0)
+    close(sharp.received[-1], 1e-300 * (2**20 + math.log2(math.e / 1e-300)), atol=0, rtol=1e-9)
+
+
+def test_coins_past_the_exact_terms():
+    """With a uniform bias, the number of ones is uniform too."""
+    received = lv.curve(lv.load("coins:n=14")).received
+    for k in 300, 5001, 2**14:
+        ways = (
+            math.lgamma(k + 1) - math.lgamma(j + 1) - math.lgamma(k - j + 1) for j in range(k + 1)
+        )
+        close(received[k], math.log2(k + 1) + sum(ways) / (k + 1) / math.log(2), rtol=1e-10)
+
+
+def test_two_close_laws_past_the_exact_terms():
+    k, chances = 1000, (0.5, 0.55)
+    masses = [sum(p**j * (1 - p) ** (k - j) for p in chances) / 2 for j in range(k + 1)]
+    expected = -sum(math.comb(k, j) * m * math.log2(m) for j, m in enumerate(masses) if m)
+    close(lv.curve(lv.load("exchangeable:n=12,laws=1/1+45/55")).received[k], expected)
+
+
+def test_the_spike_as_printed():
+    flow = lv.priors.Spike(3, 2, p=0.3).flow()
+    close(flow[:3], [[1, 0.3], [0.475, 0.632], [0.344, 0.873]], atol=6e-4)
+    spike = lv.priors.Spike(2, rest=1e-300)
+    close(spike.sharp_extraction_ratio(), 12 / 17)
+    close(lv.curve(spike).extraction_ratio, 12 / 17, rtol=2e-3)
+    close(lv.curve(spike).leverage, spike.sharp_leverage(), rtol=5e-3)
+    spike = lv.priors.Spike(9, rest=2.0**-512)
+    close(lv.curve(spike).leverage[[256, 512]] / 512, spike.crossover([0.5, 1]), rtol=1e-2)
+
+
+def test_the_spikes_first_question_is_two_runs():
+    spike = lv.priors.Spike(2, 2, p=0.8)
+    for branch, answer in ("correct", 0), ("wrong", 3):
+        run, row = lv.run(spike, truth=[answer] * 4, upto=1), spike.first_question().loc[branch]
+        close(row[1:], [run.surprisal[1], run.remaining[1], run.leverage[1]])
+
+
+def test_the_degree_prior_as_printed():
+    prior = lv.load("degree:n=2,law=min,r=2")
+    close([256 * prior.probability(y) for y in ("0000", "0110", "0001")], [73, 17, 1])
+    shells = lv.load("degree:n=4,law=min,r=2").shells()
+    close(shells["class_weight"] * 256, [31, 104, 96, 24, 1])
+    close(shells["shell_weight"], [0.147, 0.386, 0.375, 0.090, 0.002], atol=5e-4)
+    close(2 ** shells["log2_maps"], [2, 30, 2016, 30720, 32768])
+    close(lv.load("degree:n=20").shells()["shell_weight"].sum(), 1)
+
+
+def test_the_butterfly():
+    assert lv.normal_form([1, 1, 1, 0]).tolist() == [1, 0, 0, 1]  # NAND is 1 + b1 b0.
+    tables = np.array(oracle.all_maps(8, 2))
+    assert (lv.normal_form(lv.normal_form(tables)) == tables).all()
+    assert lv.degree(tables).tolist() == [polynomial_degree(y) for y in tables.tolist()]
+
+
+def test_packed_ranks_match_elimination_on_integers():
+    order, basis, ranks = np.random.default_rng(0).permutation(256), [], [0]
+    for question in order.tolist():
+        column = sum(1 << s for s in range(256) if s.bit_count() <= 4 and s & ~question == 0)
+        for word in basis:
+            column = min(column, column ^ word)
+        basis += [column] * (column > 0)
+        ranks.append(len(basis))
+    close(lv.load("code:n=8,d=4")._order_books(order, np.ones(256, bool)).received, ranks)
+
+
+@pytest.mark.parametrize(("n", "d"), [(6, 3), (8, 4), (10, 5)])
+def test_the_rank_step_is_six_questions_wide(n, d):
+    curve = lv.curve(lv.priors.Code(n, d), samples=300)
+    falling, at = curve.increments[::-1], np.arange(2**n)[::-1]
+    assert 5 < np.interp(0.1, falling, at) - np.interp(0.9, falling, at) < 7
+
+
+@pytest.mark.parametrize("n", [3, 6])
+def test_received_splits_into_class_average_and_label(n):
+    prior = lv.priors.Degree(n, "min")
+    split, shells = prior.split(), prior.shells()
+    assert ("label_stderr" in split) == (n > 4)
+    assert split["label"].between(-1e-12, math.log2(n + 1)).all()
+    average = shells["class_weight"] @ shells["dimension"]
+    close(split.iloc[-1][:2], [average, prior.entropy() - average])
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("spike:n=3", "either p or rest"),
+        ("spike:n=3,p=1.5", "p must be a finite number from 0 to 1"),
+        ("spike:n=3,rset=0.1", "Did you mean 'rest'"),
+        ("coins:n=3,a=0", "a must be"),
+        ("coins:n=3,m=2,alpha=1/2", "one an answer: 4"),
+        ("exchangeable:n=3,laws=1/2/3", r"2\^m answers"),
+        ("clique:n=2,r=8", "Raise n"),
+        ("mds:n=4,m=1,r=4,k=2", "from 1 to 2"),
+        ("parity:n=4,m=2,r=4,theta=0.1", "single bits"),
+        ("blocks:n=3,block=4", "TOML"),
+        ("code:n=3,d=4", "d must be a whole number from 0 to 3"),
+        ("degree:n=3,law=mni", "Did you mean 'min'"),
+        ("degree:n=3,law=beta", "shape="),
+        ("degree:n=3,law=0/0.8/0.2", "rises at t = 0.501"),
+        ("degree:n=3,r=2", "law=min"),
+        ("linear:generator=1/2+0/1", "entries 0 and 1"),
+    ],
+)
+def test_bad_specs(spec, message):
+    with pytest.raises(lv.InputError, match=message):
+        lv.load(spec)
