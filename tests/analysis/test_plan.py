@@ -159,7 +159,7 @@ def test_greedy_ranks_by_drop_per_cost_within_the_budget():
     plan = lv.plan(GUIDE, costs={"11": 2, "01": 0}, budget=2)
     assert plan.order == ("01", "00", "10")
     close(plan.spent, [0, 0, 1, 2])
-    assert "within the budget" in plan.notes[-1]
+    assert "budget allows no" in plan.notes[-1]
 
 
 def test_tiny_weights_do_not_hide_a_question():

@@ -203,3 +203,21 @@ def test_a_row_of_totals_is_pointed_out(tmp_path, caplog):
 def test_spaces_between_thousands(tmp_path):
     prior = read(tmp_path, "a;b\n1 200,50;x\n1200,5;y\n3 000;x\n")
     assert prior.space.answers[0] == ("1200.5", "3000")
+
+
+def test_commas_between_semicolons_are_decimal(tmp_path):
+    assert read(tmp_path, "a;b\n1,000;x\n1;y\n1,234;x\n").space.answers[0] == ("1", "1.234")
+
+
+def test_ids_that_repeat_and_columns_that_mislead_are_pointed_out(caplog):
+    rows = np.arange(120)
+    columns = {"ResponseId": rows // 3 * 7919, "way": [f"{row % 40} km" for row in rows]}
+    prior = lv.load(pd.DataFrame(columns | {"box": ["x", ""] * 60, 7: rows % 2}), ignore=7)
+    assert prior.space.questions == ("way", "box")
+    assert "single out rows: 'way'" in caplog.text
+    assert "is in 'box'" in caplog.text
+
+
+def test_stray_quotes_that_swallow_rows_are_pointed_out(tmp_path, caplog):
+    read(tmp_path, 'a,b\n1,2\n"3,4\n5,6\n7",8\n')
+    assert "from line 3 on" in caplog.text

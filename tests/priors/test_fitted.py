@@ -144,3 +144,20 @@ def test_vote_reaches_the_best_latent_classes():
     plan = lv.plan(lv.load(frame[~held]), 5, truth=lv.load(frame[held]))
     assert plan.loss[0] == pytest.approx(15.92, rel=0.005)
     assert plan.loss[5] < 1.03 * 5.76
+
+
+def test_whole_survey_weights_keep_each_respondent_in_one_fold():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(2, size=(100, 20))).assign(w=rng.integers(500, 3000, 100))
+    assert abs(lv.curve(lv.load(frame, survey_weight="w")).earned[-1] - 1) < 0.1
+    assert "--survey-weight" in lv.load(frame, weight="w").notes[-1]
+
+
+def test_a_saved_fit_keeps_its_missing_markers_and_notices_another_coding(tmp_path, caplog):
+    train, test = survey(60), survey(20, seed=1)
+    train.iloc[::4, 0] = test.iloc[::4, 0] = "-99"
+    lv.save(lv.load(train, missing=-99), tmp_path / "fit.json")
+    saved = lv.load(tmp_path / "fit.json")
+    close(*(lv.plan(saved, 2, truth=lv.load(test, missing=m)).loss for m in ((), -99)))
+    lv.plan(saved, 2, truth=lv.load(test.replace({"yes": "1", "no": "0"})))
+    assert "coded alike" in caplog.text

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from leveraged.analysis import scoring
 from leveraged.analysis.scoring import Figures
-from leveraged.analysis.trial import Trial, check_sampling
+from leveraged.analysis.trial import Trial, check_sampling, refuse_exact
 from leveraged.analysis.truths import explanations, trials
 from leveraged.core.belief import belief_entropy, space_of
 from leveraged.core.cases import Cases
@@ -98,8 +98,15 @@ def curve(
     goal = Goal.of(space, steps, predict=predict, price=price)
     with Workers(jobs, progress) as workers:
         trial, *folds = trials(prior, truth, {}, goal, seed, workers)
+        refuse_exact(trial, exact)
         if isinstance(trial.truth, Cases):
-            figures = _on_rows([trial, *folds], upto is None, samples, exact)
+            figures = _on_rows([trial, *folds], upto is None, samples)
+        elif goal.movement and trial.truth and not samples:
+            cause = "How far a wrong belief moves depends on the order of the questions"
+            if exact:
+                raise InputError(f"{cause}, so there is no exact route. Drop --exact.")
+            note(f"{cause}, so orders are sampled.")
+            figures = scoring.sampled_orders(trial, None)
         elif not samples and _affordable(route := scoring.exact_route(trial), exact):
             figures = scoring.exact_figures(route.compute(workers), route.name, trial)
         else:
@@ -114,9 +121,7 @@ def curve(
     )
 
 
-def _on_rows(folds: list[Trial], may_stop: bool, samples: int | None, exact: bool) -> Figures:
-    if exact:
-        raise InputError("Figures from a sample of rows are never exact. Drop --exact.")
+def _on_rows(folds: list[Trial], may_stop: bool, samples: int | None) -> Figures:
     seconds, steps = scoring.rows_seconds(folds), folds[0].goal.steps
     if may_stop and seconds > 2 * PATIENCE:
         steps = max(1, int(steps * PATIENCE / seconds))

@@ -11,8 +11,9 @@ import numpy as np
 from leveraged.analysis.planner import Planner
 from leveraged.analysis.strategies.search import TooLargeError
 from leveraged.analysis.tree import Tree, children, name_leaves
-from leveraged.analysis.trial import Trial, check_sampling
+from leveraged.analysis.trial import Trial, check_sampling, refuse_exact
 from leveraged.analysis.truths import belief_of, explanations, goal_of, trials
+from leveraged.core.bins import range_of
 from leveraged.core.errors import InputError, note, unknown
 from leveraged.core.goal import TIE, Goal, Names
 from leveraged.core.ledger import COLUMNS, Ledger
@@ -62,9 +63,11 @@ class Plan(Ledger):
         node, below = 0, children(self.tree)
         while (question := self.tree["question"][node]) in heard and question is not None:
             branches = {str(self.tree["answer"][child]): child for child in below[node]}
-            if heard[question] not in branches:
-                raise unknown("answer", heard[question], branches, f" to {question!r} in this plan")
-            node = branches[heard[question]]
+            answer = heard[question]
+            answer = answer if answer in branches else range_of(answer, list(branches)) or answer
+            if answer not in branches:
+                raise unknown("answer", answer, branches, f" to {question!r} in this plan")
+            node = branches[answer]
         return question
 
     def to_frame(self) -> "pd.DataFrame":
@@ -118,6 +121,7 @@ def plan(
 
     with Workers(jobs, progress) as workers:
         scorers = trials(prior, truth, heard, goal, seed, workers)
+        refuse_exact(scorers[0], exact)
         own = scorers[0].imagined()
         if truth is None and isinstance(prior, HasRows):
             own = Trial(belief_of(prior, heard, workers), goal, seed, workers)
@@ -135,6 +139,9 @@ def plan(
     if goal.targets.sum() >= MOST_TARGETS and isinstance(own.crowd, ClassCrowd):
         notes.append(f"Questions were chosen on at most {MOST_TARGETS:,} evenly spread targets.")
     notes += [*fields.get("notes", ()), *_why_stopped(fields.pop("expected"), goal, k)]
+    asked = set(fields["tree"]["question"] if adaptive else fields["order"])
+    if targets is not None and asked & {space.questions[q] for q in np.flatnonzero(goal.targets)}:
+        notes.append("The plan asks a target itself. To predict one unasked, also --exclude it.")
     fields["notes"] = tuple(notes)
     if adaptive:
         name_leaves(fields["tree"], own.learner)
@@ -169,7 +176,7 @@ def _why_stopped(remaining: Floats, goal: Goal, k: int | None) -> list[str]:
     stop = f"The plan stops after {count(steps, 'question')}"
     if goal.until < 1:
         if reached:
-            return [f"{stop}: {goal.until:.0%} is cleared."]
+            return [f"{stop}: by the prior's own forecast, {goal.until:.0%} is cleared."]
         return [f"{stop} with {1 - left / start:.0%} cleared, short of {goal.until:.0%}."]
     if steps == k or (k is None and steps == len(goal.allowed)):
         return []
@@ -177,5 +184,6 @@ def _why_stopped(remaining: Floats, goal: Goal, k: int | None) -> list[str]:
         return [f"{stop}: nothing informative is left, as no uncertainty remains."]
     if steps == goal.allowed.sum():
         return [f"{stop}: no other may be asked."]
-    within = " within the budget" * (goal.budget < math.inf)
-    return [f"{stop}: no single question{within} tells any more."]
+    if goal.budget < math.inf:
+        return [f"{stop}: the budget allows no further question that would tell more."]
+    return [f"{stop}: no single question tells any more."]

@@ -130,3 +130,9 @@ class Trial:
             spent += seconds
             self.workers.report(branches.asked / max(1, self.goal.steps))
             yield branches
+
+
+def refuse_exact(trial: Trial, exact: bool) -> None:
+    """Raise if exact figures are demanded of held-out rows."""
+    if exact and isinstance(trial.truth, Cases):
+        raise InputError("Figures from a sample of rows are never exact. Drop --exact.")

@@ -9,9 +9,9 @@ import numpy as np
 from leveraged.analysis.trial import OtherPrior, Trial, as_prior
 from leveraged.core.belief import space_of
 from leveraged.core.cases import Cases
-from leveraged.core.cells import MISSING
+from leveraged.core.cells import MISSING, meaning
 from leveraged.core.crowd import crowd_of, teach
-from leveraged.core.errors import InputError, listing
+from leveraged.core.errors import InputError, listing, note
 from leveraged.core.goal import BLANK, Goal
 from leveraged.core.ledger import NOTHING_RECEIVED
 from leveraged.core.protocols import HasRows, Learner, Tabled
@@ -29,6 +29,8 @@ def goal_of(
 ) -> tuple[Given, Goal]:
     """The arguments of a plan, by position."""
     space = space_of(learner)
+    if not isinstance(given, Mapping) or not isinstance(terms["costs"] or {}, Mapping):
+        raise InputError("given and costs go by question. Give each as a dict.")
     heard = dict(space.locate(question, answer) for question, answer in given.items())
     return heard, _without_copies(Goal.of(space, k, given=given, **terms), learner, heard)
 
@@ -52,7 +54,7 @@ def trials(
     if truth is None:
         return [Trial(as_prior(belief), goal, seed, workers)]
     if isinstance(truth, HasRows):
-        space, cases = _rows_in(learner.space, truth)
+        space, cases = _rows_in(learner, truth)
         return _on_rows([(belief, cases)], space, given, goal, seed, workers)
 
     other = as_prior(truth)
@@ -104,16 +106,26 @@ def _without_copies(goal: Goal, learner: Learner, given: Given) -> Goal:
     return dataclasses.replace(goal, allowed=allowed, steps=min(goal.steps, int(allowed.sum())))
 
 
-def _rows_in(space: Space, table: HasRows) -> tuple[Space, Cases]:
-    """The table's rows, in the space grown by the answers that only they give."""
+def _rows_in(learner: Learner, table: HasRows) -> tuple[Space, Cases]:
+    """The table's rows, in the learner's space grown by the answers that only they give."""
     cells, counts = table._cells()
+    if markers := learner._markers if isinstance(learner, Tabled) else ():
+        cells = {
+            name: column.renamed([MISSING if meaning(v) in markers else v for v in column.values])
+            for name, column in cells.items()
+        }
     alphabets = {name: [v for v in column.values if v != MISSING] for name, column in cells.items()}
-    space, names, positions = matched(space, alphabets)
-    answers = [
+    space, names, positions = matched(learner.space, alphabets)
+    by_question = [
         np.append(rows, np.int32(BLANK))[cells[name].codes]  # The missing answer comes last.
         for name, rows in zip(names, positions, strict=True)
     ]
-    return space, Cases.of(np.stack(answers, axis=1), counts)
+    answers = np.stack(by_question, axis=1)
+    strange = (answers >= learner.space.sizes).sum(axis=0) > (answers >= 0).sum(axis=0) / 2
+    if strange.any():
+        which = listing([names[at] for at in np.flatnonzero(strange)])
+        note(f"Most test answers to {which} are new to the learner. Are both tables coded alike?")
+    return space, Cases.of(answers, counts)
 
 
 def _on_rows(

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -28,6 +29,7 @@ class Source:
         bool, Option("--catalog", help="Tables: the rows are all the possibilities, not a sample.")
     ] = False
     weight: Annotated[str | None, _table_flag("COLUMN", "the rows' weights or counts.")] = None
+    survey_weight: Annotated[str | None, _table_flag("COLUMN", "weights, never counts.")] = None
     label: Annotated[str | None, _table_flag("COLUMN", "the rows' names.")] = None
     ignore: Annotated[list[str] | None, _table_flag("COLUMN", "no question. Repeatable.")] = None
     keep: Annotated[list[str] | None, _table_flag("COLUMN", "a question as is. Repeatable.")] = None
@@ -58,6 +60,10 @@ class Source:
 
         if test is not None and (truth is not None or kind_of(test) != "table"):
             raise lv.InputError("--test takes a table, and stands in for --truth. Give one truth.")
+        if test is not None and Path(test).resolve() == Path(self.source).resolve():
+            raise lv.InputError(
+                "The test table is the one that is fitted. Drop --test to hold rows out."
+            )
         if (other := truth or test) is None:
             return self.load(), None
         flags = dataclasses.asdict(self)
@@ -70,4 +76,9 @@ class Source:
             return {n: flags[n] for n, home in homes.items() if home == kind or home not in kinds}
 
         prior = lv.load(self.source, seed=self.seed, noise=self.noise, **flags_for(kinds[0]))
-        return prior, lv.load(other, **flags_for(kinds[1]) | ({"catalog": False} if test else {}))
+        try:
+            return prior, lv.load(
+                other, **flags_for(kinds[1]) | ({"catalog": False} if test else {})
+            )
+        except lv.InputError as error:
+            raise lv.InputError(f"In {other}: {error}") from None

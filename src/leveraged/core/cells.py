@@ -38,6 +38,8 @@ class Sheet(NamedTuple):
     places: np.ndarray
     """(rows,): each row's line in its file, or its index in a DataFrame."""
     place_name: str
+    semicolons: bool = False
+    """Cells end at semicolons where the comma is the decimal mark."""
 
 
 def sheet_of(frame: "pd.DataFrame") -> Sheet:

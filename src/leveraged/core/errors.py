@@ -6,7 +6,7 @@ import logging
 import math
 import numbers
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 # Warnings reach standard error even in a program that never sets up logging.
@@ -33,6 +33,13 @@ def unknown(kind: str, name: object, known: Collection[str], where: str = "") ->
 def missing_extra(job: str, extra: str) -> InputError:
     """The error for an optional dependency that is not installed."""
     return InputError(f"{job} needs the {extra} extra. In the clone: pip install '.[{extra}]'")
+
+
+def as_names(names: object) -> list[str]:
+    """None, one name or several, as a list."""
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return [str(name) for name in names]
+    return [] if names is None else [str(names)]
 
 
 def listing(names: Collection[str], most: int = 8) -> str:

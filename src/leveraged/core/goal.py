@@ -106,6 +106,7 @@ def first_best(scores: Floats) -> Ints:
 
 def _mask(space: Space, questions: Names) -> Mask:
     mask = np.zeros(len(space), bool)
+    questions = questions if isinstance(questions, Iterable) else [questions]
     mask[[space.index(q) for q in ([questions] if isinstance(questions, str) else questions)]] = (
         True
     )

@@ -11,7 +11,7 @@ from leveraged.kernels.jit import Floats
 
 COLUMNS = ("received", "remaining", "deduced", "leverage", "loss", "earned")
 NOTHING_RECEIVED = (
-    "Leverage is undefined where nothing was received: every answer so far was already certain."
+    "Leverage is undefined where nothing was received: no answer so far has moved the belief."
 )
 
 

@@ -92,6 +92,8 @@ class Tabled:
     """How the table was read."""
     _rows_seen: float = 0.0
     """If it was fitted, to how many rows."""
+    _markers: Sequence[str] = ()
+    """If it was fitted: the user's spellings of a missing cell, which hold in a test table too."""
     _copies: Sequence[int] = ()
     """If it was fitted: for each column, the first that split those rows alike."""
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from leveraged.core.belief import normalized
 from leveraged.core.cells import MISSING, Column, Sheet, number, sheet_of, tidy
-from leveraged.core.errors import InputError, unknown
+from leveraged.core.errors import InputError, as_names, unknown
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints
@@ -25,6 +25,8 @@ class Table(NamedTuple):
     cells: Mapping[str, Column]
     """Every column before any binning, to be read in the terms of another table."""
     notes: tuple[str, ...] = ()
+    markers: tuple[str, ...] = ()
+    """The user's own spellings of a missing cell."""
 
     def encoded(self, missing_is_answer: bool) -> tuple[Space, Ints]:
         """The space, and (Q, rows) the position of each answer, or else BLANK."""
@@ -60,8 +62,7 @@ def literal_table(
 
 def named_columns(sheet: Sheet, *groups: str | Iterable[str] | None) -> set[str]:
     """The columns that these arguments name, each a name or several."""
-    lists = ([group] if isinstance(group, str) else group or () for group in groups)
-    names = {str(name) for group in lists for name in group}
+    names = {name for group in groups for name in as_names(group)}
     for name in sorted(names - set(sheet.columns))[:1]:
         raise unknown("column", name, sheet.columns)
     return names

@@ -1,22 +1,24 @@
 """What each column of a table is: a question, a label, or something to set aside."""
 
 import collections
+import functools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from leveraged.core.belief import normalized
 from leveraged.core.bins import binned
 from leveraged.core.cells import MISSING, Column, Sheet, meaning, number, tidy
-from leveraged.core.errors import InputError, listing, whole_number
+from leveraged.core.errors import InputError, as_names, listing, whole_number
 from leveraged.core.table import Table, checked, named_columns, row_counts, row_labels
 from leveraged.kernels.jit import Floats
 
 _MISSING = {"", "?", "na", "n/a", "nan"}
 _MAYBE_MISSING = {"-", "--", ".", "null", "#n/a", "missing", "-9", "-99", "-999", "999", "9999"}
 _MANY = 12  # More numbers than a rating scale from 0 to 10 has.
-_ID_NAME = re.compile(r"(^|[\W_])(id|name|index|key|unnamed: 0)$|^column 1$", re.IGNORECASE)
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|name|index|key|unnamed: 0)$|^column 1$)|[a-z]I[Dd]$")
 _TIME = re.compile(
     r"\d{1,4}([-/.])(\d\d?|[a-z]{3})\1\d{1,4}\b|.*\b\d\d?:\d\d\b|.*[a-z]{3}.* \d{4}$", re.I
 )
@@ -33,6 +35,9 @@ _DECISIONS = {
     "binned": "Binned by quantiles: {} (--bins sets how many, --keep overrules).",
     "merged": "Spellings of one answer, such as Yes and yes, were merged in {} (--keep overrules).",
     "grouped": "Commas were read as thousands marks in {} (--decimal , overrules).",
+    "rare": "Read as questions, though their answers are so rare that they single out rows: {} "
+    "(--label or --ignore overrules).",
+    "ticks": "Only one answer, beside missing cells, is in {}. If empty means no, fill that in.",
     "odd": "Read as a case, though unlike all others: {}. Delete it if it holds units or totals.",
     "suspect": "Read as answers, though they may mean a missing one: {} (--missing overrules).",
 }
@@ -43,6 +48,7 @@ class Roles:
     """What the user says about the columns and their cells."""
 
     weight: str | None = None
+    survey_weight: str | None = None
     label: str | None = None
     ignore: str | Iterable[str] = ()
     keep: str | Iterable[str] = ()
@@ -56,21 +62,29 @@ def interpret(sheet: Sheet, roles: Roles, notes: list[str]) -> Table:
     whole_number("bins", roles.bins, 2)
     if roles.decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark cannot be {roles.decimal!r}. Give '.' or ','.")
-    aside = named_columns(sheet, roles.weight, roles.label, roles.ignore)
+    if roles.weight is not None and roles.survey_weight is not None:
+        raise InputError("Rows have one weight. Give --weight or --survey-weight.")
+    weight = roles.survey_weight if roles.weight is None else roles.weight
+    if np.ndim(weight):
+        raise InputError("weight names a column. Add the weights to the table as one.")
+    weight = None if weight is None else str(weight)
+    aside = named_columns(sheet, weight, roles.label, roles.ignore)
     keep = named_columns(sheet, roles.keep)
     decided: dict[str, list[str]] = collections.defaultdict(list)
-    if roles.weight is not None:
-        weights = sheet.columns[roles.weight]
-        plain = weights._replace(values=_ungrouped(roles.weight, weights.values, roles, decided))
-        sheet = sheet._replace(columns=sheet.columns | {roles.weight: plain})
-    counts = row_counts(sheet, roles.weight)
-    markers = [roles.missing] if isinstance(roles.missing, str) else roles.missing
-    missing = _MISSING | {meaning(str(marker)) for marker in markers}
+    grouping = functools.partial(_ungrouped, decimal=roles.decimal, sheet=sheet, decided=decided)
+    if weight is not None:
+        plain = sheet.columns[weight]._replace(values=grouping(weight))
+        sheet = sheet._replace(columns=sheet.columns | {weight: plain})
+    counts = row_counts(sheet, weight)
+    if roles.survey_weight is not None:
+        counts = normalized(counts)  # Shares are never taken for counts.
+    markers = [meaning(marker) for marker in as_names(roles.missing)]
+    missing = _MISSING | set(markers)
 
     cells = {
         name: column.renamed([value or MISSING for value in column.values])
         if name in keep
-        else _cleaned(name, column, missing, roles, decided)
+        else _cleaned(name, column._replace(values=grouping(name)), missing, decided)
         for name, column in sheet.columns.items()
         if name not in aside
     }
@@ -80,13 +94,22 @@ def interpret(sheet: Sheet, roles: Roles, notes: list[str]) -> Table:
     }
     if set(kinds.values()) == {"names"}:  # Every answer gives its row away, as in a clique.
         kinds = dict.fromkeys(kinds, "question")
-    label = roles.label or next((name for name, kind in kinds.items() if kind == "names"), None)
+    label = next((name for name, kind in kinds.items() if kind == "names"), None)
+    label = label if roles.label is None else roles.label
 
     questions = {}
     for name, column in cells.items():
         decided["label" if name == label else kinds[name]].append(name)
         if kinds[name] == "question":
-            questions[name] = column
+            questions[name], answers = column, len(column.values)
+            if (
+                name not in keep
+                and answers > 3
+                and len(counts) < answers * (5 if answers > 20 else 1.1)
+            ):
+                decided["rare"].append(name)
+            if answers == 2 and column.values[1] == MISSING:
+                decided["ticks"].append(name)
         elif kinds[name] == "binned":
             shares = np.bincount(column.codes, counts, len(column.values)).astype(np.float64)
             questions[name] = binned(column, _numbers(column.values), shares, roles.bins)
@@ -96,14 +119,14 @@ def interpret(sheet: Sheet, roles: Roles, notes: list[str]) -> Table:
         for kind, text in _DECISIONS.items()
         if decided[kind]
     ]
-    return checked(Table(questions, counts, row_labels(sheet, label), cells, tuple(notes)))
+    return checked(
+        Table(questions, counts, row_labels(sheet, label), cells, tuple(notes), tuple(markers))
+    )
 
 
-def _cleaned(
-    name: str, column: Column, missing: set[str], roles: Roles, decided: dict[str, list[str]]
-) -> Column:
+def _cleaned(name: str, column: Column, missing: set[str], decided: dict[str, list[str]]) -> Column:
     """Each answer under its most frequent spelling."""
-    values = [tidy(value) for value in _ungrouped(name, column.values, roles, decided)]
+    values = [tidy(value) for value in column.values]
     meanings = [value.casefold() if value.isascii() else meaning(value) for value in values]
     chosen = dict.fromkeys(missing, MISSING)
     for at in np.argsort(-np.bincount(column.codes, minlength=len(values)), kind="stable"):
@@ -117,13 +140,14 @@ def _cleaned(
 
 
 def _ungrouped(
-    name: str, values: list[str], roles: Roles, decided: dict[str, list[str]]
+    name: str, decimal: str | None, sheet: Sheet, decided: dict[str, list[str]]
 ) -> list[str]:
     """Without thousands marks. Unless told, a comma is one if it can be in every cell."""
-    decimal = roles.decimal
+    values = sheet.columns[name].values
     if decimal is None:
         commas = [value for value in values if "," in value]
-        decimal = "." if commas and all(map(_GROUPED["."].fullmatch, commas)) else ","
+        groups = commas and not sheet.semicolons and all(map(_GROUPED["."].fullmatch, commas))
+        decimal = "." if groups else ","
         if decimal == "," and not any("." in value for value in commas):
             spaced = _GROUPED[","].fullmatch  # A lone point is a decimal one; a space never is.
             return ["".join(v.split()) if "." not in v and spaced(v) else v for v in values]
@@ -142,10 +166,11 @@ def _kind(name: str, column: Column, counts: Floats) -> str:
     variety, numbers = len(values) / filled, _numbers(values)
     numeric = numbers[~np.isnan(numbers)]
     names_rows = variety >= 0.9 and filled >= 0.9 * len(counts)
-    if names_rows and len(numeric) == len(values):
-        counts_up = filled >= 10 and not (numeric % 1).any() and np.ptp(numeric) < 1.1 * filled
-        if not (numeric % 1).any() and (counts_up or _ID_NAME.search(name)):
-            return "names"
+    whole = len(numeric) == len(values) and not (numeric % 1).any()
+    if whole and names_rows and filled >= 10 and np.ptp(numeric) < 1.1 * filled:
+        return "names"
+    if (whole or not len(numeric)) and _ID_NAME.search(name) and (names_rows or len(values) > 30):
+        return "names"
     if len(numeric) > _MANY and len(values) - len(numeric) <= _MANY:
         return "binned"
     if len(numeric) == len(values):
@@ -156,7 +181,7 @@ def _kind(name: str, column: Column, counts: Floats) -> str:
     ) > 0.9:
         return "time"
     wordy = np.mean([value.count(" ") for value in sample]) >= 3
-    if names_rows and not wordy and (filled >= 10 or _ID_NAME.search(name)):
+    if names_rows and not wordy and filled >= 10:
         return "names"
     if (wordy and variety > 0.8 and filled >= 5) or (len(values) > 30 and variety > 0.5):
         return "text"

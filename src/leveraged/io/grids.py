@@ -39,6 +39,7 @@ class Grid(NamedTuple):
     lines: Ints
     widths: Ints
     """(rows,): how many cells each row had."""
+    separator: str = ""
 
 
 def text_grid(path: Path, separator: str | None, encoding: str | None, notes: list[str]) -> Grid:
@@ -58,7 +59,13 @@ def text_grid(path: Path, separator: str | None, encoding: str | None, notes: li
     if text.count(separator) > MOST_CELLS:  # Found without parsing.
         rows = max(text.count("\n"), text.count("\r"), 1)
         check_size(rows, text.count(separator) // rows + 1)
-    return _grid(_rows(text, separator, path))
+    grid = _grid(_rows(text, separator, path))._replace(separator=separator)
+    for at, word in enumerate(grid.words):
+        if "\n" in word and word.count(separator) >= grid.cells.shape[1] - 1 > 0:
+            line = grid.lines[(grid.cells == at).any(axis=1).argmax()]
+            notes.append(f"A quoted cell from line {line} on seems to hold whole rows. Check it.")
+            break
+    return grid
 
 
 def workbook_grid(path: Path, sheet: str | None, notes: list[str]) -> Grid:

@@ -36,8 +36,10 @@ def load(
 
     A table (a file, "-" for standard input, or a DataFrame) is a sample of cases, to which a prior
     is fitted with `seed`, unless it is a `catalog`. The `table_options` are `weight`, `label`,
-    `ignore`, `keep`, `missing`, `decimal`, `bins`, `header`, `transpose`, `separator`, `encoding`
-    and `sheet`. A vector (.npy or an array) has `answers` answers a question, by default 2. A .json
+    `survey_weight`, `ignore`, `keep`, `missing`, `decimal`, `bins`, `header`, `transpose`, `sheet`,
+    `separator` and `encoding`.
+
+    A vector (.npy or an array) has `answers` answers a question, by default 2. A .json
     file is a saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml.
     `noise` is the chance that a
     response is wrong.

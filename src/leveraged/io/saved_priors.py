@@ -31,6 +31,7 @@ def prior_json(prior: Prior) -> str:
         "laws": [laws[:, :size, at].tolist() for at, size in enumerate(space.sizes)],
         "rows": mixture._rows_seen,
         "copies": mixture._copies,
+        "missing": mixture._markers,
         "notes": mixture.notes,
     }
     return json.dumps(record) + "\n"
@@ -48,5 +49,5 @@ def _mixture(record: dict[str, Any]) -> Mixture:
         laws[:, :size, at] = record["laws"][at]
     mixture = Mixture(record["weights"], laws, space=space)
     mixture._rows_seen, mixture._copies = float(record["rows"]), record["copies"]
-    mixture.notes = tuple(record["notes"])
+    mixture.notes, mixture._markers = tuple(record["notes"]), record["missing"]
     return mixture

@@ -58,6 +58,8 @@ def read_sheet(path: Path, layout: Layout, notes: list[str]) -> Sheet:
             raise InputError(
                 f"Line {lines[0]} of {path} looks like answers, not like a header. If there is no "
                 f"header give --header 0; if this is it, give --header {lines[0]}."
+                + " If the rows are the questions, give --transpose."
+                * (len(cells) < len(names))
             )
         check_header(names, f"Line {lines[0]} of {path}", ", or give the header's line as --header")
         if layout.header is not None or len(names) == 1:
@@ -70,7 +72,7 @@ def read_sheet(path: Path, layout: Layout, notes: list[str]) -> Sheet:
     for name, codes in zip(names, np.ascontiguousarray(cells.T), strict=True):
         local, values = pd.factorize(codes)
         columns[name] = Column([words[code] for code in values], local.astype(np.int32))
-    return Sheet(columns, lines, "column" if layout.transpose else "line")
+    return Sheet(columns, lines, "column" if layout.transpose else "line", grid.separator == ";")
 
 
 def frame_sheet(frame: pd.DataFrame, layout: Layout) -> Sheet:
@@ -97,7 +99,7 @@ def _body(
     grid: Grid, path: Path, header: int | None, notes: list[str]
 ) -> tuple[list[str], Ints, Ints]:
     """From the header on, without empty rows, ruled lines, and columns with no cell or name."""
-    words, cells, lines, widths = grid
+    words, cells, lines, widths, _ = grid
     empty = np.array([not word or bool(re.fullmatch(r"[-=_]{3,}|```\w*", word)) for word in words])
     rows = np.flatnonzero(~empty[cells].all(axis=1))
     if header:

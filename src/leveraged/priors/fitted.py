@@ -47,11 +47,17 @@ class Fitted(Tabled, HasRows, HasCrowd):
         self.space, codes = self._table.encoded(missing_is_answer=False)
         self._cases = Cases.of(codes.T, self._table.counts)
         self._rows_seen = float(self._cases.counts.sum())
+        self._markers = self._table.markers
         self._fits: dict[int, Mixture] = {}
         rows = f"{self._rows_seen:,.0f}"
         self.notes = (*self._table.notes, f"The table was read as a sample of {rows} rows.")
         if (self._table.counts % 1).any():
             self.notes += ("Its weights are no whole counts, so that is their effective number.",)
+        elif self._table.counts.max() > 1:
+            self.notes += (
+                "Its weights were read as counts of equal rows. If each line is one respondent, "
+                "give --survey-weight instead, or the figures will be far too good.",
+            )
         if self._rows_seen < _TRUSTED:
             self.notes += (
                 f"{rows} rows are too few to trust a fit. If they list every possibility, "
@@ -110,6 +116,7 @@ class Fitted(Tabled, HasRows, HasCrowd):
                 f"The prior was fitted to a sample of {self._rows_seen:,.0f} rows.",
             )
             mixture._rows_seen, mixture._copies = float(cases.counts.sum()), self._copies
+            mixture._markers = self._markers
             self._fits[part] = mixture
         return self._fits[part]
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from leveraged.analysis.questioner import Questioner
 from leveraged.core.belief import answer_matrix
+from leveraged.core.bins import range_of
 from leveraged.core.errors import InputError, listing, unknown
 from leveraged.core.goal import BLANK
 from leveraged.core.words import count
@@ -43,6 +44,7 @@ def converse(questioner: Questioner) -> None:
 def _respond(questioner: Questioner, column: int, typed: str) -> bool:
     """Act on one line. False to stop."""
     options = questioner.learner.space.answers[column]
+    typed = typed if typed in options else range_of(typed, options) or typed
     same = [at for at, name in enumerate(options) if name == typed]
     same = same or [at for at, name in enumerate(options) if name.casefold() == typed.casefold()]
     word = "" if same else typed.casefold().removeprefix("/")

@@ -53,6 +53,8 @@ def curve_finding(curve: Curve) -> str:
         return _RULED_OUT
     if left[0] == 0:
         return "Every answer is certain from the start, so there is nothing to learn."
+    if curve.received[-1] == 0:
+        return "No answer moves the belief, so nothing is received."
     if (getattr(curve, ratio)[1:] == 1).all():
         return (
             "The learner infers nothing from one answer to another: each bit received clears one."

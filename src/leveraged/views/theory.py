@@ -126,7 +126,13 @@ def _table(columns: dict[str, Floats]) -> str:
     step = next((length // parts for parts in (10, 16) if length % parts == 1), length // 20 + 1)
     rows = sorted({*range(0, length, step if length > 25 else 1), length - 1})
     cells = [
-        [name, *(f"{values[at]:.0f}" if name == "asked" else figure(values[at]) for at in rows)]
+        [
+            name,
+            *(
+                f"{values[at]:.0f}" if name == "asked" else figure(values[at].round(12))
+                for at in rows
+            ),
+        ]
         for name, values in columns.items()
     ]
     thinned = f"\n\n{len(rows)} of {length:,} rows shown; --json and -o give all."
