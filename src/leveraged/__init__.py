@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from leveraged import priors as priors
+    from leveraged.analysis.circuit import circuit as circuit
+    from leveraged.analysis.circuit import relabelings as relabelings
     from leveraged.analysis.correlators import Correlators as Correlators
     from leveraged.analysis.correlators import correlators as correlators
     from leveraged.analysis.curve import Curve as Curve
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from leveraged.analysis.plan import plan as plan
     from leveraged.analysis.run import Run as Run
     from leveraged.analysis.run import run as run
+    from leveraged.circuits.circuit import Circuit as Circuit
     from leveraged.core.errors import InputError as InputError
     from leveraged.core.ledger import Ledger as Ledger
     from leveraged.core.protocols import Learner as Learner
@@ -41,6 +44,8 @@ _MODULES = {
     "analysis.correlators": ("Correlators", "correlators"),
     "analysis.design": ("Design", "design"),
     "analysis.limit": ("Limit", "limit"),
+    "analysis.circuit": ("circuit", "relabelings"),
+    "circuits.circuit": ("Circuit",),
     "core.errors": ("InputError",),
     "core.ledger": ("Ledger",),
     "core.protocols": ("Learner", "Prior"),

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from leveraged.cli import ask, correlators, curve, design, fit, limit, plan, priors, run
+from leveraged.cli import ask, circuit, correlators, curve, design, fit, limit, plan, priors, run
 from leveraged.cli.groups import with_groups
 from leveraged.cli.output import Notes, say
 from leveraged.core.errors import InputError
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     *(curve.curve, plan.plan, ask.ask, fit.fit, run.run),
     *(limit.limit, correlators.correlators, design.design, priors.priors),
+    *(circuit.circuit, circuit.circuit_tables),
 ):
     app.command()(with_groups(command))
 

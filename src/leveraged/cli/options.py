@@ -16,6 +16,7 @@ Family = Annotated[
     str, Argument(metavar="SOURCE", help="A spec (spike:n=8,p=0.3) or a .toml file.")
 ]
 Given = Annotated[list[str] | None, Option(metavar="Q=A", help="A known answer. Repeatable.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object, not the table.")]
 Truth = Annotated[
     str | None, Option(metavar="SOURCE", help="Where answers come from, if not from the prior.")
 ]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from leveraged.cli.options import Json
 from leveraged.core.errors import InputError
 from leveraged.core.words import duration
 from leveraged.io.files import check_output
@@ -73,7 +74,7 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
 class Outputs:
     """Where a result goes."""
 
-    json: Annotated[bool, Option("--json", help="Print one JSON object, not the table.")] = False
+    json: Json = False
     file: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Save the result (.csv, .json).")
     ] = None

@@ -65,7 +65,7 @@ def interpret(sheet: Sheet, roles: Roles, notes: list[str]) -> Table:
     if roles.weight is not None and roles.survey_weight is not None:
         raise InputError("Rows have one weight. Give --weight or --survey-weight.")
     weight = roles.survey_weight if roles.weight is None else roles.weight
-    if np.ndim(weight):
+    if not isinstance(weight, str | int | None):
         raise InputError("weight names a column. Add the weights to the table as one.")
     weight = None if weight is None else str(weight)
     aside = named_columns(sheet, weight, roles.label, roles.ignore)

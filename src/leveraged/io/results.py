@@ -16,6 +16,7 @@ from leveraged.analysis.limit import Limit
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.analysis.tree import Tree
+from leveraged.circuits.circuit import Circuit
 from leveraged.core.errors import InputError
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
@@ -27,20 +28,28 @@ from leveraged.kernels.jit import Floats
 
 SUFFIXES = (".csv", ".json")
 _KINDS: dict[str, type[Result]] = {
-    kind.__name__.lower(): kind for kind in (Correlators, Curve, Design, Ledger, Limit, Plan, Run)
+    kind.__name__.lower(): kind
+    for kind in (Circuit, Correlators, Curve, Design, Ledger, Limit, Plan, Run)
 }
 
 
 def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
     """Write a result as .json (all of it) or .csv (its table), or a fitted prior as .json.
 
-    A design saves its prior as .toml. The file is replaced whole or not at all.
+    A design saves its prior as .toml, and a circuit saves as .aag.
+    The file is replaced whole or not at all.
     """
     path = Path(path)
-    suffixes = [*SUFFIXES, *[".toml"] * isinstance(result, Design)]
+    suffixes = [
+        *SUFFIXES,
+        *[".toml"] * isinstance(result, Design),
+        *[".aag"] * isinstance(result, Circuit),
+    ]
     check_output(path, suffixes if isinstance(result, Result) else [".json"])
     if not isinstance(result, Result):
         text = prior_json(result)
+    elif isinstance(result, Circuit) and path.suffix.lower() == ".aag":
+        text = result.to_aiger()
     elif isinstance(result, Design) and path.suffix.lower() == ".toml":
         if result.source is None:
             raise InputError(

@@ -6,6 +6,7 @@ from leveraged.priors.coins import Coins
 from leveraged.priors.dense import Dense
 from leveraged.priors.exchangeable import Exchangeable
 from leveraged.priors.fitted import Fitted
+from leveraged.priors.gibbs import Gibbs, Occam, Occamer, Pragmatist
 from leveraged.priors.guide import Guide
 from leveraged.priors.linear import Linear
 from leveraged.priors.mixture import Mixture
@@ -28,6 +29,10 @@ _FAMILIES: dict[str, tuple[type, str]] = {
     "degree": (Degree, "degree:n=8,law=min,r=2"),
     "code": (Code, "code:n=8,d=4"),
     "linear": (Linear, "linear:generator=1/0/1+0/1/1"),
+    "gibbs": (Gibbs, "gibbs:n=4,beta=1.5,alpha=1,mu=-0.1"),
+    "occam": (Occam, "occam:n=4"),
+    "occamer": (Occamer, "occamer:n=3,m=2"),
+    "pragmatist": (Pragmatist, "pragmatist:n=2"),
     "dense": (Dense, "dense:weights=1/2/2/1"),
 }
 
@@ -42,11 +47,15 @@ __all__ = [
     "Dense",
     "Exchangeable",
     "Fitted",
+    "Gibbs",
     "Guide",
     "Linear",
     "Mixture",
     "Noisy",
+    "Occam",
+    "Occamer",
     "Parity",
+    "Pragmatist",
     "Spike",
     "Uniform",
 ]

@@ -12,8 +12,10 @@ from matplotlib.ticker import MaxNLocator
 
 from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.curve import Curve
+from leveraged.analysis.design import Design
+from leveraged.analysis.limit import Limit
 from leveraged.analysis.plan import Plan
-from leveraged.core.errors import unknown
+from leveraged.core.errors import InputError, unknown
 from leveraged.core.ledger import Ledger, difference
 from leveraged.core.result import Result
 from leveraged.io.files import replace
@@ -62,8 +64,10 @@ def save_chart(result: Result, path: Path) -> None:
 def _kinds(result: Result) -> dict[str, Callable[[Any, Axes, dict[str, Any]], None]]:
     if isinstance(result, Correlators):
         return {"correlators": theory.draw_correlators}
-    if not isinstance(result, Ledger):
+    if isinstance(result, Limit | Design):
         return {"leverage": theory.draw_leverage, "profile": theory.draw_profile}
+    if not isinstance(result, Ledger):
+        raise InputError(f"A {type(result).__name__} has no plot. Give a curve, a plan or a limit.")
     if not isinstance(result, Plan):
         return {"leverage": _leverage, "bits": _bits} | (
             {"exit": _exit} if isinstance(result, Curve) else {}

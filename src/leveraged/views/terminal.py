@@ -11,6 +11,7 @@ from leveraged.core.ledger import Ledger
 from leveraged.core.result import Result
 from leveraged.core.words import count
 from leveraged.views import findings, theory
+from leveraged.views.circuits import circuit_text
 from leveraged.views.layout import grid, page, paragraph
 from leveraged.views.trees import tree_lines
 
@@ -23,7 +24,7 @@ def render(result: Result) -> str:
     raise NotImplementedError
 
 
-for text in theory.limit_text, theory.design_text, theory.correlators_text:
+for text in theory.limit_text, theory.design_text, theory.correlators_text, circuit_text:
     render.register(text)
 
 

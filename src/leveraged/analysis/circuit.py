@@ -1,0 +1,54 @@
+"""The smallest circuit of a map, and the maps that differ from it by relabeling alone."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from leveraged.circuits import table
+from leveraged.circuits.circuit import Circuit
+from leveraged.circuits.relabel import Tables, orbit
+from leveraged.circuits.synthesis import synthesize
+from leveraged.core.errors import InputError, real_number, whole_number
+from leveraged.core.memory import require_memory
+
+Outputs = int | str | Sequence[int | str]
+
+
+def circuit(tables: Outputs, n: int, *, sat: bool = False, time_limit: float = 60) -> Circuit:
+    """A smallest and-inverter circuit on n inputs for these truth tables, one an output.
+
+    A table is an integer or a hexadecimal string whose bit q answers question q. Maps that are not
+    tabulated, or any with `sat`, go to a SAT solver for `time_limit` seconds at most.
+    """
+    outputs, seconds = _checked(tables, n), real_number("The time limit", time_limit, 0, 1e6)
+    if (n, len(outputs)) in table.SHAPES and not sat:
+        return table.look_up(outputs, n)
+    found = synthesize(outputs, n, seconds)
+    stopped = f"The search stopped after {seconds:g} s. Raise --time-limit to narrow the bounds."
+    return found if found.proven else dataclasses.replace(found, notes=(stopped,))
+
+
+def relabelings(tables: Outputs, n: int) -> list[tuple[int, ...]]:
+    """Every map that permuting and negating inputs and outputs gives. The first is canonical."""
+    outputs = _checked(tables, n)
+    count = math.prod(math.factorial(wires) * 2**wires for wires in (n, len(outputs)))
+    require_memory(100 * count * len(outputs), "Listing this class", "Give fewer outputs.")
+    return [tuple(row) for row in orbit(outputs, n).tolist()]
+
+
+def _checked(tables: Outputs, n: int) -> Tables:
+    width, outputs = 2 ** whole_number("n", n, 1, 6), []
+    for text in tables if isinstance(tables, list | tuple) else [tables]:
+        try:
+            number = int(text, 16) if isinstance(text, str) else text
+        except ValueError:
+            raise InputError(f"{text!r} is not hexadecimal. Write a table like 0x1669.") from None
+        outputs.append(whole_number("A truth table", number, 0))
+        if outputs[-1] >> width:
+            raise InputError(
+                f"{outputs[-1]:#x} has {outputs[-1].bit_length()} bits, and n = {n} has only "
+                f"{width} questions. Raise n."
+            )
+    if not 0 < len(outputs) <= 32:
+        raise InputError(f"There are {len(outputs)} truth tables. Give from 1 to 32.")
+    return tuple(outputs)

@@ -1,0 +1,65 @@
+"""A smallest circuit for every relabeling class, by exhaustive search."""
+
+import functools
+import itertools
+
+import numpy as np
+
+from leveraged.circuits.relabel import Tables, classes, inputs, normal, on_inputs
+from leveraged.core.workers import Workers
+from leveraged.kernels.gates import finish, successors
+from leveraged.kernels.jit import Ints
+
+_LISTED = 6  # Sets of up to this many gates are listed; further gates are tried on the fly.
+_PIECE = 500
+
+
+def smallest_gates(n: int, m: int, workers: Workers) -> dict[Tables, list[int]]:
+    """By canonical form, the gate functions of a smallest circuit for some map of its class."""
+    forms, class_of = classes(n, m)
+    class_of = class_of.reshape(len(class_of), -1)
+    variables = np.array(inputs(n))
+    free = {0, *variables.tolist()}
+    solved: dict[int, list[int]] = {
+        at: [] for at, form in enumerate(forms) if {normal(t, n) for t in form} <= free
+    }
+    images = on_inputs(np.arange(0, 2**2**n, 2), n).astype(np.uint16)
+    sets: Ints = np.zeros((1, 0), np.uint16)
+    exhaustive = _LISTED + (3 if m == 1 else 2)
+
+    def search(starts: Ints, size: int) -> None:
+        wanted = np.where(np.isin(class_of, list(solved)), -1, class_of)
+
+        def piece(first: int) -> Ints:
+            found = np.zeros((len(forms), size), np.int64)
+            finish(starts[first : first + _PIECE], variables, size - starts.shape[1], wanted, found)
+            return found
+
+        firsts = range(0, len(starts), _PIECE)
+        for done, found in enumerate(workers.map(piece, firsts), 1):
+            for at in np.flatnonzero(found[:, 0]).tolist():
+                solved.setdefault(at, found[at].tolist())
+            workers.report(done / len(firsts))
+            if len(solved) == len(forms):
+                return
+
+    for size in range(1, exhaustive + 1):
+        if len(solved) < len(forms):
+            search(sets, size)
+        if len(solved) < len(forms) and size <= _LISTED:
+            sets = _grown(sets, variables, images, workers)
+    # What is left needs more gates than that, so any circuit with one more is a smallest.
+    # The hardest maps are rich in XORs, so sets with many balanced functions are tried first.
+    sets = sets[np.argsort(-(np.bitwise_count(sets) == 2**n // 2).sum(axis=1), kind="stable")]
+    for first in itertools.takewhile(lambda _: len(solved) < len(forms), range(0, len(sets), 50)):
+        search(_grown(sets[first : first + 50], variables, images, workers), exhaustive + 1)
+    return {form: sorted(solved[at]) for at, form in enumerate(forms)}
+
+
+def _grown(sets: Ints, variables: Ints, images: Ints, workers: Workers) -> Ints:
+    """Every set with one more gate, once for each class under input relabeling."""
+    pieces = (sets[first : first + _PIECE] for first in range(0, len(sets), _PIECE))
+    grow = functools.partial(successors, inputs=variables, images=images)
+    rows = np.concatenate(list(workers.map(grow, pieces)))
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows[np.append(True, (rows[1:] != rows[:-1]).any(axis=1))]

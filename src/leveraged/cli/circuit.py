@@ -1,0 +1,49 @@
+"""`leveraged circuit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import leveraged as lv
+from leveraged.cli import options
+from leveraged.cli.output import Outputs, progress_bar
+from leveraged.io.files import check_output, replace
+
+
+def circuit(
+    *,
+    tables: Annotated[
+        list[str], Argument(metavar="HEX...", help="One an output; bit q answers question q.")
+    ],
+    n: Annotated[int, Option("-n", metavar="N", help="The number of inputs, up to 6.")],
+    sat: Annotated[bool, Option("--sat", help="Use the SAT solver, even if tabulated.")] = False,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For the SAT solver.")] = 60,
+    json: options.Json = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Save it (.aag, .json, .csv).")
+    ] = None,
+) -> None:
+    """A smallest and-inverter circuit for a truth table."""
+    outputs = Outputs(json, output)
+    outputs.check(suffixes=(".aag", ".json", ".csv"))
+    outputs.deliver(lv.circuit(tables, n, sat=sat, time_limit=time_limit))
+
+
+def circuit_tables(
+    *,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to (.json).")],
+    jobs: options.Jobs = None,
+) -> None:
+    """Derive the tables of smallest circuits anew, and compare them with those that ship."""
+    from leveraged.circuits import table
+    from leveraged.core.workers import Workers
+
+    check_output(output, [".json"])
+    with progress_bar() as progress, Workers(jobs, progress) as workers:
+        content = table.rebuilt(workers).encode()
+    replace(output, content)
+    same = content == table.PATH.read_bytes()
+    print(
+        f"Wrote {output}: {'the same bytes as' if same else 'NOT the same as'} the shipped tables."
+    )

@@ -1,0 +1,26 @@
+"""A circuit as formulas."""
+
+from leveraged.circuits.circuit import Circuit
+from leveraged.core.words import count
+from leveraged.views.layout import page, paragraph
+
+
+def circuit_text(circuit: Circuit) -> str:
+    names = [f"b{bit}" for bit in range(circuit.n)] + [f"g{at + 1}" for at in range(circuit.size)]
+
+    def spell(literal: int) -> str:
+        return "~" * (literal & 1) + names[literal // 2 - 1] if literal > 1 else str(literal)
+
+    lines = [f"g{at} = {spell(b)} & {spell(a)}" for at, (a, b) in enumerate(circuit.gates, 1)]
+    lines += [f"{t} = {spell(out)}" for t, out in zip(circuit.tables, circuit.outputs, strict=True)]
+    verdict = f"proven smallest by {circuit.method}"
+    if not circuit.proven:
+        verdict = f"not proven smallest: the least is from {circuit.lower_bound} to {circuit.size}"
+    return page(
+        paragraph(f"{count(circuit.size, 'AND gate')}, {verdict}."),
+        "\n".join(lines),
+        paragraph(
+            f"b0 is the question's lowest bit, and ~ negates. Support {circuit.support}, image "
+            f"{circuit.image}, footprint {circuit.footprint}, bias {circuit.bias}."
+        ),
+    )
