@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from leveraged import learners as learners
     from leveraged import priors as priors
     from leveraged.analysis.circuit import circuit as circuit
     from leveraged.analysis.circuit import relabelings as relabelings
@@ -17,8 +18,11 @@ if TYPE_CHECKING:
     from leveraged.analysis.forecast import forecast as forecast
     from leveraged.analysis.limit import Limit as Limit
     from leveraged.analysis.limit import limit as limit
+    from leveraged.analysis.measure import Measurement as Measurement
+    from leveraged.analysis.measure import measure as measure
     from leveraged.analysis.plan import Plan as Plan
     from leveraged.analysis.plan import plan as plan
+    from leveraged.analysis.recorder import Recorder as Recorder
     from leveraged.analysis.run import Run as Run
     from leveraged.analysis.run import run as run
     from leveraged.circuits.circuit import Circuit as Circuit
@@ -46,6 +50,8 @@ _MODULES = {
     "analysis.limit": ("Limit", "limit"),
     "analysis.circuit": ("circuit", "relabelings"),
     "circuits.circuit": ("Circuit",),
+    "analysis.measure": ("Measurement", "measure"),
+    "analysis.recorder": ("Recorder",),
     "core.errors": ("InputError",),
     "core.ledger": ("Ledger",),
     "core.protocols": ("Learner", "Prior"),
@@ -56,12 +62,12 @@ _MODULES = {
     "views.plots": ("plot",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = ["priors", *_HOMES]
+__all__ = ["learners", "priors", *_HOMES]
 
 
 def __getattr__(name: str) -> object:
-    if name == "priors":
-        return importlib.import_module("leveraged.priors")
+    if name in ("learners", "priors"):
+        return importlib.import_module(f"leveraged.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'leveraged' has no attribute {name!r}")
     return getattr(importlib.import_module(f"leveraged.{_HOMES[name]}"), name)

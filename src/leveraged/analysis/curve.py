@@ -91,9 +91,26 @@ def curve(
     Answers come from `truth`: another prior, or a table's rows. By default they come from the
     prior itself, or for a fitted one from held-out rows. Where answers are noisy, `predict` can be
     "fresh" (asked questions count too) and `price` can be "movement" (the belief's KL divergence).
+    A learner that is no prior may heed the order of its answers, so it is handed to `measure`.
     """
     space = space_of(prior)
     check_sampling(samples, exact, seed)
+    if truth is not None and not hasattr(prior, "sample"):
+        from leveraged.analysis.measure import measure
+
+        if exact or (predict, price) != ("unasked", "surprisal"):
+            raise InputError(
+                "A learner that is no prior can only be sampled, as the paper scores it."
+            )
+        return measure(
+            prior,
+            truth,
+            samples=samples or 30,
+            upto=upto,
+            seed=seed,
+            jobs=jobs or 1,
+            progress=progress,
+        )
     steps = None if upto is None else min(len(space), whole_number("upto", upto, 1))
     goal = Goal.of(space, steps, predict=predict, price=price)
     with Workers(jobs, progress) as workers:

@@ -105,7 +105,10 @@ class Trial:
         return Branches.start(self.goal, self.crowd, truth, cases)
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        """(count, Q): truths from the true prior."""
+        """(count, Q): truths from the true prior, or rows by their counts."""
+        if isinstance(self.truth, Cases):
+            answers, counts = self.truth
+            return answers[rng.choice(len(counts), count, p=counts / counts.sum())]
         source = self.truth if isinstance(self.truth, OtherPrior) else as_prior(self.learner)
         return np.stack([source.sample(rng) for _ in range(count)])
 

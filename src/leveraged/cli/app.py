@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from leveraged.cli import ask, circuit, correlators, curve, design, fit, limit, plan, priors, run
+from leveraged.cli import (
+    ask,
+    circuit,
+    correlators,
+    curve,
+    design,
+    fit,
+    limit,
+    measure,
+    plan,
+    priors,
+    run,
+)
 from leveraged.cli.groups import with_groups
 from leveraged.cli.output import Notes, say
 from leveraged.core.errors import InputError
@@ -19,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(curve.curve, plan.plan, ask.ask, fit.fit, run.run),
+    *(curve.curve, plan.plan, ask.ask, fit.fit, run.run, measure.measure),
     *(limit.limit, correlators.correlators, design.design, priors.priors),
     *(circuit.circuit, circuit.circuit_tables),
 ):

@@ -15,16 +15,8 @@ def _table_flag(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=f"Tables: {help}")
 
 
-@dataclass(frozen=True)
-class Source:
-    source: Annotated[
-        str,
-        Argument(
-            metavar="SOURCE",
-            help="A table (.csv, .tsv, .txt, .xlsx, .parquet, or - for standard input), a dense "
-            "prior (.npy), a fitted one (.json), or a spec such as uniform:n=3,m=2 (or .toml).",
-        ),
-    ]
+@dataclass(frozen=True, kw_only=True)
+class Reading:
     catalog: Annotated[
         bool, Option("--catalog", help="Tables: the rows are all the possibilities, not a sample.")
     ] = False
@@ -48,6 +40,18 @@ class Source:
         float | None, Option(metavar="P", help="The chance that the prior's answers are wrong.")
     ] = None
     seed: Seed = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source(Reading):
+    source: Annotated[
+        str,
+        Argument(
+            metavar="SOURCE",
+            help="A table (.csv, .tsv, .txt, .xlsx, .parquet, or - for standard input), a dense "
+            "prior (.npy), a fitted one (.json), or a spec such as uniform:n=3,m=2 (or .toml).",
+        ),
+    ]
 
     def load(self) -> "lv.Prior":
         return lv.load(**dataclasses.asdict(self))

@@ -13,6 +13,7 @@ from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.curve import Curve
 from leveraged.analysis.design import Design
 from leveraged.analysis.limit import Limit
+from leveraged.analysis.measure import Measurement
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.analysis.tree import Tree
@@ -29,7 +30,7 @@ from leveraged.kernels.jit import Floats
 SUFFIXES = (".csv", ".json")
 _KINDS: dict[str, type[Result]] = {
     kind.__name__.lower(): kind
-    for kind in (Circuit, Correlators, Curve, Design, Ledger, Limit, Plan, Run)
+    for kind in (Circuit, Correlators, Curve, Design, Ledger, Limit, Measurement, Plan, Run)
 }
 
 

@@ -77,6 +77,16 @@ def curve_finding(curve: Curve) -> str:
     return finding
 
 
+def yardstick(curve: Curve) -> str:
+    """What a measured learner is to be held against."""
+    last = len(curve.received) - 1
+    return "".join(
+        f" In the end it has earned {entry(curve, 'earned', last)}, and {name} "
+        f"{entry(ledger, 'earned', last)}."
+        for name, ledger in getattr(curve, "alternatives", {}).items()
+    )
+
+
 def run_finding(run: Run) -> str:
     """What the run cleared, at what price, and how much of the gain was luck."""
     if run.received[-1] == 0:

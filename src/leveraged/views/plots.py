@@ -14,6 +14,7 @@ from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.curve import Curve
 from leveraged.analysis.design import Design
 from leveraged.analysis.limit import Limit
+from leveraged.analysis.measure import Measurement
 from leveraged.analysis.plan import Plan
 from leveraged.core.errors import InputError, unknown
 from leveraged.core.ledger import Ledger, difference
@@ -109,6 +110,8 @@ def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
         _line(result, "leverage", ax, look | {"label": "by the learner's own entropy"})
     else:
         _line(result, "leverage", ax, style)
+    for name, ledger in result.alternatives.items() if isinstance(result, Measurement) else ():
+        _line(ledger, "earned", ax, {"label": name, "color": _GREEN, "marker": ""})
     ax.axhline(1, color=_GREY, linestyle="--", linewidth=1)
     if np.isnan(leverage).all():
         ax.text(0.5, 0.7, "undefined: nothing was received", ha="center", transform=ax.transAxes)

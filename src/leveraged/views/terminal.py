@@ -40,7 +40,7 @@ def _(curve: Curve) -> str:
         paragraph(findings.curve_method(curve) + " Figures are bits, or bits per bit."),
         ledger_table(curve, columns),
         _thinning(curve),
-        paragraph(findings.curve_finding(curve)),
+        paragraph(findings.curve_finding(curve) + findings.yardstick(curve)),
     )
 
 

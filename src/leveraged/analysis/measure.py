@@ -1,0 +1,159 @@
+"""The leverage of a real learner, from sampled runs against a truth."""
+
+import dataclasses
+import hashlib
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from leveraged.analysis.curve import Curve, curve
+from leveraged.analysis.trial import Trial, check_sampling
+from leveraged.analysis.truths import explanations, trials
+from leveraged.core.belief import space_of
+from leveraged.core.branches import in_turn
+from leveraged.core.errors import InputError, note, whole_number
+from leveraged.core.goal import Goal
+from leveraged.core.journal import Journal
+from leveraged.core.ledger import Ledger
+from leveraged.core.model import Model
+from leveraged.core.protocols import HasRows, Learner, Prior
+from leveraged.core.tally import Tally
+from leveraged.core.workers import Progress, Workers
+from leveraged.kernels.jit import Floats
+
+_ENOUGH_RUNS = 20
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Measurement(Curve):
+    """A curve that was measured. Its headline is `earned`."""
+
+    store: float = np.nan
+    leak: Floats | None = None
+    """Of a language model: the mean mass that fell outside the answers, before renormalizing."""
+    alternatives: dict[str, Ledger] = field(default_factory=dict)
+    """The yardstick: the curve of "the truth's own prior", or of "a fit to the table"."""
+
+    @property
+    def _scored_apart(self) -> bool:
+        return True
+
+
+def measure(
+    learner: Learner,
+    truth: Prior,
+    *,
+    samples: int = 30,
+    upto: int | None = None,
+    scored: int = 64,
+    checkpoint: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    jobs: int | None = 1,
+    progress: Progress | None = None,
+) -> Measurement:
+    """`samples` runs in random order, each against a truth from a prior or a row of a table.
+
+    Past `scored` questions, each run scores only that many, at random. Runs are added to the file
+    `checkpoint` as they end, and those already in it are not repeated.
+    """
+    space = space_of(learner)
+    space_of(truth)
+    check_sampling(samples, False, seed)
+    steps = len(space) if upto is None else min(len(space), whole_number("upto", upto, 1))
+    scored = min(len(space), whole_number("scored", scored, 1))
+    if isinstance(learner, Model) and steps > (room := learner._capacity()):
+        raise InputError(
+            f"{steps} answers pass the model's context, in which {room} fit. "
+            + (f"Give --upto {room} or less." if room else "Shorten the template or the preamble.")
+        )
+    with Workers(jobs, progress) as workers:
+        (trial,) = trials(learner, truth, {}, Goal.of(space, steps), seed, workers)
+        own = (
+            learner._settings() if isinstance(learner, Model) else {"model": type(learner).__name__}
+        )
+        settings = {"truth": _fingerprint(trial), "seed": seed, "upto": steps, "scored": scored}
+        journal = Journal(checkpoint, own | settings)
+        if journal.pieces:
+            note(f"Resuming after the {len(journal.pieces)} runs in {checkpoint}.")
+        todo = range(len(journal.pieces), samples)
+        for run in workers.map(lambda index: _run(trial, scored, index), todo):
+            journal.add(run)
+            workers.report(len(journal.pieces) / samples)
+
+    runs, tally = journal.pieces[:samples], Tally(not isinstance(truth, HasRows))
+    tally.add(np.stack([np.array(run["books"], float) for run in runs], axis=2))
+    figures = tally.figures()
+    del figures["spent"]
+    yardstick = "a fit to the table" if isinstance(truth, HasRows) else "the truth's own prior"
+    leaks = [run["leak"] for run in runs]
+    result = Measurement(
+        questions=space.questions,
+        method="sampled runs",
+        leak=np.mean(leaks, axis=0) if all(leaks) else None,
+        alternatives={yardstick: curve(truth, upto=steps, seed=seed)},
+        **figures,
+    )
+    notes = [
+        *getattr(learner, "notes", ()),
+        *explanations(learner, truth, result.received, result.loss),
+    ]
+    if scored < len(space):
+        notes.append(
+            f"Each run scored a random {scored} of the {len(space):,} questions, scaled up."
+        )
+    return dataclasses.replace(result, notes=(*notes, *warnings(result)))
+
+
+def warnings(result: Measurement) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    found = []
+    if result.leak is not None:
+        found.append(
+            f"Of the model's mass, {result.leak[0]:.0%} fell outside the answers at first and "
+            f"{result.leak[-1]:.0%} at last; the rest was renormalized."
+        )
+    if (result.samples or 1) < _ENOUGH_RUNS:
+        found.append(
+            f"Fewer than {_ENOUGH_RUNS} runs are too few to trust these figures. Run more."
+        )
+    with np.errstate(invalid="ignore"):
+        gaps = result.leverage - result.earned
+        noise = (
+            2 * np.hypot(result.stderr["leverage"], result.stderr["earned"]) if result.stderr else 0
+        )
+        wrong = np.where(gaps > np.maximum(noise, 0.1), gaps, 0)
+    if wrong.any():
+        at = int(wrong.argmax())
+        found.append(
+            f"The learner is confident and wrong: at step {at} its entropy claims a leverage of "
+            f"{result.leverage[at]:.2f}, and it has earned {result.earned[at]:.2f}."
+        )
+    return found
+
+
+def _run(trial: Trial, scored: int, index: int) -> dict[str, Any]:
+    """The scored questions are the last of the order: a random set, and the longest unasked."""
+    rng, questions = np.random.default_rng([trial.seed, index]), len(trial.learner.space)
+    order = rng.permutation(questions)
+    targets, learner = np.isin(np.arange(questions), order[-scored:]), trial.learner
+    learner = learner._focused(order, targets) if isinstance(learner, Model) else learner
+    trial = dataclasses.replace(trial, learner=learner).aiming(targets=targets)
+    books = np.stack(
+        [step.books[:, 0] for step in trial.start(trial.draw(1, rng)).follow(in_turn(order))], 1
+    )
+    unasked = questions - np.arange(books.shape[1])
+    books[1:3] *= np.maximum(1, unasked / scored)
+    leaks = learner._leaks if isinstance(learner, Model) else {}
+    return {
+        "books": np.where(np.isinf(books), "inf", books.astype(object)).tolist(),
+        "leak": [*leaks.values()],
+    }
+
+
+def _fingerprint(trial: Trial) -> str:
+    """Of the names and of what the truth does, so that it does not matter how it was given."""
+    space, drawn = trial.learner.space, trial.draw(50, np.random.default_rng(0))
+    text = repr((space.questions, space.answers)).encode() + drawn.astype(np.int64).tobytes()
+    return hashlib.sha256(text).hexdigest()

@@ -1,0 +1,63 @@
+"""`leveraged measure`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import leveraged as lv
+from leveraged.cli import options
+from leveraged.cli.output import Outputs, progress_bar
+from leveraged.cli.sources import Reading, Source
+
+
+def measure(
+    *,
+    model: Annotated[
+        str, Option(metavar="NAME", help="A hub name, a folder, or sklearn:LogisticRegression.")
+    ] = "openai-community/gpt2",
+    truth: Annotated[str, Option(metavar="SOURCE", help="A prior, or a table of rows.")],
+    samples: Annotated[int, Option(metavar="N", help="The number of runs.")] = 30,
+    upto: options.Upto = None,
+    scored: Annotated[int, Option(metavar="N", help="Score at most N questions a run.")] = 64,
+    template: Annotated[
+        str | None, Option(metavar="TEXT", help="One example, as in '{question} -> {answer}\\n'.")
+    ] = None,
+    preamble: Annotated[
+        str | None, Option(metavar="TEXT", help="Text before the examples.")
+    ] = None,
+    device: Annotated[str | None, Option(metavar="NAME", help="Such as cpu or cuda.")] = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep runs here.  [default: beside -o]")
+    ] = None,
+    jobs: Annotated[int, Option(metavar="N", help="Runs at a time.")] = 1,
+    outputs: Outputs,
+    reading: Reading,
+) -> None:
+    """The leverage of a language model or a classifier."""
+    outputs.check(truth)
+    nature = Source(source=truth, **vars(reading)).load()
+    texts = {"template": template, "preamble": preamble, "device": device}
+    given: dict[str, Any] = {k: v.replace("\\n", "\n") for k, v in texts.items() if v is not None}
+    learner: lv.Learner
+    if not model.startswith("sklearn:"):
+        learner = lv.learners.LanguageModel(model, nature.space, **given)
+    elif given:
+        raise lv.InputError(f"--{next(iter(given))} is for language models. Drop it.")
+    else:
+        learner = lv.learners.Classifier(model.removeprefix("sklearn:"), nature.space)
+    if checkpoint is None and outputs.file:
+        checkpoint = outputs.file.with_suffix(".runs.jsonl")
+    with progress_bar() as progress:
+        result = lv.measure(
+            learner,
+            nature,
+            samples=samples,
+            upto=upto,
+            scored=scored,
+            checkpoint=checkpoint,
+            seed=reading.seed,
+            jobs=jobs,
+            progress=progress,
+        )
+    outputs.deliver(result)

@@ -1,0 +1,69 @@
+"""A learner whose predictions are dear, and depend on the order of what it was told."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+
+from leveraged.core.errors import InputError
+from leveraged.core.space import Space
+from leveraged.kernels.jit import Floats, Ints, Mask
+
+
+class Model(ABC):
+    notes: tuple[str, ...] = ()
+
+    def __init__(self, space: Space) -> None:
+        if not isinstance(space, Space):
+            raise InputError("A model needs the space of its questions. Give it truth.space.")
+        self.space = space
+        self._history: tuple[tuple[int, int], ...] = ()
+        self._focus: tuple[Ints, Mask] | None = None
+        self._leaks: dict[int, float] = {}  # By answers heard; shared by the states of one run.
+
+    def matrix(self) -> Floats:
+        """(A, Q): the model's probability of each answer. A question already asked is settled."""
+        sizes, heard = self.space.sizes, len(self._history)
+        matrix = (np.arange(sizes.max())[:, None] < sizes) / sizes
+        wanted = np.ones(len(sizes), bool)
+        if self._focus is not None:  # The other columns will not be read.
+            wanted = self._focus[1].copy()
+            wanted[self._focus[0][heard : heard + 1]] = True
+        for column, row in self._history:
+            matrix[:, column], wanted[column] = np.arange(len(matrix)) == row, False
+        if wanted.any():
+            matrix[:, wanted] = self._predict(np.flatnonzero(wanted))
+        return matrix
+
+    def observe(self, question: object, answer: object) -> Self:
+        """The model with one more example."""
+        taught = copy.copy(self)
+        taught._history = (*self._history, self.space.locate(question, answer))
+        taught._learn()
+        return taught
+
+    def _focused(self, order: Ints, scored: Mask) -> Self:
+        """For one run: predict only the `scored` columns, and whichever comes next in `order`."""
+        focused = copy.copy(self)
+        focused._focus, focused._leaks = (
+            (np.append([c for c, _ in self._history], order).astype(int), scored),
+            {},
+        )
+        return focused
+
+    @abstractmethod
+    def _predict(self, columns: Ints) -> Floats:
+        """(A, len(columns))."""
+
+    @abstractmethod
+    def _learn(self) -> None:
+        """Take in the last of the history, replacing and never changing what the parent holds."""
+
+    @abstractmethod
+    def _settings(self) -> dict[str, Any]:
+        """All that its figures depend on, for a resumed measurement to compare."""
+
+    @abstractmethod
+    def _capacity(self) -> int:
+        """How many answers it can take in."""

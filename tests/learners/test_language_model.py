@@ -1,0 +1,124 @@
+"""With distilgpt2, for real."""
+
+import copy
+import json
+import runpy
+
+import numpy as np
+import pytest
+
+import leveraged as lv
+from cases import ROOT, close, command
+
+torch = pytest.importorskip("torch", reason="needs the lm extra")
+transformers = pytest.importorskip("transformers", reason="needs the lm extra")
+NAME = "distilbert/distilgpt2"
+pytestmark = pytest.mark.xdist_group("torch")  # One worker loads it, once.
+
+
+@pytest.fixture(scope="module")
+def by_hand():
+    """The chance that the model continues a text in this way, by one plain pass."""
+    tokenizer = transformers.AutoTokenizer.from_pretrained(NAME)
+    model = transformers.AutoModelForCausalLM.from_pretrained(NAME).eval()
+
+    def chance(text, ending):
+        before = [tokenizer.bos_token_id, *tokenizer(text).input_ids]
+        after = tokenizer(ending).input_ids
+        with torch.no_grad():
+            laws = model(torch.tensor([before + after])).logits[0, len(before) - 1 :].softmax(-1)
+        return float(laws[range(len(after)), after].prod())
+
+    return chance
+
+
+@pytest.fixture(scope="module")
+def model():
+    return lv.learners.LanguageModel(NAME, lv.Space.boolean(3))
+
+
+def test_the_packed_pass_matches_one_pass_a_question(model, by_hand):
+    assert model._packs
+    text, learner = "", model
+    for question, answer in ("101", "1"), ("000", "0"), ("110", "1"):
+        parent, before = learner, learner.matrix()
+        learner, text = (
+            learner.observe(question, answer),
+            f"{text}{' '.join(question)} -> {answer}\n",
+        )
+        masses = np.array(
+            [[by_hand(f"{text}{q} ->", a) for q in ("0 0 1", "1 1 1")] for a in (" 0", " 1")]
+        )
+        close(learner.matrix()[:, [1, 7]], masses / masses.sum(axis=0), atol=1e-4)
+        close(parent.matrix(), before, atol=1e-5)  # The child has left its memory alone.
+    for changes in {"_batch": 1}, {"_batch": 3}, {"_packs": False}:
+        other = copy.copy(learner)
+        vars(other).update(changes)
+        close(other.matrix(), learner.matrix(), atol=1e-4)
+
+
+def test_an_answer_that_begins_another_is_priced_through_the_terminator(by_hand):
+    space = lv.Space({"code": ["01", "011", "none at all"], "lit": ["no", "yes"]})
+    options = {"template": "{question}: {answer}\n", "preamble": "Notes\n"}
+    matrix = lv.learners.LanguageModel(NAME, space, **options).matrix()
+    masses = np.array([by_hand("Notes\ncode:", f" {answer}\n") for answer in space.answers[0]])
+    close(matrix[:, 0], masses / masses.sum(), atol=1e-4)
+    assert matrix[2, 1] == 0
+
+
+def test_a_token_that_spans_prompt_and_answer(by_hand):
+    space = lv.Space({"the": ["ing", "ers"]})
+    matrix = lv.learners.LanguageModel(NAME, space, template="{question} play{answer}.").matrix()
+    masses = np.array([by_hand("the", word) for word in (" playing", " players")])
+    close(matrix[:, 0], masses / masses.sum(), atol=1e-4)
+
+
+def test_a_packed_pass_that_disagrees_is_dropped_with_a_note(monkeypatch, caplog):
+    from leveraged.learners.network import Network
+
+    monkeypatch.setattr(
+        Network, "packed", lambda _, some, memory, keep: (np.zeros(len(some)), memory)
+    )
+    learner = lv.learners.LanguageModel(NAME, lv.Space.boolean(1))
+    assert "each question takes its own" in caplog.text
+    assert abs(learner.matrix()[0, 0] - 0.5) > 0.01
+
+
+def test_the_model_learns_constants_and_its_leak_is_reported(model, by_hand):
+    result = lv.curve(model, truth=lv.load("code:n=3,d=0"), samples=4, upto=4)
+    assert result.loss[4] < result.loss[0] / 4
+    inside = [by_hand(f"{' '.join(q)} ->", a) for q in model.space.questions for a in (" 0", " 1")]
+    close(result.leak[0], 1 - sum(inside) / 8, atol=1e-4)
+    assert "outside the answers" in " ".join(result.notes)
+    close(result.alternatives["the truth's own prior"].leverage[1:], 8)
+
+
+def test_a_context_too_short_is_refused_before_starting():
+    done = command("measure", "--model", NAME, "--truth", "uniform:n=7")
+    assert done.returncode == 2
+    assert "--upto 101" in done.stderr
+
+
+def test_the_command_measures_a_tables_rows(tmp_path):
+    (tmp_path / "t.csv").write_text("rain,wet\n" + "yes,yes\nno,no\nno,\n" * 4)
+    flags = "--samples", 3, "--template", r"Q: {question}? A: {answer}\n", "--json"
+    record = json.loads(
+        command("measure", "--model", NAME, "--truth", "t.csv", *flags, cwd=tmp_path).stdout
+    )
+    assert (record["exact"], record["samples"], len(record["earned"])) == (False, 3, 3)
+
+
+def test_a_folder_without_a_model_or_with_its_own_code_gets_one_line(tmp_path):
+    done = command("measure", "--model", tmp_path, "--truth", "guide")
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    classes = {"AutoConfig": "own.Config", "AutoModelForCausalLM": "own.Model"}
+    (tmp_path / "config.json").write_text(json.dumps({"model_type": "own", "auto_map": classes}))
+    (tmp_path / "own.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    with pytest.raises(lv.InputError, match="never run"):
+        lv.learners.LanguageModel(tmp_path, lv.Space.boolean(1))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_the_torch_example():
+    ledger = runpy.run_path(str(ROOT / "examples" / "torch_recorder.py"))["recorder"].ledger()
+    assert ledger.earned[-1] > 1 + 3 * ledger.stderr["earned"][-1]
