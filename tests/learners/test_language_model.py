@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import runpy
 
 import numpy as np
@@ -122,3 +123,11 @@ def test_a_folder_without_a_model_or_with_its_own_code_gets_one_line(tmp_path):
 def test_the_torch_example():
     ledger = runpy.run_path(str(ROOT / "examples" / "torch_recorder.py"))["recorder"].ledger()
     assert ledger.earned[-1] > 1 + 3 * ledger.stderr["earned"][-1]
+
+
+def test_the_commands_of_the_study_run():
+    page = (ROOT / "docs" / "learners.md").read_text()
+    lines = re.findall(r"^leveraged (measure .*)$", page, re.M)
+    assert len(lines) == 3
+    for line in lines:
+        assert command(*line.split(), "--samples", 2, "--upto", 1).returncode == 0

@@ -131,6 +131,7 @@ def test_the_recorder_prices_answers_from_outside_its_set():
     ("make", "message"),
     [
         (lambda space: Classifier("LogisticRegresion", space), "Did you mean 'LogisticRegression'"),
+        (lambda space: lv.plan(Classifier("GaussianNB", space)), "needs a prior"),
         (lambda space: Classifier("LinearSVC", space), "no predict_proba"),
         (lambda space: Classifier("LogisticRegression", space, incremental=True), "no partial_fit"),
         (lambda space: Classifier("GaussianNB", space, features=[[1]]), "each of 4 questions"),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from leveraged.analysis.curve import Curve, curve
-from leveraged.analysis.trial import Trial, check_sampling
+from leveraged.analysis.trial import OtherPrior, Trial, check_sampling
 from leveraged.analysis.truths import explanations, trials
 from leveraged.core.belief import space_of
 from leveraged.core.branches import in_turn
@@ -156,4 +156,6 @@ def _fingerprint(trial: Trial) -> str:
     """Of the names and of what the truth does, so that it does not matter how it was given."""
     space, drawn = trial.learner.space, trial.draw(50, np.random.default_rng(0))
     text = repr((space.questions, space.answers)).encode() + drawn.astype(np.int64).tobytes()
+    if isinstance(trial.truth, OtherPrior):  # Sharp priors can differ and still draw alike.
+        text += trial.truth.crowd.matrices(slice(0, 1)).astype(np.float32).tobytes()
     return hashlib.sha256(text).hexdigest()

@@ -116,6 +116,10 @@ def plan(
     terms: dict[str, Any] = {"costs": costs, "budget": budget, "until": until}
     terms |= {"exclude": exclude, "targets": targets, "predict": predict, "price": price}
     heard, goal = goal_of(prior, k, given or {}, **terms)
+    if not hasattr(prior, "sample"):
+        raise InputError(
+            "A plan needs a prior, which has sample(). Use measure for other learners."
+        )
     space = prior.space
     known = {space.questions[column]: space.answers[column][row] for column, row in heard.items()}
 

@@ -48,7 +48,10 @@ class Classifier(Model):
         neighbours = getattr(self._blank, "n_neighbors", 1)
         self._warmup = whole_number("warmup", neighbours if warmup is None else warmup, 0)
         self._smoothing, self._fitted = real_number("smoothing", smoothing, 0, 1), None
-        self.notes = (f"The share {smoothing:g} of each prediction is uniform.",) * (smoothing > 0)
+        self.notes = (
+            "Laplace's rule stands in where the classifier has no prediction, and the share "
+            f"{smoothing:g} of each is uniform.",
+        )
 
     def _learn(self) -> None:
         columns, rows = np.array(self._history).T

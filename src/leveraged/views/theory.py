@@ -82,7 +82,8 @@ def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> N
     for name, ledger in getattr(result, "finite", {}).items():
         questions = len(ledger.questions)
         steps = ledger.remaining[:-1] / (questions - np.arange(questions))
-        ax.stairs(steps, np.linspace(0, 1, questions + 1), baseline=None, label=name)
+        label = name + " (sampled)" * (not ledger.exact)
+        ax.stairs(steps, np.linspace(0, 1, questions + 1), baseline=None, label=label)
     gamma = result.gamma if isinstance(result, Limit) else result.increments
     _draw(result, gamma, ax, style, "Profile", "bits in a fresh answer")
     ax.set_ylim(bottom=0)
