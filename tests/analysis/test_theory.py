@@ -67,6 +67,7 @@ def test_steps_are_integrated_exactly_and_pointed_out():
         (lambda: lv.limit(lv.load("guide")), "one size only"),
         (lambda: lv.limit(lv.load("spike:n=3,p=1")), "no limit"),
         (lambda: lv.limit([1, 0.2, 0.5]), "rises at t = 0.501"),
+        (lambda: lv.limit(lv.load("clique:n=6,r=32"), sizes=[4]), "--size"),
         (lambda: lv.limit([1, 0], at=2), "from 0 to 1"),
         (lambda: lv.correlators(random_dense(2, 3)), r"not 2\^m"),
         (lambda: lv.correlators(lv.load("uniform:n=8")), "GB of memory"),

@@ -242,6 +242,7 @@ def test_received_splits_into_class_average_and_label(n):
         ("coins:n=3,a=0", "a must be"),
         ("coins:n=3,m=2,alpha=1/2", "one an answer: 4"),
         ("exchangeable:n=3,laws=1/2/3", r"2\^m answers"),
+        ("exchangeable:n=3,laws=1/2+1/2/3", r"2\^m answers"),
         ("clique:n=2,r=8", "Raise n"),
         ("mds:n=4,m=1,r=4,k=2", "from 1 to 2"),
         ("parity:n=4,m=2,r=4,theta=0.1", "single bits"),

@@ -69,7 +69,11 @@ def limit(
     leverage[t == 0] = _first_leverage(profile)
     finite: dict[str, Ledger] = {}
     if isinstance(prior, HasLimit):
-        finite = {f"n = {n}": curve(prior._resized(n), seed=seed, jobs=jobs) for n in sizes}
+        for n in sizes:
+            try:
+                finite[f"n = {n}"] = curve(prior._resized(n), seed=seed, jobs=jobs)
+            except InputError as error:
+                raise InputError(f"At the finite size {n}, which --size sets: {error}") from None
     return Limit(
         eta0=profile.eta0,
         t=t,

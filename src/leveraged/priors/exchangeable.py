@@ -23,10 +23,11 @@ class Exchangeable(Mixture, HasLimit):
     """A finite mixture of answer laws: `laws` has a row for each, chosen by `weights`."""
 
     def __init__(self, n: int, laws: ArrayLike, weights: ArrayLike | None = None) -> None:
-        rows = [normalized(law) for law in np.array(laws, object, ndmin=2).tolist()]
-        m = len(rows[0]).bit_length() - 1
-        if not m or any(len(row) != 2**m for row in rows):
+        table = np.array(laws, object, ndmin=2)  # Rows of unequal length stay lists.
+        m = table.shape[1].bit_length() - 1
+        if m < 1 or table.shape[1:] != (2**m,) or np.ndim(table[0, 0]):
             raise InputError("Each of the laws needs a weight for each of 2^m answers, with m ≥ 1.")
+        rows = [normalized(law) for law in table.tolist()]
         space, self._rows = Space.boolean(n, m), np.array(rows)
         self._shares = normalized(np.ones(len(rows)) if weights is None else weights)
         super().__init__(self._shares, self._rows[:, :, None].repeat(len(space), 2), space=space)
