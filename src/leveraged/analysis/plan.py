@@ -13,9 +13,9 @@ from leveraged.analysis.strategies.search import TooLargeError
 from leveraged.analysis.tree import Tree, children, name_leaves
 from leveraged.analysis.trial import Trial, check_sampling, refuse_exact
 from leveraged.analysis.truths import belief_of, explanations, goal_of, trials
-from leveraged.core.bins import range_of
+from leveraged.core.bins import answer_meant
 from leveraged.core.errors import InputError, note, unknown
-from leveraged.core.goal import TIE, Goal, Names
+from leveraged.core.goal import Goal, Names
 from leveraged.core.ledger import COLUMNS, Ledger
 from leveraged.core.protocols import HasRows, Learner, Prior
 from leveraged.core.words import count
@@ -63,8 +63,7 @@ class Plan(Ledger):
         node, below = 0, children(self.tree)
         while (question := self.tree["question"][node]) in heard and question is not None:
             branches = {str(self.tree["answer"][child]): child for child in below[node]}
-            answer = heard[question]
-            answer = answer if answer in branches else range_of(answer, list(branches)) or answer
+            answer = answer_meant(heard[question], list(branches))
             if answer not in branches:
                 raise unknown("answer", answer, branches, f" to {question!r} in this plan")
             node = branches[answer]
@@ -176,7 +175,7 @@ def _strategy(adaptive: int, optimal: int) -> str:
 def _why_stopped(remaining: Floats, goal: Goal, k: int | None) -> list[str]:
     """A sentence, if the plan is shorter than asked for or falls short of its share."""
     steps, start, left = len(remaining) - 1, remaining[0], remaining[-1]
-    reached = left <= start * (1 - goal.until) * (1 + TIE)
+    reached = left <= goal.floor(start)
     stop = f"The plan stops after {count(steps, 'question')}"
     if goal.until < 1:
         if reached:

@@ -11,7 +11,7 @@ from leveraged.analysis import scoring
 from leveraged.analysis.scoring import Figures
 from leveraged.analysis.strategies.best_set import best_sets
 from leveraged.analysis.strategies.best_tree import best_tree
-from leveraged.analysis.strategies.greedy import floor, greedy
+from leveraged.analysis.strategies.greedy import greedy
 from leveraged.analysis.strategies.search import Search
 from leveraged.analysis.tree import Tree, TreeBuilder
 from leveraged.analysis.trial import TooManyBranchesError, Trial
@@ -144,7 +144,7 @@ class Planner:
         for steps in range(1 if goal.until < 1 else goal.steps, goal.steps + 1):
             start = trial.aiming(steps=steps).start()
             found, left = search(trial.learner, start, trial.workers).result(self.exact)
-            if left <= floor(start):
+            if left <= goal.floor(start.entropy[0]):
                 break
         return found, left
 

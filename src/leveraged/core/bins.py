@@ -35,6 +35,11 @@ def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> Column
     return Column(names + [column.values[at] for at in words], position[column.codes])
 
 
+def answer_meant(text: str, options: Sequence[str]) -> str:
+    """The text itself, unless it is no option and spells a number in one of their ranges."""
+    return text if text in options else range_of(text, options) or text
+
+
 def range_of(text: str, options: Sequence[str]) -> str | None:
     """The range among `options` that holds the number which `text` spells."""
     value = number(tidy(text))

@@ -82,6 +82,10 @@ class Goal:
         """Whether target and price are the paper's."""
         return not self.fresh and not self.movement
 
+    def floor(self, start: float) -> float:
+        """The table entropy at which the wanted share of `start` counts as cleared."""
+        return float(start * (1 - self.until) * (1 + TIE))
+
     def spent(self, heard: Ints) -> Floats:
         """(B,): the cost of the questions asked. `heard` is (B, Q), here and below."""
         return np.asarray(np.einsum("bq,q->b", heard != UNASKED, self.costs))

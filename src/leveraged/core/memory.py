@@ -22,7 +22,7 @@ def capacity() -> int:
     return min(limits)
 
 
-def require_memory(size: int, job: str, remedy: str) -> None:
+def require_memory(size: float, job: str, remedy: str) -> None:
     """Raise unless `size` bytes fit."""
     if size > capacity():
         raise InputError(

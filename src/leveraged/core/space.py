@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from leveraged.core.bins import range_of
+from leveraged.core.bins import answer_meant
 from leveraged.core.errors import InputError, listing, unknown, whole_number
 from leveraged.core.memory import require_memory
 from leveraged.kernels.jit import Ints
@@ -76,8 +76,7 @@ class Space:
         """The question's column and the answer's row in the answer matrix."""
         column = self.index(question)
         options = self.answers[column]
-        name = _spell(answer, options)
-        name = name if name in options else range_of(name, options) or name
+        name = answer_meant(_spell(answer, options), options)
         if name not in options:
             raise unknown("answer", answer, options, f" to {self.questions[column]!r}")
         return column, options.index(name)
@@ -99,6 +98,12 @@ class Space:
 
     def __repr__(self) -> str:
         return f"<Space of the questions {listing(self.questions, 4)}>"
+
+
+def count_maps(sizes: Ints) -> float:
+    """The product of these alphabet sizes, for pricing: capped where it is past all memory."""
+    with np.errstate(over="ignore"):
+        return min(float(np.prod(sizes, dtype=np.float64)), 1e30)
 
 
 def _names(values: Iterable[object], what: str) -> tuple[str, ...]:

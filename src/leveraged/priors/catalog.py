@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
@@ -22,6 +21,7 @@ from leveraged.core.protocols import (
     Route,
     Tabled,
 )
+from leveraged.core.space import count_maps
 from leveraged.core.table import Table, literal_table
 from leveraged.core.words import count
 from leveraged.core.workers import Workers
@@ -115,7 +115,7 @@ class Catalog(Tabled, HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd
     def _exact_curve(self, upto: int, workers: Workers) -> Route:
         route = recursion_route(self._rows, upto, workers)
         sizes = np.maximum(self.space.sizes, 2)
-        fits = 6 * 8 * math.prod(sizes.tolist()) < capacity()
+        fits = 6 * 8 * count_maps(sizes) < capacity()
         if route.seconds > 0.1 and fits and sweep_seconds(sizes, upto) < route.seconds:
             return sweep_route(Rows(self._codes, self.probabilities, sizes).vector(), sizes, upto)
         return route

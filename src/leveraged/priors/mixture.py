@@ -11,7 +11,7 @@ from leveraged.core.belief import impossible, normalized
 from leveraged.core.crowd import Crowd, HasCrowd
 from leveraged.core.errors import InputError
 from leveraged.core.protocols import HasExactCurve, HasVector, Route, Tabled
-from leveraged.core.space import Space
+from leveraged.core.space import Space, count_maps
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
 from leveraged.kernels.jit import Floats, Ints
@@ -97,7 +97,7 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
         return self._settle(self._laws.copy()) if self._known else self._laws
 
     def _listable(self) -> bool:
-        maps = math.prod(np.maximum(self.space.sizes[:99], 2).tolist())
+        maps = count_maps(np.maximum(self.space.sizes, 2))
         return bool(maps <= _LISTED and maps * len(self.weights) <= 2**33)
 
     def _vector(self, sizes: Ints | None = None) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from leveraged.core.branches import Branches
 from leveraged.core.goal import TIE, Goal
 from leveraged.core.memory import capacity
+from leveraged.core.space import count_maps
 from leveraged.core.workers import Workers
 from leveraged.kernels.induction import induce
 from leveraged.kernels.jit import Floats, Ints
@@ -17,7 +18,7 @@ _PIECE = 2**20
 
 def induction_seconds(sizes: Ints) -> float:
     """The price of `Induction`; infinite if it would not fit in memory."""
-    states = math.prod((sizes[:99] + 1).tolist())
+    states = count_maps(sizes + 1)
     return states * 5e-8 if 32 * states < capacity() else math.inf
 
 

@@ -10,6 +10,7 @@ from leveraged.core.belief import column_entropies
 from leveraged.core.ledger import difference
 from leveraged.core.memory import require_memory
 from leveraged.core.protocols import Books, HasVector
+from leveraged.core.space import count_maps
 from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.kernels.rows import entropies_given, order_books
 
@@ -77,6 +78,7 @@ class Rows:
 
 def listed_vector(prior: HasVector, sizes: Ints) -> Floats:
     """The prior's dense vector, if that fits in memory."""
-    maps = math.prod(sizes[:99].tolist())
-    require_memory(48 * maps, "Listing every map of this prior", "Use fewer questions.")
+    require_memory(
+        48 * count_maps(sizes), "Listing every map of this prior", "Use fewer questions."
+    )
     return prior._vector()

@@ -6,7 +6,7 @@ import numpy as np
 
 from leveraged.analysis.questioner import Questioner
 from leveraged.core.belief import answer_matrix
-from leveraged.core.bins import range_of
+from leveraged.core.bins import answer_meant
 from leveraged.core.errors import InputError, listing, unknown
 from leveraged.core.goal import BLANK
 from leveraged.core.words import count
@@ -44,7 +44,7 @@ def converse(questioner: Questioner) -> None:
 def _respond(questioner: Questioner, column: int, typed: str) -> bool:
     """Act on one line. False to stop."""
     options = questioner.learner.space.answers[column]
-    typed = typed if typed in options else range_of(typed, options) or typed
+    typed = answer_meant(typed, options)
     same = [at for at, name in enumerate(options) if name == typed]
     same = same or [at for at, name in enumerate(options) if name.casefold() == typed.casefold()]
     word = "" if same else typed.casefold().removeprefix("/")

@@ -10,6 +10,7 @@ from leveraged.core.branches import Branches
 from leveraged.core.goal import TIE
 from leveraged.core.memory import capacity
 from leveraged.core.protocols import HasVector, Learner
+from leveraged.core.space import count_maps
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats
 from leveraged.routes.marginals import set_entropies
@@ -24,13 +25,13 @@ def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
     levels = start.levels()
     walk = sum(sets * start.crowd.seconds(members, True) for sets, members in levels[:-1])
     table = math.inf
-    maps = math.prod(np.maximum(sizes[:99], 2).tolist())
-    if isinstance(prior, HasVector) and 64 * maps < capacity() and start.goal.plain:
+    tabulates = goal.plain and sizes.min() > 1 and 64 * count_maps(sizes) < capacity()
+    if isinstance(prior, HasVector) and tabulates:
         visited = sum(math.comb(len(sizes), size) for size in range(goal.steps + 2))
         table = 4 * sweep_seconds(sizes, goal.steps) + 4e-5 * visited
 
     def run() -> tuple[Sets, float]:
-        if table < walk and isinstance(prior, HasVector) and sizes.min() > 1:
+        if table < walk and isinstance(prior, HasVector):
             found = list(_from_table(prior._vector(), start, workers))
         else:
             found = list(_from_walk(start, workers))
@@ -39,8 +40,7 @@ def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
         fewest = min(map(len, tied))
         return sorted(columns for columns in tied if len(columns) == fewest), values.min()
 
-    seconds = min(walk, table) if sizes.min() > 1 else walk
-    return Search(sum(sets for sets, _ in levels), "sets of questions", seconds, run)
+    return Search(sum(sets for sets, _ in levels), "sets of questions", min(walk, table), run)
 
 
 def _from_walk(start: Branches, workers: Workers) -> Iterator[tuple[tuple[int, ...], float]]:

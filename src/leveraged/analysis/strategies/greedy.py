@@ -3,14 +3,14 @@
 import numpy as np
 
 from leveraged.core.branches import Branches, Policy
-from leveraged.core.goal import TIE, Goal, first_best
+from leveraged.core.goal import Goal, first_best
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints
 
 
 def greedy(start: Branches, adaptive: bool, workers: Workers) -> Policy:
     """Each branch chooses for itself if `adaptive`; else all take the best on average."""
-    enough = floor(start)
+    enough = start.goal.floor(start.entropy[0])
 
     def policy(branches: Branches) -> Ints:
         goal = branches.goal
@@ -21,11 +21,6 @@ def greedy(start: Branches, adaptive: bool, workers: Workers) -> Policy:
         return np.broadcast_to(columns, len(drops))
 
     return policy
-
-
-def floor(start: Branches) -> float:
-    """The table entropy at which the wanted share counts as cleared."""
-    return float(start.entropy[0] * (1 - start.goal.until) * (1 + TIE))
 
 
 def _pick(drops: Floats, goal: Goal) -> Ints:
