@@ -83,3 +83,10 @@ def test_a_mixture_is_its_dense_expansion(adaptive):
 def test_bad_input(make, message):
     with pytest.raises(lv.InputError, match=message):
         make()
+
+
+def test_movement_under_a_wrong_prior_is_never_called_exact():
+    options = {"truth": mixture(1), "price": "movement", "optimal": True, "exact": True}
+    plan = lv.plan(mixture(0), 2, **options)
+    assert not plan.exact
+    assert "orders within it are sampled" in " ".join(plan.notes)

@@ -118,7 +118,7 @@ def curve(
         refuse_exact(trial, exact)
         if isinstance(trial.truth, Cases):
             figures = _on_rows([trial, *folds], upto is None, samples)
-        elif goal.movement and trial.truth and not samples:
+        elif trial.order_matters and not samples:
             cause = "How far a wrong belief moves depends on the order of the questions"
             if exact:
                 raise InputError(f"{cause}, so there is no exact route. Drop --exact.")

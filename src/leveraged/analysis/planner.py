@@ -120,7 +120,8 @@ class Planner:
         ]
         if isinstance(trials[0].truth, Cases):
             return scoring.rows_in_random_order(trials, steps, None, SAMPLING / 5)
-        if not self.samples and (route := scoring.exact_route(trials[0])).seconds <= seconds:
+        by_sets = not self.samples and not trials[0].order_matters
+        if by_sets and (route := scoring.exact_route(trials[0])).seconds <= seconds:
             return scoring.exact_figures(route.compute(self.own.workers), route.name, trials[0])
         return scoring.sampled_orders(trials[0], self.samples, min(seconds, SAMPLING) / 2)
 

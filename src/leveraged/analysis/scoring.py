@@ -33,7 +33,10 @@ def exact_figures(books: Iterable[Floats], method: str, trial: Trial) -> Figures
 
 
 def exact_route(trial: Trial) -> Route:
-    """The cheapest exact way to the books when the allowed questions come in random order."""
+    """The cheapest exact way to the books when the allowed questions come in random order.
+
+    It holds unless the trial's `order_matters`.
+    """
     goal, learner = trial.goal, trial.learner
     paper = trial.plain and goal.allowed.all() and goal.targets.all()
     if paper and isinstance(learner, HasExactCurve):  # noqa: SIM102
@@ -50,8 +53,7 @@ def exact_route(trial: Trial) -> Route:
         return np.asarray(totals.T / sets.round())
 
     seconds = sum(count * trial.seconds(members) for count, members in levels)
-    # A wrong belief moves by different amounts in different orders, so no set stands for them all.
-    return Route("all branches", np.inf if goal.movement and trial.truth else seconds, compute)
+    return Route("all branches", seconds, compute)
 
 
 def sampled_orders(trial: Trial, samples: int | None, seconds: float = SAMPLING) -> Figures:

@@ -83,6 +83,11 @@ class Trial:
         return self.truth is None and self.goal.plain
 
     @property
+    def order_matters(self) -> bool:
+        """A wrong belief moves differently in different orders, so no set stands for them all."""
+        return self.goal.movement and self.truth is not None
+
+    @property
     def order_books(self) -> HasOrderBooks | None:
         """The learner, if its own route gives the books of an order."""
         return self.learner if self.plain and isinstance(self.learner, HasOrderBooks) else None
