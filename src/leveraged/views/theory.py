@@ -118,6 +118,7 @@ def _draw(
     ax.plot(np.sort(at), values[at.argsort()], **(look | style))
     ax.set(xlabel="share of the questions asked" if _in_the_limit(result) else "questions asked")
     ax.set_ylabel(unit)
+    ax.locator_params("x", integer=not _in_the_limit(result))
     ax.set_title(title, loc="left")
     ax.legend(frameon=False)
 
