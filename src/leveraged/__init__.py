@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from leveraged.analysis.circuit import relabelings as relabelings
     from leveraged.analysis.correlators import Correlators as Correlators
     from leveraged.analysis.correlators import correlators as correlators
-    from leveraged.analysis.curve import Curve as Curve
     from leveraged.analysis.curve import curve as curve
     from leveraged.analysis.design import Design as Design
     from leveraged.analysis.design import design as design
     from leveraged.analysis.entropies import entropies as entropies
+    from leveraged.analysis.expected import Curve as Curve
     from leveraged.analysis.forecast import forecast as forecast
     from leveraged.analysis.limit import Limit as Limit
     from leveraged.analysis.limit import limit as limit
@@ -40,7 +40,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `leveraged --help` does not wait for Numba, pandas and Matplotlib.
 _MODULES = {
-    "analysis.curve": ("Curve", "curve"),
+    "analysis.curve": ("curve",),
+    "analysis.expected": ("Curve",),
     "analysis.entropies": ("entropies",),
     "analysis.forecast": ("forecast",),
     "analysis.plan": ("Plan", "plan"),

@@ -61,7 +61,7 @@ def test_test_rows_are_scored_by_hand_with_missing_cells_free():
     plan = lv.plan(prior, 2, truth=lv.load(pd.DataFrame(rows, columns=list("abc"))))
 
     def books(row):
-        belief, received = prior.mixture, 0
+        belief, received = prior.fit(), 0
         known = {q: a for q, a in zip("abc", row, strict=True) if a in ("no", "yes")}
 
         def price(question):

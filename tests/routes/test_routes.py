@@ -28,9 +28,9 @@ def test_route_matches_the_oracle(route, shredded, case, upto):
     upto = min(upto, len(prior.space))
     with pytest.MonkeyPatch.context() as patch, Workers() as workers:
         if shredded:
-            patch.setattr(sweep, "_PIECE", (8, 8))
+            patch.setattr(sweep, "_SLICE", (8, 8))
             patch.setattr(recursion, "_FRONT", 3)
-            patch.setattr(recursion, "_PIECE", 1)
+            patch.setattr(recursion, "_PIECE", (4, 4))
         books = route(prior._rows, upto, workers).compute(workers)
     close(books, np.array(oracle.curve(belief))[:, : upto + 1])
 
@@ -70,12 +70,17 @@ def test_the_cheaper_route_is_taken():
 @pytest.mark.parametrize(("rows", "questions", "upto"), [(200, 20, 20), (100, 150, 2)])
 def test_the_price_of_the_recursion_is_near_its_work(rows, questions, upto):
     walk = recursion._Walk(coins(rows, questions)._rows, min(upto + 1, questions))
-    work, pending = 0, [walk.root]
-    while pending:
-        _, left, tails = walk._piece(pending.pop())
-        work, pending = work + tails, pending + left
     with Workers() as workers:
-        assert 0.5 < walk.estimate(workers) / work < 2
+        price = walk.estimate(workers)
+    read, step = [], walk.step
+
+    def counted(front, cells):
+        read.append(len(front.tails) + recursion._BLOCK * len(front.blocks))
+        return step(front, cells)
+
+    walk.step = counted
+    walk.cells(walk.root)
+    assert 0.5 < price / sum(read) < 2
 
 
 def test_binomials_past_the_range_of_floats():

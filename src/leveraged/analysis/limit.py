@@ -13,6 +13,7 @@ from leveraged.core.ledger import Ledger, difference, ratio
 from leveraged.core.profile import HasLimit, Profile, Shape, check_falling, shape_of
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.result import Result
+from leveraged.core.workers import Elsewhere, Progress
 from leveraged.kernels.jit import Floats
 
 _NEAR = 1e-13  # As close to a point as γ is read from one side.
@@ -45,6 +46,8 @@ def limit(
     sizes: Iterable[int] = (),
     seed: int = 0,
     jobs: int | None = None,
+    executor: Elsewhere = None,
+    progress: Progress | None = None,
 ) -> Limit:
     """The limit of a prior's family as n grows, `at` these t, by default in steps of 0.01.
 
@@ -71,7 +74,9 @@ def limit(
     if isinstance(prior, HasLimit):
         for n in sizes:
             try:
-                finite[f"n = {n}"] = curve(prior._resized(n), seed=seed, jobs=jobs)
+                finite[f"n = {n}"] = curve(
+                    prior._resized(n), seed=seed, jobs=jobs, executor=executor, progress=progress
+                )
             except InputError as error:
                 raise InputError(f"At the finite size {n}, which --size sets: {error}") from None
     return Limit(

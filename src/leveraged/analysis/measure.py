@@ -1,28 +1,27 @@
 """The leverage of a real learner, from sampled runs against a truth."""
 
 import dataclasses
-import hashlib
-import os
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from leveraged.analysis.curve import Curve, curve
+from leveraged.analysis.expected import Curve, expected_curve
 from leveraged.analysis.trial import OtherPrior, Trial, check_sampling
 from leveraged.analysis.truths import explanations, trials
 from leveraged.core.belief import space_of
 from leveraged.core.branches import in_turn
 from leveraged.core.errors import InputError, note, whole_number
 from leveraged.core.goal import Goal
-from leveraged.core.journal import Journal
+from leveraged.core.journal import Checkpoint, Journal, fingerprint
 from leveraged.core.ledger import Ledger
 from leveraged.core.model import Model
 from leveraged.core.protocols import HasRows, Learner, Prior
 from leveraged.core.tally import Tally
-from leveraged.core.workers import Progress, Workers
+from leveraged.core.workers import Elsewhere, Progress, Workers
 from leveraged.kernels.jit import Floats
 
+RUNS = 30
 _ENOUGH_RUNS = 20
 
 
@@ -45,18 +44,20 @@ def measure(
     learner: Learner,
     truth: Prior,
     *,
-    samples: int = 30,
+    samples: int = RUNS,
     upto: int | None = None,
     scored: int = 64,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: Checkpoint = None,
     seed: int = 0,
-    jobs: int | None = 1,
+    jobs: int | None = None,
+    executor: Elsewhere = None,
     progress: Progress | None = None,
 ) -> Measurement:
     """`samples` runs in random order, each against a truth from a prior or a row of a table.
 
     Past `scored` questions, each run scores only that many, at random. Runs are added to the file
-    `checkpoint` as they end, and those already in it are not repeated.
+    `checkpoint` as they end, and those already in it are not repeated. Models bring their
+    own threads, so `jobs` is 1 by default. The rest is as in `curve`.
     """
     space = space_of(learner)
     space_of(truth)
@@ -68,21 +69,23 @@ def measure(
             f"{steps} answers pass the model's context, in which {room} fit. "
             + (f"Give --upto {room} or less." if room else "Shorten the template or the preamble.")
         )
-    with Workers(jobs, progress) as workers:
+    jobs = 1 if jobs is None and executor is None else jobs
+    with Workers(jobs, progress, executor) as workers:
         (trial,) = trials(learner, truth, {}, Goal.of(space, steps), seed, workers)
         own = (
             learner._settings() if isinstance(learner, Model) else {"model": type(learner).__name__}
         )
         settings = {"truth": _fingerprint(trial), "seed": seed, "upto": steps, "scored": scored}
         journal = Journal(checkpoint, own | settings)
-        if journal.pieces:
-            note(f"Resuming after the {len(journal.pieces)} runs in {checkpoint}.")
-        todo = range(len(journal.pieces), samples)
-        for run in workers.map(lambda index: _run(trial, scored, index), todo):
+        if journal.records:
+            note(f"Resuming after the {len(journal.records)} runs in {checkpoint}.")
+        todo = range(len(journal.records), samples)
+        for run in workers.spread(lambda index: _run(trial, scored, index), todo):
             journal.add(run)
-            workers.report(len(journal.pieces) / samples)
+            workers.report(len(journal.records) / samples)
+        best = expected_curve(truth, None, Goal.of(truth.space, steps), seed, workers)
 
-    runs, tally = journal.pieces[:samples], Tally(not isinstance(truth, HasRows))
+    runs, tally = journal.records[:samples], Tally(not isinstance(truth, HasRows))
     tally.add(np.stack([np.array(run["books"], float) for run in runs], axis=2))
     figures = tally.figures()
     del figures["spent"]
@@ -92,7 +95,7 @@ def measure(
         questions=space.questions,
         method="sampled runs",
         leak=np.mean(leaks, axis=0) if all(leaks) else None,
-        alternatives={yardstick: curve(truth, upto=steps, seed=seed)},
+        alternatives={yardstick: best},
         **figures,
     )
     notes = [
@@ -155,7 +158,8 @@ def _run(trial: Trial, scored: int, index: int) -> dict[str, Any]:
 def _fingerprint(trial: Trial) -> str:
     """Of the names and of what the truth does, so that it does not matter how it was given."""
     space, drawn = trial.learner.space, trial.draw(50, np.random.default_rng(0))
-    text = repr((space.questions, space.answers)).encode() + drawn.astype(np.int64).tobytes()
+    parts = [np.frombuffer(repr((space.questions, space.answers)).encode(), np.uint8)]
+    parts.append(drawn.astype(np.int64))
     if isinstance(trial.truth, OtherPrior):  # Sharp priors can differ and still draw alike.
-        text += trial.truth.crowd.matrices(slice(0, 1)).astype(np.float32).tobytes()
-    return hashlib.sha256(text).hexdigest()
+        parts.append(trial.truth.crowd.matrices(slice(0, 1)).astype(np.float32))
+    return fingerprint(*parts)

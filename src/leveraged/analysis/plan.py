@@ -19,7 +19,7 @@ from leveraged.core.goal import Goal, Names
 from leveraged.core.ledger import COLUMNS, Ledger
 from leveraged.core.protocols import HasRows, Learner, Prior
 from leveraged.core.words import count
-from leveraged.core.workers import Progress, Workers
+from leveraged.core.workers import Elsewhere, Progress, Workers
 from leveraged.kernels.jit import Floats
 from leveraged.routes.class_crowd import MOST_TARGETS, ClassCrowd
 
@@ -98,6 +98,7 @@ def plan(
     price: str = "surprisal",
     seed: int = 0,
     jobs: int | None = None,
+    executor: Elsewhere = None,
     progress: Progress | None = None,
 ) -> Plan:
     """Up to `k` questions that leave the least expected table entropy.
@@ -122,7 +123,7 @@ def plan(
     space = prior.space
     known = {space.questions[column]: space.answers[column][row] for column, row in heard.items()}
 
-    with Workers(jobs, progress) as workers:
+    with Workers(jobs, progress, executor) as workers:
         scorers = trials(prior, truth, heard, goal, seed, workers)
         refuse_exact(scorers[0], exact)
         own = scorers[0].imagined()

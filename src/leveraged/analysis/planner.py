@@ -92,14 +92,15 @@ class Planner:
 
     def _optimal_fixed(self) -> Figures:
         (sets, left), goal = self._search(self.own, best_sets), self.own.goal
-        steps, pools = len(sets[0]), []
-        for trial in self.trials:
-            chosen = sets[0]
-            if trial.learner is not self.own.learner and steps:
-                chosen = self._search(trial.imagined().aiming(steps=steps, until=1.0), best_sets)[
-                    0
-                ][0]
-            pools.append(np.isin(np.arange(len(goal.costs)), chosen))
+        steps = len(sets[0])
+
+        def pool(trial: Trial) -> Mask:
+            own = trial.learner is self.own.learner or not steps
+            fold = trial.imagined().aiming(steps=steps, until=1.0)
+            chosen = sets if own else self._search(fold, best_sets)[0]
+            return np.isin(np.arange(len(goal.costs)), chosen[0])
+
+        pools = scoring.each_trial(pool, self.trials)
         figures = self._shuffled(self.trials, pools, steps, np.inf if self.exact else PATIENCE / 2)
         if "stderr" in figures:
             figures["notes"] = ("The set is optimal; the orders within it are sampled.",)
@@ -129,11 +130,9 @@ class Planner:
         """Under the truth. A fold's learner follows the policy that `refit` makes for it."""
         if not isinstance(self.trials[0].truth, Cases):
             return self._walk(self.trials[0], policy, _SCORING).figures
-        return scoring.rows_by_policy(
-            self.trials,
-            lambda trial: policy if trial.learner is self.own.learner else refit(trial.imagined()),
-            steps,
-        )
+        if self.trials[0].learner is self.own.learner:
+            return scoring.rows_by_policy(self.trials, lambda trial: policy, steps)
+        return scoring.rows_by_policy(self.trials, lambda fold: refit(fold.imagined()), steps)
 
     def _search(
         self,

@@ -70,6 +70,7 @@ def run(
     order: str | Iterable[object] = "greedy",
     upto: int | None = None,
     seed: int = 0,
+    jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """Feed the learner the answers of one truth.
@@ -83,7 +84,7 @@ def run(
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     codes = _truth_codes(space, learner if truth is None else truth, rng)
     rounds = []
-    with Workers(progress=progress) as workers:
+    with Workers(jobs, progress) as workers:
         policy, length = _policy(space, order, rng, workers)
         steps = length if upto is None else min(length, whole_number("upto", upto, 1))
         start = Branches.start(Goal.of(space, steps), Learners([learner]), None, codes[None])

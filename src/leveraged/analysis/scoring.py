@@ -11,7 +11,7 @@ from leveraged.core.cases import Cases
 from leveraged.core.prices import SAMPLING
 from leveraged.core.protocols import HasExactCurve, Route
 from leveraged.core.tally import Tally
-from leveraged.core.workers import Workers
+from leveraged.core.workers import Outcome, Workers
 from leveraged.kernels.jit import Floats, Ints
 
 Figures = dict[str, Any]
@@ -71,7 +71,7 @@ def sampled_orders(trial: Trial, samples: int | None, seconds: float = SAMPLING)
         return _by_case(trial.start(trial.draw(len(orders), rng)).apart().follow(in_turn(orders)))
 
     tally = Tally(trial.truth is not None)
-    for books in trial.workers.map(some, range(0, count, batch)):
+    for books in trial.workers.spread(some, range(0, count, batch)):
         tally.add(books)
         trial.workers.report(tally.count / count)
     return tally.figures() | {"method": "sampled orders" if route else "sampled runs"}
@@ -103,7 +103,7 @@ def rows_in_random_order(
         for first in range(0, len(_rows(trial).counts), batch)
     ]
     tally, workers = Tally(), trials[0].workers
-    for done, (books, counts) in enumerate(workers.map(some, pieces), 1):
+    for done, (books, counts) in enumerate(workers.spread(some, pieces), 1):
         tally.add(_padded(books, steps), counts)
         workers.report(done / len(pieces))
     return tally.figures() | {"method": "held-out rows"}
@@ -113,15 +113,27 @@ def rows_by_policy(
     trials: list[Trial], policy_of: Callable[[Trial], Policy], steps: int
 ) -> Figures:
     """Each trial's rows, asked by its own policy; the ledger runs to at least `steps`."""
-    parts = [
-        _by_case(trial.follow(trial.start(_rows(trial).answers), policy_of(trial), np.inf))
-        for trial in trials
-    ]
+
+    def asked(trial: Trial) -> Floats:
+        return _by_case(trial.follow(trial.start(_rows(trial).answers), policy_of(trial), np.inf))
+
+    parts = each_trial(asked, trials)
     steps = max(steps, *(part.shape[1] - 1 for part in parts))
     padded = [_padded(part, steps) for part in parts]
     tally = Tally()
     tally.add(np.concatenate(padded, axis=2), np.concatenate([_rows(t).counts for t in trials]))
     return tally.figures() | {"method": "held-out rows"}
+
+
+def each_trial(job: Callable[[Trial], Outcome], trials: list[Trial]) -> list[Outcome]:
+    """A fold is a piece of work. A lone trial stays here, and spreads its own pieces."""
+    if len(trials) == 1:
+        return [job(trials[0])]
+    workers, outcomes = trials[0].workers, []
+    for outcome in workers.spread(lambda at: job(trials[at]), range(len(trials))):
+        outcomes.append(outcome)
+        workers.report(len(outcomes) / len(trials))
+    return outcomes
 
 
 def _padded(books: Floats, steps: int) -> Floats:

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
-from leveraged.io.files import check_output, replace
+from leveraged.core.files import check_output, replace
 
 
 def circuit(

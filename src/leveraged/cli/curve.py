@@ -1,5 +1,10 @@
 """`leveraged curve`."""
 
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
@@ -11,7 +16,11 @@ def curve(
     upto: options.Upto = None,
     truth: options.Truth = None,
     test: options.Test = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep an exact sweep's state here, and resume.")
+    ] = None,
     method: options.Method,
+    machines: options.Machines,
     outputs: Outputs,
     source: Source,
 ) -> None:
@@ -20,6 +29,13 @@ def curve(
     prior, nature = source.load_with(truth, test)
     with progress_bar() as progress:
         result = lv.curve(
-            prior, truth=nature, upto=upto, seed=source.seed, progress=progress, **vars(method)
+            prior,
+            truth=nature,
+            upto=upto,
+            checkpoint=checkpoint,
+            seed=source.seed,
+            progress=progress,
+            **vars(method),
+            **vars(machines),
         )
     outputs.deliver(result)

@@ -6,7 +6,7 @@ from typer import Option
 
 import leveraged as lv
 from leveraged.cli import options
-from leveraged.cli.output import Outputs
+from leveraged.cli.output import Outputs, progress_bar
 
 
 def limit(
@@ -19,10 +19,15 @@ def limit(
         list[int] | None, Option(metavar="N", help="Also the curve at this n. Repeatable.")
     ] = None,
     seed: options.Seed = 0,
-    jobs: options.Jobs = None,
+    machines: options.Machines,
     outputs: Outputs,
 ) -> None:
     """The profile and leverage of the infinite system. A plot shows n = 4, 6 and 8 closing in."""
     outputs.check(source)
     sizes = size or ((4, 6, 8) if outputs.plot else ())
-    outputs.deliver(lv.limit(lv.load(source), at=at or None, sizes=sizes, seed=seed, jobs=jobs))
+    prior = lv.load(source)
+    with progress_bar() as progress:
+        result = lv.limit(
+            prior, at=at or None, sizes=sizes, seed=seed, progress=progress, **vars(machines)
+        )
+    outputs.deliver(result)

@@ -30,7 +30,7 @@ def measure(
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep runs here.  [default: beside -o]")
     ] = None,
-    jobs: Annotated[int, Option(metavar="N", help="Runs at a time.")] = 1,
+    machines: options.Machines,
     outputs: Outputs,
     reading: Reading,
 ) -> None:
@@ -57,7 +57,7 @@ def measure(
             scored=scored,
             checkpoint=checkpoint,
             seed=reading.seed,
-            jobs=jobs,
             progress=progress,
+            **vars(machines),
         )
     outputs.deliver(result)

@@ -10,7 +10,9 @@ from typer import Argument, Option
 from leveraged.core.errors import InputError
 
 Upto = Annotated[int | None, Option(metavar="K", help="Stop after K questions.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all cores]")]
+Jobs = Annotated[
+    int | None, Option(metavar="N", help="Threads.  [default: all cores; in measure, 1]")
+]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
 Family = Annotated[
     str, Argument(metavar="SOURCE", help="A spec (spike:n=8,p=0.3) or a .toml file.")
@@ -37,7 +39,16 @@ class Method:
     price: Annotated[
         str, Option(metavar="WHAT", help="An answer's surprisal, or the belief's movement.")
     ] = "surprisal"
+
+
+@dataclass(frozen=True)
+class Machines:
+    """Where the work runs. The fields are arguments of the analyses."""
+
     jobs: Jobs = None
+    executor: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from typer import Option
 
 from leveraged.cli.options import Json
 from leveraged.core.errors import InputError
+from leveraged.core.files import check_output
 from leveraged.core.words import duration
-from leveraged.io.files import check_output
 from leveraged.views.text import printable
 
 if TYPE_CHECKING:

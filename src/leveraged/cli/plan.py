@@ -20,6 +20,7 @@ def plan(
     truth: options.Truth = None,
     test: options.Test = None,
     method: options.Method,
+    machines: options.Machines,
     outputs: Outputs,
     source: Source,
 ) -> None:
@@ -39,5 +40,6 @@ def plan(
             progress=progress,
             **limits.arguments(prior.space.questions),
             **vars(method),
+            **vars(machines),
         )
     outputs.deliver(result)

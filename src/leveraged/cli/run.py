@@ -28,6 +28,7 @@ def run(
         str, Option("--order", metavar="ORDER", help="greedy, random, or questions with commas.")
     ] = "greedy",
     upto: options.Upto = None,
+    jobs: options.Jobs = None,
     outputs: Outputs,
     source: Source,
 ) -> None:
@@ -43,6 +44,7 @@ def run(
             order=order if order in ("greedy", "random") else options.names(order),
             upto=upto,
             seed=source.seed,
+            jobs=jobs,
             progress=progress,
         )
     if true_map is None and row is None:

@@ -48,7 +48,9 @@ class Route(NamedTuple):
 
     name: str
     seconds: float  # on two cores of about 3 GHz
-    compute: Callable[[Workers], Books | Floats]
+    compute: Callable[..., Books | Floats]
+    """Takes the `Workers` and, if it `resumes`, perhaps a checkpoint."""
+    resumes: bool = False
 
 
 class HasExactCurve(ABC):

@@ -17,8 +17,8 @@ import pandas as pd
 
 from leveraged.core.cells import MOST_CELLS, check_size, spell
 from leveraged.core.errors import InputError, listing, unknown
+from leveraged.core.files import reading
 from leveraged.core.memory import require_memory
-from leveraged.io.files import reading
 from leveraged.kernels.jit import Ints
 
 _SEPARATORS = "\t;,|"

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from leveraged.core.errors import InputError, note, unknown
+from leveraged.core.files import reading
 from leveraged.core.protocols import Prior
 from leveraged.core.table import Table
-from leveraged.io.files import reading
 from leveraged.io.saved_priors import read_prior
 from leveraged.io.specs import build, read_toml
 from leveraged.priors import Catalog, Dense, Fitted, Noisy

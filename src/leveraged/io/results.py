@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from leveraged.analysis.correlators import Correlators
-from leveraged.analysis.curve import Curve
 from leveraged.analysis.design import Design
+from leveraged.analysis.expected import Curve
 from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
 from leveraged.analysis.plan import Plan
@@ -19,10 +19,10 @@ from leveraged.analysis.run import Run
 from leveraged.analysis.tree import Tree
 from leveraged.circuits.circuit import Circuit
 from leveraged.core.errors import InputError
+from leveraged.core.files import FORMAT, check_output, read_stored, replace
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
 from leveraged.core.result import Result
-from leveraged.io.files import FORMAT, check_output, read_stored, replace
 from leveraged.io.saved_priors import prior_json
 from leveraged.io.specs import to_toml
 from leveraged.kernels.jit import Floats

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from leveraged.core.errors import InputError
+from leveraged.core.files import FORMAT, read_stored
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
-from leveraged.io.files import FORMAT, read_stored
 from leveraged.priors import Fitted, Mixture
 
 
 def prior_json(prior: Prior) -> str:
     """The belief alone: none of the rows behind it."""
-    mixture = prior.mixture if isinstance(prior, Fitted) else prior
+    mixture = prior.fit() if isinstance(prior, Fitted) else prior
     if not isinstance(mixture, Mixture):
         raise InputError(
             f"A {type(prior).__name__} is not saved: only results and fitted priors are. "

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from leveraged.core.errors import InputError, whole_number
+from leveraged.core.files import FORMAT, reading
 from leveraged.core.keys import call_by_name
 from leveraged.core.protocols import Prior
-from leveraged.io.files import FORMAT, reading
 from leveraged.priors import _FAMILIES
 
 

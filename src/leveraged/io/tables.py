@@ -18,8 +18,8 @@ from leveraged.core.cells import (
     tidy_name,
 )
 from leveraged.core.errors import InputError, missing_extra, whole_number
+from leveraged.core.files import reading
 from leveraged.core.words import count
-from leveraged.io.files import reading
 from leveraged.io.grids import Grid, text_grid, workbook_grid
 from leveraged.kernels.jit import Ints, Mask
 

@@ -1,7 +1,6 @@
 """A scikit-learn classifier as a learner."""
 
 import copy
-import hashlib
 import warnings
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.core.errors import InputError, missing_extra, real_number, unknown, whole_number
+from leveraged.core.journal import fingerprint
 from leveraged.core.model import Model
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints
@@ -90,7 +90,7 @@ class Classifier(Model):
         return (1 - self._smoothing) * laws + self._smoothing / len(laws)
 
     def _settings(self) -> dict[str, Any]:
-        features = hashlib.sha256(self._features.tobytes()).hexdigest()
+        features = fingerprint(self._features)
         model = f"{type(self._blank).__name__} {sorted(self._blank.get_params().items())}"
         return {
             "model": model,

@@ -34,6 +34,7 @@ def shared_length(texts: Sequence[list[int]]) -> int:
 
 class Network:
     def __init__(self, name: str, device: str | None) -> None:
+        self._arguments = name, device
         transformers.logging.disable_progress_bar()
         safely = {"trust_remote_code": False}
         try:
@@ -57,6 +58,10 @@ class Network:
         self._first = (
             tokenizer.eos_token_id if tokenizer.bos_token_id is None else tokenizer.bos_token_id
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process loads the weights for itself, onto its own device."""
+        return Network, self._arguments
 
     def encode(self, texts: list[str]) -> list[list[int]]:
         """Each after a start token, without which an empty history has nothing to predict from."""

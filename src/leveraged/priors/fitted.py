@@ -13,7 +13,7 @@ from leveraged.core.crowd import Crowd, HasCrowd
 from leveraged.core.errors import InputError, whole_number
 from leveraged.core.protocols import HasRows, Tabled
 from leveraged.core.table import Table, literal_table
-from leveraged.core.workers import Workers
+from leveraged.core.workers import Elsewhere, Progress, Workers
 from leveraged.kernels.jit import Floats, Ints
 from leveraged.priors.mixture import Mixture
 from leveraged.routes.fitting import fit_mixture
@@ -64,26 +64,31 @@ class Fitted(Tabled, HasRows, HasCrowd):
                 "read them with --catalog.",
             )
 
-    @property
-    def mixture(self) -> Mixture:
-        """The belief fitted to all rows."""
-        with Workers() as workers:
+    def fit(
+        self,
+        *,
+        jobs: int | None = None,
+        executor: Elsewhere = None,
+        progress: Progress | None = None,
+    ) -> Mixture:
+        """The belief fitted to all rows. It is computed once; the arguments are as in `curve`."""
+        with Workers(jobs, progress, executor) as workers:
             return self._belief(workers)
 
     def matrix(self) -> Floats:
         """(A, Q): the probability of each answer to each question; 0 past a question's alphabet."""
-        return self.mixture.matrix()
+        return self.fit().matrix()
 
     def observe(self, question: object, answer: object) -> Mixture:
         """The posterior. It has no rows to be scored on: for that, use `given` in a plan."""
-        return self.mixture.observe(question, answer)
+        return self.fit().observe(question, answer)
 
     def sample(self, rng: np.random.Generator) -> Ints:
         """(Q,): a new case from the fitted belief, as positions in the alphabets."""
-        return self.mixture.sample(rng)
+        return self.fit().sample(rng)
 
     def _crowd(self) -> Crowd:
-        return self.mixture._crowd()
+        return self.fit()._crowd()
 
     def _cells(self) -> tuple[dict[str, Column], Floats]:
         return dict(self._table.cells), self._table.counts
@@ -98,11 +103,11 @@ class Fitted(Tabled, HasRows, HasCrowd):
                 "every possibility, read them with --catalog."
             )
         used = _FOLDS if len(self._cases.counts) <= _PLENTY else 1
-        splits, folds = self._cases.folds(_FOLDS, used, np.random.default_rng(self._seed)), []
-        for fold, (train, held) in enumerate(splits):
-            workers.report(fold / len(splits))
-            folds.append((self._fit(fold, train, workers), held))
-        return folds
+        splits = self._cases.folds(_FOLDS, used, np.random.default_rng(self._seed))
+        return workers.together(
+            lambda fold: (self._fit(fold, splits[fold][0], workers), splits[fold][1]),
+            range(len(splits)),
+        )
 
     def _fit(self, part: int, cases: Cases, workers: Workers) -> Mixture:
         if part not in self._fits:

@@ -61,6 +61,7 @@ def _settings(cases: Cases, sizes: Ints, seed: list[int], workers: Workers) -> t
     best = 0, _SMOOTHING.index(1.0)
     while True:
         size, level = best
+        workers.report(size / len(_CLASSES))
         # Two doublings, since structure such as a parity does not show in the first.
         moves = (size + 1, level), (size + 2, level), (size, level - 1), (size, level + 1)
         better = next((move for move in moves if score(*move) > score(*best)), None)
@@ -85,7 +86,7 @@ def _pooled(
         rng = np.random.default_rng([*seed, *piece])
         return _fit(tables[piece[0]], sizes, classes, smoothing, rng)
 
-    fits = workers.map(one, itertools.product(range(len(tables)), range(count)))
+    fits = workers.spread(one, itertools.product(range(len(tables)), range(count)))
     pools = [list(zip(*itertools.islice(fits, count), strict=True)) for _ in tables]
     return [Fit(np.concatenate(weights) / count, np.hstack(laws)) for weights, laws in pools]
 

@@ -7,24 +7,25 @@ in the block, and all later ones, may go either way. So one cell (a, s) stands f
 """
 
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from leveraged.core.belief import column_entropies
+from leveraged.core.journal import Checkpoint, fingerprint
 from leveraged.core.protocols import Books, Route
 from leveraged.core.workers import Workers
 from leveraged.kernels.blocks import ASKED, LENGTH, ORIGIN, advance
 from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.routes.books import books_from_entropies
 from leveraged.routes.rows import Rows
+from leveraged.routes.totals import add_up
 
 _SECONDS_PER_TAIL = 2.3e-9
 _BLOCK = 12  # A block costs as much as this many tails.
-_CALL = 3000  # And a kernel call as much as this many.
 _FRONT = 2**15  # Tails in one kernel call: they stay in cache.
-_PIECE = 2**22  # Tails in one piece of work.
-_WAVE = 16  # Pieces between two looks at what is left. Fixed, so that sums keep their order.
+_PIECE = (2e6, 2e8)  # Tails in one piece of work: worth a thread's while, and soon over.
 _DEEPEST = 64  # Asking a columns takes 2^a blocks, so no walk that ends goes deeper.
 _HOPELESS = 1e17  # Tails at which pricing stops.
 
@@ -57,11 +58,18 @@ def recursion_route(rows: Rows, upto: int, workers: Workers) -> Route:
     (walk,) = workers.map(lambda rows: _Walk(rows, largest), [rows])
     tails = walk.estimate(workers)
 
-    def compute(workers: Workers) -> Books:
-        cells = walk.cells(workers, tails)
-        return books_from_entropies(_expand(cells, questions, largest), questions, upto)
+    def compute(workers: Workers, checkpoint: Checkpoint = None) -> Books:
+        top = np.zeros(walk.shape)
+        below = add_up(
+            walk.cells,
+            walk.pieces(top, tails),
+            workers,
+            checkpoint,
+            lambda: {"prior": fingerprint(rows.codes, rows.weights), "upto": largest},
+        )
+        return books_from_entropies(_expand(top + below, questions, largest), questions, upto)
 
-    return Route("catalog recursion", tails * _SECONDS_PER_TAIL, compute)
+    return Route("catalog recursion", tails * _SECONDS_PER_TAIL, compute, resumes=True)
 
 
 class _Walk:
@@ -70,7 +78,6 @@ class _Walk:
         order = np.argsort(-column_entropies(rows.matrix()), kind="stable")
         rows = Rows(rows.codes[order], rows.weights, rows.sizes[order]).merged()
         count = len(rows.weights)
-        self.largest = largest
         self.shape = (min(largest, _DEEPEST), len(order))
         everything = np.array([[count, 0, 0, 0]], np.int32)
         self.root = _Front(0, np.arange(count, dtype=np.int32), rows.weights, everything)
@@ -81,6 +88,7 @@ class _Walk:
             starts_tail[1:] |= answers[1:] != answers[:-1]
             self.columns.append((answers[starts_tail], shorter[starts_tail], size))
         self.columns.reverse()
+        self._worth = np.zeros(len(order))  # By column: the tails ahead for each one promised.
 
     def step(self, front: _Front, cells: Floats) -> _Front:
         column, tails, weights, blocks = front
@@ -94,52 +102,63 @@ class _Walk:
         """
         rng = np.random.default_rng(0)
         room = max(_FRONT, 4 * len(self.root.tails))
-        front, copies, total, cells = self.root, np.ones(1), 0.0, np.zeros(self.shape)
+        front, copies, cells = self.root, np.ones(1), np.zeros(self.shape)
+        read, promised, total = np.zeros(len(self.columns)), np.ones(len(self.columns)), 0.0
         # The first step may compile the kernel, which Ctrl-C should not have to wait for.
         list(workers.map(lambda front: self.step(front, cells), [front]))
         while len(front.tails) and total < _HOPELESS:
-            lengths = front.blocks[:, LENGTH]
-            total += float((copies * (lengths + _BLOCK)).sum())
+            lengths, promise = front.blocks[:, LENGTH], copies * self._offspring(front)
+            read[front.column] = (copies * (lengths + _BLOCK)).sum()
+            promised[front.column], total = (promise * lengths).sum(), total + read[front.column]
             if len(front.tails) > room:
-                promise = copies * self._offspring(front)
-                chance = np.minimum(1, promise * room / 2 / (promise * lengths).sum())
+                chance = np.minimum(1, promise * room / 2 / promised[front.column])
                 keep = rng.random(len(chance)) < chance
                 front, copies = front.select(keep), copies[keep] / chance[keep]
             front = self.step(front, cells)
             copies = copies[front.blocks[:, ORIGIN]]
+        self._worth = read[::-1].cumsum()[::-1] / promised
         return total if total < _HOPELESS else math.inf
 
     def _offspring(self, front: _Front) -> Floats:
         """Roughly, how often each block will be read: once for each way to ask on until it ends."""
-        left = len(self.columns) - front.column
-        ways = np.cumsum([float(math.comb(left, more)) for more in range(32)])
+        left, counts = len(self.columns) - front.column, np.arange(32)
+        ways = np.append(1, (left - counts[:-1]).clip(0) / counts[1:]).cumprod().cumsum()
         halvings = np.log2(front.blocks[:, LENGTH])
         more = np.minimum(halvings, self.shape[0] - 1 - front.blocks[:, ASKED])
-        return np.asarray(np.exp(np.interp(more, np.arange(32), np.log(ways))))
+        return np.asarray(np.exp(np.interp(more, counts, np.log(ways))))
 
-    def cells(self, workers: Workers, expected_tails: float) -> Floats:
-        """(asked, skipped): the entropy of all splits."""
-        cells, pending, done = np.zeros(self.shape), [self.root], 0
-        while pending:
-            pending, wave = pending[:-_WAVE], pending[-_WAVE:]
-            for part, left, tails in workers.map(self._piece, wave):
-                cells += part
-                pending += left
-                done += tails
-                workers.report(min(0.99, done / expected_tails))
+    def pieces(self, cells: Floats, tails: float) -> Iterator[tuple[_Front, float]]:
+        """Walk the top into `cells`. Yield each front that has little ahead, with its share."""
+        most = np.clip(tails / 50, *_PIECE)
+
+        def ahead(front: _Front) -> float:
+            promise = (self._offspring(front) * front.blocks[:, LENGTH]).sum()
+            return float(self._worth[front.column] * promise)
+
+        for front in self._descend(self.root, cells, lambda front: ahead(front) <= most):
+            yield front, ahead(front) / tails
+
+    def cells(self, front: _Front) -> Floats:
+        """(asked, skipped): the entropy of all splits from this front on."""
+        cells = np.zeros(self.shape)
+        list(self._descend(front, cells, lambda front: False))
         return cells
 
-    def _piece(self, front: _Front) -> tuple[Floats, list[_Front], int]:
-        """Walk depth first for a short while. Return the cells, what is left, the tails read."""
-        cells, pending, done = np.zeros(self.shape), [front], 0
-        while pending and done < _PIECE:
+    def _descend(
+        self, front: _Front, cells: Floats, stops: Callable[[_Front], bool]
+    ) -> Iterator[_Front]:
+        """Walk depth first, and yield the fronts at which the walk `stops`."""
+        pending = [front]
+        while pending:
             front = pending.pop()
-            if len(front.tails) > _FRONT and len(front.blocks) > 1:
+            if not len(front.tails):
+                continue
+            if stops(front):
+                yield front
+            elif len(front.tails) > _FRONT and len(front.blocks) > 1:
                 pending += front.halves()
-            elif len(front.tails):
-                done += len(front.tails) + _BLOCK * len(front.blocks) + _CALL
+            else:
                 pending.append(self.step(front, cells))
-        return cells, pending, done
 
 
 def _expand(cells: Floats, questions: int, largest: int) -> Floats:

@@ -3,29 +3,36 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
+from leveraged.core.journal import Checkpoint, fingerprint
 from leveraged.core.protocols import Books, Route
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints
 from leveraged.kernels.lattice import sweep, sweep_entries
 from leveraged.routes.books import books_from_entropies
+from leveraged.routes.totals import add_up
 
 SECONDS_PER_ENTRY = 0.22e-9  # One sum or one entropy term.
-_PIECE = (4e6, 4e8)  # Entries: worth a thread's while, and quick to interrupt.
+_SLICE = (4e6, 4e8)  # Entries: worth a thread's while, and small enough for the cache.
+_PIECE = 4e9  # Entries: worth a cluster's while, and soon over.
 
 
 def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
     """The exact curve from every marginal of the vector. Every size must be at least 2."""
 
-    def compute(workers: Workers) -> Books:
-        totals = _totals(vector, sizes, min(upto + 1, len(sizes)), workers)
+    def compute(workers: Workers, checkpoint: Checkpoint = None) -> Books:
+        largest = min(upto + 1, len(sizes))
+        terms = functools.partial(_term_totals, sizes, largest, workers, checkpoint)
+        peak = int(vector.argmax())
+        totals = terms(vector) if vector[peak] < 0.99 else _around_peak(vector, peak, sizes, terms)
+        totals[0] = 0.0
         sets = [math.comb(len(sizes), asked) for asked in range(len(totals))]
         return books_from_entropies(totals / sets, len(sizes), upto)
 
-    return Route("dense sweep", sweep_seconds(sizes, upto), compute)
+    return Route("dense sweep", sweep_seconds(sizes, upto), compute, resumes=True)
 
 
 def sweep_seconds(sizes: Ints, upto: int) -> float:
@@ -33,19 +40,8 @@ def sweep_seconds(sizes: Ints, upto: int) -> float:
     return sweep_entries(sizes, upto + 1) * SECONDS_PER_ENTRY
 
 
-def _totals(vector: Floats, sizes: Ints, largest: int, workers: Workers) -> Floats:
-    """Entry k <= largest: the entropies of all sets of k answers, added."""
-    peak = int(vector.argmax())
-    if vector[peak] < 0.99:
-        totals = _term_totals(vector, sizes, largest, workers)
-    else:
-        totals = _totals_around_peak(vector, peak, sizes, largest, workers)
-    totals[0] = 0.0
-    return totals
-
-
-def _totals_around_peak(
-    vector: Floats, peak: int, sizes: Ints, largest: int, workers: Workers
+def _around_peak(
+    vector: Floats, peak: int, sizes: Ints, terms: Callable[[Floats], Floats]
 ) -> Floats:
     """Beside a mass near 1, the rest is lost to rounding: sweep the rest alone, at its own scale.
 
@@ -55,10 +51,11 @@ def _totals_around_peak(
     rest[peak] = 0.0
     share = rest.sum()
     if share == 0:
-        return np.zeros(largest + 1)
+        return terms(rest)
     rest /= share
-    sets = np.array([math.comb(len(sizes), asked) for asked in range(largest + 1)])
-    totals: Floats = share * (_term_totals(rest, sizes, largest, workers) - sets * np.log2(share))
+    totals = terms(rest)
+    sets = np.array([math.comb(len(sizes), asked) for asked in range(len(totals))])
+    totals = share * (totals - sets * np.log2(share))
 
     agreeing = rest  # Becomes, by set, the part of the rest that answers it as the peak does.
     for column, size in enumerate(sizes.tolist()):
@@ -73,40 +70,48 @@ def _totals_around_peak(
         mend = inside * np.log2(np.where(inside > 0, inside, 1))
         mend -= (1 - outside) * np.log1p(-outside) / math.log(2)
         asked = np.bitwise_count(np.arange(start, start + inside.size))
-        totals += np.bincount(asked, mend, largest + 1)[: largest + 1]
+        totals += np.bincount(asked, mend, len(totals))[: len(totals)]
     return totals
 
 
-def _term_totals(vector: Floats, sizes: Ints, largest: int, workers: Workers) -> Floats:
-    """A piece fixes or sums out each of the slowest digits, and sweeps the rest."""
+def _term_totals(
+    sizes: Ints, largest: int, workers: Workers, checkpoint: Checkpoint, vector: Floats
+) -> Floats:
+    """Entry k <= largest: the entropy terms of all sets of k answers, added.
+
+    A slice fixes or sums out each of the slowest digits, and a piece sweeps a run of slices.
+    """
     entries = sweep_entries(sizes, largest)
-    if entries < _PIECE[0]:
+    if entries < _SLICE[0] and checkpoint is None:
         return sweep(vector, sizes, largest)[: largest + 1]
-    piece_entries = np.clip(entries / 50, *_PIECE)
     cut = len(sizes)
-    while cut > 1 and sweep_entries(sizes[:cut], largest) > piece_entries:
+    while cut > 1 and sweep_entries(sizes[:cut], largest) > np.clip(entries / 50, *_SLICE):
         cut -= 1
-    inner, outer = sizes[:cut], sizes[cut:][::-1].tolist()
-    slices = vector.reshape(*outer, -1)
-
-    def pieces() -> Iterator[dict[int, int]]:
-        for asked in range(min(largest, len(outer)) + 1):
-            for axes in itertools.combinations(range(len(outer)), asked):
-                for answers in itertools.product(*(range(outer[axis]) for axis in axes)):
-                    yield dict(zip(axes, answers, strict=True))
-
-    def work(fixed: dict[int, int]) -> Floats:
-        chosen = slices[tuple(fixed.get(axis, slice(None)) for axis in range(len(outer)))]
-        masses = chosen.sum(axis=tuple(range(chosen.ndim - 1))) if chosen.ndim > 1 else chosen
-        totals = np.zeros(len(sizes) + 1)
-        totals[len(fixed) : len(fixed) + cut + 1] = sweep(masses, inner, largest - len(fixed))
-        return totals
-
+    outer = sizes[cut:][::-1].tolist()
     count = _patterns(outer)[: largest + 1].sum()
-    totals = np.zeros(len(sizes) + 1)
-    for done, part in enumerate(workers.map(work, pieces()), 1):
-        totals += part
-        workers.report(done / count)
+    run = int(np.clip(count / 1000, 1, max(1, _PIECE * count / entries)))
+    slices = (
+        dict(zip(axes, answers, strict=True))
+        for asked in range(min(largest, len(outer)) + 1)
+        for axes in itertools.combinations(range(len(outer)), asked)
+        for answers in itertools.product(*(range(outer[axis]) for axis in axes))
+    )
+    runs = iter(lambda: list(itertools.islice(slices, run)), [])
+    return add_up(
+        functools.partial(_sweep_slices, vector.reshape(*outer, -1), sizes[:cut], largest),
+        ((some, len(some) / count) for some in runs),
+        workers,
+        checkpoint,
+        lambda: {"prior": fingerprint(vector, sizes), "upto": largest, "digits": cut},
+    )
+
+
+def _sweep_slices(whole: Floats, inner: Ints, largest: int, slices: list[dict[int, int]]) -> Floats:
+    totals = np.zeros(len(inner) + whole.ndim)
+    for fixed in slices:
+        chosen = whole[tuple(fixed.get(axis, slice(None)) for axis in range(whole.ndim - 1))]
+        masses = chosen.sum(axis=tuple(range(chosen.ndim - 1))) if chosen.ndim > 1 else chosen
+        totals[len(fixed) :][: len(inner) + 1] += sweep(masses, inner, largest - len(fixed))
     return totals[: largest + 1]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leveraged.analysis.curve import Curve
+from leveraged.analysis.expected import Curve
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.core.errors import listing

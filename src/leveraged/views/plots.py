@@ -11,15 +11,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from leveraged.analysis.correlators import Correlators
-from leveraged.analysis.curve import Curve
 from leveraged.analysis.design import Design
+from leveraged.analysis.expected import Curve
 from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
 from leveraged.analysis.plan import Plan
 from leveraged.core.errors import InputError, unknown
+from leveraged.core.files import replace
 from leveraged.core.ledger import Ledger, difference
 from leveraged.core.result import Result
-from leveraged.io.files import replace
 from leveraged.views import theory
 from leveraged.views.findings import headline
 from leveraged.views.trees import draw_tree

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from leveraged.analysis.curve import Curve
+from leveraged.analysis.expected import Curve
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.core.ledger import Ledger

@@ -1,0 +1,129 @@
+"""Pieces on a Dask cluster, which runs again whatever a lost worker held."""
+
+import contextlib
+import functools
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from importlib.metadata import version
+from typing import Any
+
+from leveraged.core.errors import InputError, missing_extra, note
+from leveraged.core.remote import Remote, Stored, Wait, carry_out, unpacked
+
+try:
+    import distributed
+except ImportError:
+    raise missing_extra("A scheduler", "dask") from None
+
+_CONNECT_SECONDS = 5
+_PACKAGE = "leveraged-learning"
+
+
+class _Shelf(distributed.WorkerPlugin):  # type: ignore[misc]
+    """One blob. The scheduler hands a plugin to every worker, also to one that joins later.
+
+    Scattered data would die with its workers, and would draw all pieces to those that hold it.
+    """
+
+    def __init__(self, blob: bytearray) -> None:
+        self.blob = blob
+
+    def teardown(self, worker: object) -> None:
+        unpacked.cache_clear()
+
+
+def _from_shelf(name: str) -> bytearray:
+    return distributed.get_worker().plugins[name].blob
+
+
+class Cluster(Remote):
+    """`where` is a scheduler's address, a client, or a client's executor."""
+
+    def __init__(self, where: Any) -> None:
+        super().__init__()
+        self._own, self._name = isinstance(where, str), f"leveraged-{uuid.uuid4().hex}"
+        self._client = _reach(where) if self._own else getattr(where, "_client", where)
+        if not isinstance(self._client, distributed.Client):
+            raise InputError(f"A {type(where).__name__} is no executor. Give Client(cluster).")
+        try:
+            with self._failures():
+                self._check_workers()
+        except BaseException:
+            self.close()
+            raise
+
+    def slots(self) -> int:
+        with self._failures():
+            return max(2, sum(self._client.nthreads().values()))
+
+    def starter(self, work: Callable[[Any], Any]) -> Callable[[Any], Wait]:
+        with self._failures():
+            parcel = self._parcel(work)
+
+        def start(piece: Any) -> Wait:
+            task = functools.partial(carry_out, parcel, piece)  # Dask would search plain arguments.
+            with self._failures():
+                future = self._client.submit(task, key=f"leveraged-{uuid.uuid4().hex}")
+            return self._failures()(future.result)
+
+        return start
+
+    def close(self) -> None:
+        super().close()
+        with contextlib.suppress(InputError), self._failures():
+            for blob in self._stored.values():
+                self._client.unregister_worker_plugin(blob.name)
+        if self._own:
+            self._client.close()
+
+    def _store(self, digest: str, blob: memoryview) -> Stored:
+        name = f"{self._name}-{digest}"
+        self._client.register_plugin(_Shelf(bytearray(blob)), name=name)
+        return Stored(_from_shelf, name)
+
+    def _check_workers(self) -> None:
+        """Dask's own errors for another version are a traceback from unpickling, or none."""
+        found = self._client.run(version, _PACKAGE, on_error="return")
+        if not found:
+            note("The scheduler has no workers yet. Waiting for one.")
+        try:
+            found["the scheduler"] = self._client.run_on_scheduler(version, _PACKAGE)
+        except ImportError:
+            found["the scheduler"] = None
+        for place, theirs in found.items():
+            if theirs != version(_PACKAGE):
+                raise InputError(
+                    f"On the cluster, {place} lacks leveraged {version(_PACKAGE)}. Install that "
+                    "version, with the dask extra, on the scheduler and on every worker."
+                )
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        lost = InputError(
+            "The connection to the scheduler is lost. Start it and run again; with --checkpoint, "
+            "finished work is kept."
+        )
+        if self._client.status != "running":
+            raise lost
+        try:
+            yield
+        except distributed.KilledWorker:
+            raise InputError(
+                "Several workers died on the same piece of work. Give them more memory."
+            ) from None
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise lost from None
+
+
+def _reach(address: str) -> Any:
+    try:
+        if not address.strip():
+            raise ValueError("the address is empty")
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        cause = "no answer" if isinstance(error, OSError) else str(error).splitlines()[0]
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address!r} ({cause}). Start one with "
+            "`dask scheduler`, and give the address that it prints, such as tcp://HOST:8786."
+        ) from None
