@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import leveraged as lv
@@ -50,6 +51,21 @@ def test_the_mds_mixture_peaks_inside():
 def test_finite_sizes_close_in(spec):
     limit = lv.limit(lv.load(spec), at=0.5, sizes=[12])
     close(limit.finite["n = 12"].leverage[2**11], limit.leverage[0], rtol=2e-3)
+
+
+@pytest.mark.parametrize("kind", ["leverage", "profile"])
+def test_sampled_sizes_are_drawn_in_a_band_of_two_standard_errors(kind):
+    limit = lv.limit(lv.load("code:n=3,d=1"), sizes=[3, 5])
+    (band,) = lv.plot(limit, kind, ax=Figure().add_subplot()).collections  # None for n = 3.
+    curve, asked = limit.finite["n = 5"], 16
+    middle, error = curve.leverage[asked], curve.stderr["leverage"][asked]
+    if kind == "profile":
+        middle, error = curve.increments[asked], curve.stderr["remaining"][asked] / (32 - asked)
+    corners = band.get_paths()[0].vertices
+    heights = corners[corners[:, 0] == asked / 32, 1]
+    assert error > 0
+    for edge in middle - 2 * error, middle + 2 * error:
+        close(abs(heights - edge).min(), 0)
 
 
 def test_steps_are_integrated_exactly_and_pointed_out():

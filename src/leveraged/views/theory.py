@@ -70,7 +70,10 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> 
     for name, ledger in getattr(result, "finite", {}).items():
         look: dict[str, Any] = {"marker": ".", "linewidth": 1} if len(ledger.received) < 40 else {}
         label = name + " (sampled)" * (not ledger.exact)
-        ax.plot(np.linspace(0, 1, len(ledger.received)), ledger.leverage, label=label, **look)
+        shares, leverage = np.linspace(0, 1, len(ledger.received)), ledger.leverage
+        (line,) = ax.plot(shares, leverage, label=label, **look)
+        if ledger.stderr:
+            _band(ax, shares, leverage, ledger.stderr["leverage"], color=line.get_color())
     _draw(result, result.leverage, ax, style, "Leverage", "bits cleared per bit received")
     ax.axhline(1, color="grey", linestyle="--", linewidth=1)
     finite = result.leverage[np.isfinite(result.leverage)]
@@ -81,9 +84,14 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> 
 def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
     for name, ledger in getattr(result, "finite", {}).items():
         questions = len(ledger.questions)
-        steps = ledger.remaining[:-1] / (questions - np.arange(questions))
+        shares, unasked = np.linspace(0, 1, questions + 1), np.arange(questions, 0, -1)
+        steps = ledger.remaining[:-1] / unasked
         label = name + " (sampled)" * (not ledger.exact)
-        ax.stairs(steps, np.linspace(0, 1, questions + 1), baseline=None, label=label)
+        stairs = ax.stairs(steps, shares, baseline=None, label=label)
+        if ledger.stderr:
+            errors = ledger.stderr["remaining"][:-1] / unasked
+            ends = shares.repeat(2)[1:-1]
+            _band(ax, ends, steps.repeat(2), errors.repeat(2), color=stairs.get_edgecolor())
     gamma = result.gamma if isinstance(result, Limit) else result.increments
     _draw(result, gamma, ax, style, "Profile", "bits in a fresh answer")
     ax.set_ylim(bottom=0)
@@ -104,6 +112,12 @@ def draw_correlators(result: Correlators, ax: "Axes", style: dict[str, Any]) -> 
         ax.set(xlabel="mask, by shell", ylabel="correlator")
         ax.axhline(0, color="grey", linewidth=1)
     ax.set_title("Correlators", loc="left")
+
+
+def _band(ax: "Axes", at: Floats, values: Floats, errors: Floats, color: Any) -> None:
+    """Two standard errors to each side."""
+    low, high = values - 2 * errors, values + 2 * errors
+    ax.fill_between(at, low, high, color=color, alpha=0.25, linewidth=0)
 
 
 def _in_the_limit(result: Limit | Design) -> bool:
