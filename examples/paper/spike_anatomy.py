@@ -32,7 +32,7 @@ def spike_first_bits():
         for branch, color in COLORS.items():
             ax.plot(table["surprisal", branch], color=color, label=f"surprisal, {branch}")
             ax.plot(table["remaining", branch], "--", color=color, label=f"left, {branch}")
-        before = [lv.entropies(lv.priors.Spike(n, m, p=p)).table for p in WEIGHTS]
+        before = [lv.entropies(lv.priors.Spike(n, m, p=p)).remaining for p in WEIGHTS]
         ax.plot(WEIGHTS, before, ":", color="black", label="table entropy before")
         ax.set(title=f"n = {n}, m = {m}", xlabel="p", ylabel="bits", xlim=(0, 1), ylim=(0, 18))
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -40,7 +40,7 @@ def run_branches():
             if question in run.order[:asked]:
                 continue
             left, chances = column - 0.4, belief.matrix()[:, column]
-            after = [lv.entropies(belief.observe(question, answer)).table for answer in "01"]
+            after = [lv.entropies(belief.observe(question, answer)).remaining for answer in "01"]
             drops = run.remaining[asked] - after
             starts = [left, left + 0.8 * chances[0]]
             bars = ax.bar(starts, drops, 0.8 * chances, align="edge", color=["C0", "C1"])

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from leveraged.analysis.design import design as design
     from leveraged.analysis.entropies import entropies as entropies
     from leveraged.analysis.expected import Curve as Curve
+    from leveraged.analysis.forecast import Forecast as Forecast
     from leveraged.analysis.forecast import forecast as forecast
     from leveraged.analysis.limit import Limit as Limit
     from leveraged.analysis.limit import limit as limit
@@ -37,13 +38,14 @@ if TYPE_CHECKING:
     from leveraged.priors.polynomials import degree as degree
     from leveraged.priors.polynomials import normal_form as normal_form
     from leveraged.views.plots import plot as plot
+    from leveraged.views.report import report as report
 
 # Imported on first use, so that `leveraged --help` does not wait for Numba, pandas and Matplotlib.
 _MODULES = {
     "analysis.curve": ("curve",),
     "analysis.expected": ("Curve",),
     "analysis.entropies": ("entropies",),
-    "analysis.forecast": ("forecast",),
+    "analysis.forecast": ("Forecast", "forecast"),
     "analysis.plan": ("Plan", "plan"),
     "analysis.run": ("Run", "run"),
     "analysis.correlators": ("Correlators", "correlators"),
@@ -61,6 +63,7 @@ _MODULES = {
     "io.results": ("load_result", "save"),
     "priors.polynomials": ("degree", "normal_form"),
     "views.plots": ("plot",),
+    "views.report": ("report",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["learners", "priors", *_HOMES]

@@ -232,3 +232,12 @@ def test_zoo_at_five_questions():
 def test_bad_input(options, message):
     with pytest.raises(lv.InputError, match=message):
         lv.plan(lv.priors.Dense(np.isin(np.arange(16), [0, 15])), **options)
+
+
+def test_a_sampled_plans_cost_has_the_error_of_a_mean():
+    """The dear question is asked only after one answer of the first."""
+    prior = catalog([[0, 0], [0, 0], [1, 0], [1, 1]])
+    plan = lv.plan(prior, adaptive=True, costs={"1": 10}, samples=400)
+    share = (plan.spent[2] - 1) / 10
+    close(plan.spent_stderr, [0, 0, 10 * (share * (1 - share) / 399) ** 0.5])
+    assert abs(plan.spent[2] - 6) < 3 * plan.spent_stderr[2]

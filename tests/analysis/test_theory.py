@@ -50,14 +50,14 @@ def test_the_mds_mixture_peaks_inside():
 )
 def test_finite_sizes_close_in(spec):
     limit = lv.limit(lv.load(spec), at=0.5, sizes=[12])
-    close(limit.finite["n = 12"].leverage[2**11], limit.leverage[0], rtol=2e-3)
+    close(limit.finite[12].leverage[2**11], limit.leverage[0], rtol=2e-3)
 
 
 @pytest.mark.parametrize("kind", ["leverage", "profile"])
 def test_sampled_sizes_are_drawn_in_a_band_of_two_standard_errors(kind):
     limit = lv.limit(lv.load("code:n=3,d=1"), sizes=[3, 5])
     (band,) = lv.plot(limit, kind, ax=Figure().add_subplot()).collections  # None for n = 3.
-    curve, asked = limit.finite["n = 5"], 16
+    curve, asked = limit.finite[5], 16
     middle, error = curve.leverage[asked], curve.stderr["leverage"][asked]
     if kind == "profile":
         middle, error = curve.increments[asked], curve.stderr["remaining"][asked] / (32 - asked)

@@ -1,3 +1,6 @@
+import base64
+import re
+
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -6,8 +9,13 @@ from rich.cells import cell_len
 
 import leveraged as lv
 from cases import catalog, close, coins, random_dense
-from leveraged.views.plots import save_chart
-from leveraged.views.terminal import render
+from leveraged.views.layout import as_text
+from leveraged.views.summaries import summary
+
+
+def render(result):
+    return as_text(*summary(result))
+
 
 RESULTS = {
     "long": lambda: lv.curve(lv.load("uniform:n=17,m=3")),
@@ -24,20 +32,23 @@ RESULTS = {
     "wrong prior": lambda: lv.curve(coins(9, 3), truth=coins(99, 3), samples=4),
     "ruled out": lambda: lv.plan(coins(2, 3), truth=coins(99, 3), adaptive=True),
     "excess": lambda: lv.curve(random_dense(16), truth=random_dense(16, seed=1), samples=3),
+    "forecast": lambda: lv.forecast(coins(9, 40)),
     "wild names": lambda: lv.run(catalog({"問" * 90: ["[red]" * 30, "b"], "\x1b[2J$\\x$": [0, 1]})),
 }
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_every_result_fits_the_terminal_and_draws(name, tmp_path):
+def test_every_result_fits_the_terminal_and_a_notebook(name):
     result = RESULTS[name]()
     text = render(result)
     assert max(map(cell_len, text.splitlines())) <= 80
     assert len(text.splitlines()) < 90
     assert "\x1b" not in text
     assert "nan" not in text
-    save_chart(result, tmp_path / "chart.png")
-    assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+    shown = result._repr_html_()
+    image = base64.b64decode(re.search('src="data:image/png;base64,([^"]*)"', shown)[1])
+    assert image.startswith(b"\x89PNG")
+    assert "<table>" in shown
 
 
 @pytest.mark.parametrize("questions", [24, 25, 26, 40, 541])

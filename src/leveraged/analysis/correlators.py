@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -88,9 +88,6 @@ class Correlators(Result):
         prior = Dense(weights, answers=len(self.answers[0]))
         prior.space = self.space
         return prior
-
-    def _columns(self) -> dict[str, Any]:
-        return {"shell": self.shell, "correlator": self.values}
 
 
 def correlators(prior: Prior | ArrayLike, *, answers: int = 2) -> Correlators:

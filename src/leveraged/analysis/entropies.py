@@ -8,8 +8,8 @@ from leveraged.core.protocols import Learner
 
 
 class Entropies(NamedTuple):
-    table: float
-    """H(M): the entropies of the single answers, added."""
+    remaining: float
+    """H(M), the table entropy: the entropies of the single answers, added."""
     belief: float
     """H(p): the joint entropy of all answers."""
     store: float

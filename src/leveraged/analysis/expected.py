@@ -15,7 +15,7 @@ from leveraged.core.cases import Cases
 from leveraged.core.errors import InputError, note
 from leveraged.core.goal import Goal
 from leveraged.core.journal import Checkpoint
-from leveraged.core.ledger import Ledger, difference, ratio
+from leveraged.core.ledger import Ledger, difference, ledger_fields, ratio
 from leveraged.core.prices import FEASIBLE, PATIENCE, SAMPLING
 from leveraged.core.protocols import Learner, Prior, Route
 from leveraged.core.words import duration
@@ -27,7 +27,13 @@ from leveraged.kernels.jit import Floats
 class Curve(Ledger):
     """The ledger averaged over truths and question orders. `received` is the paper's G."""
 
-    _EXTRAS = ("exact", "increments", "extraction_ratio", "extraction_ratio_stderr")
+    _EXTRAS = (
+        "exact",
+        "increments",
+        "increments_stderr",
+        "extraction_ratio",
+        "extraction_ratio_stderr",
+    )
 
     store: float
     """C = H(M) - H(p) of the prior; NaN if it has no `entropy()`."""
@@ -35,8 +41,12 @@ class Curve(Ledger):
     @property
     def increments(self) -> Floats:
         """γ_ℓ = G_ℓ+1 - G_ℓ for ℓ < Q: the expected surprisal of one more answer."""
-        remaining = self.remaining[: len(self.questions)]
-        return remaining / (len(self.questions) - np.arange(len(remaining)))
+        return self._per_question(self.remaining)
+
+    @property
+    def increments_stderr(self) -> Floats | None:
+        """Their standard errors if the figures are sampled, else None."""
+        return self._per_question(self.stderr["remaining"]) if self.stderr else None
 
     @property
     def extraction_ratio(self) -> float:
@@ -68,6 +78,10 @@ class Curve(Ledger):
             return float(binom.pmf(known, others, chance) @ increments[known])
 
         return np.asarray(np.vectorize(mean_increment, otypes=[float])(chances))[()]
+
+    def _per_question(self, bits: Floats) -> Floats:
+        bits = bits[: len(self.questions)]
+        return bits / (len(self.questions) - np.arange(len(bits)))
 
 
 def expected_curve(
@@ -106,13 +120,12 @@ def expected_curve(
         figures = scoring.exact_figures(books, route.name, trial)
     else:
         figures = scoring.sampled_orders(trial, samples)
-    figures.pop("spent", None)
     joint = belief_entropy(prior) if trial.plain else math.nan
     return Curve(
         questions=prior.space.questions,
         store=float(difference(figures["remaining"][0], joint)),
         notes=tuple(explanations(prior, truth, figures["received"], figures["loss"])),
-        **figures,
+        **ledger_fields(figures),
     )
 
 

@@ -5,53 +5,62 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from leveraged.core.belief import answer_matrix, column_entropies
+from leveraged.core.belief import answer_matrix, column_entropies, space_of
 from leveraged.core.crowd import cleared_by
 from leveraged.core.memory import require_memory
 from leveraged.core.protocols import HasPairInformation, Learner
-from leveraged.kernels.jit import Floats
+from leveraged.core.result import Result
+from leveraged.kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False)
-class Forecast:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Forecast(Result):
+    """Each question's promise, in bits."""
+
+    _COLUMNS = ("surprisal", "drop")
+
     questions: tuple[str, ...]
     surprisal: Floats
     """(Q,): the expected surprisal of each answer, which is the entropy of its column."""
-    drop: Floats
-    """(Q,): the expected drop of the whole table's entropy: the row sums of `information`."""
     information: Floats
     """(Q, Q): what asking the row's question is expected to clear from each column.
 
     For a prior, this is the mutual information of the two answers.
     """
 
+    @property
+    def drop(self) -> Floats:
+        """(Q,): the expected drop of the whole table's entropy: the row sums of `information`."""
+        return self.information.sum(axis=1)
+
     def to_frame(self) -> "pd.DataFrame":
         """One row for each question."""
-        import pandas as pd
-
-        columns = {"surprisal": self.surprisal, "drop": self.drop}
-        return pd.DataFrame(columns, pd.Index(self.questions, name="question"))
+        return super().to_frame().set_axis(list(self.questions)).rename_axis("question")
 
 
 def forecast(learner: Learner) -> Forecast:
     """Both forecasts for every question, and the pairwise information behind them."""
-    surprisal = column_entropies(answer_matrix(learner))
-    information = pair_information(learner)
-    return Forecast(learner.space.questions, surprisal, information.sum(axis=1), information)
-
-
-def pair_information(learner: Learner) -> Floats:
-    """(Q, Q): see `Forecast.information`."""
-    space = learner.space
+    space = space_of(learner)
     require_memory(
         4 * 8 * len(space) ** 2,
         f"Comparing all pairs of {len(space):,} questions",
         "Use fewer questions.",
     )
-    if isinstance(learner, HasPairInformation):
-        return learner._pair_information()
+    return forecast_among(learner, np.arange(len(space)))
+
+
+def forecast_among(learner: Learner, columns: Ints) -> Forecast:
+    """The forecast as if these were the only questions."""
     matrix = answer_matrix(learner)
-    return np.stack([cleared_by(learner, matrix, column, True) for column in range(len(space))])
+    if isinstance(learner, HasPairInformation):
+        information = learner._pair_information(columns)
+    else:
+        information = np.stack([cleared_by(learner, matrix, at, True)[columns] for at in columns])
+    return Forecast(
+        questions=tuple(learner.space.questions[at] for at in columns),
+        surprisal=column_entropies(matrix)[columns],
+        information=information,
+    )

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.analysis.curve import curve
+from leveraged.analysis.expected import Curve
 from leveraged.core.errors import InputError, real_number
-from leveraged.core.ledger import Ledger, difference, ratio
+from leveraged.core.ledger import difference, ratio
 from leveraged.core.profile import HasLimit, Profile, Shape, check_falling, shape_of
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.result import Result
@@ -34,8 +35,8 @@ class Limit(Result):
     """g(t), the area under γ."""
     leverage: Floats
     """At t = 0, its limit from the right, which may be infinite."""
-    finite: dict[str, Ledger] = field(default_factory=dict)
-    """The curves of the `sizes` asked for, by names such as "n = 4"."""
+    finite: dict[int, Curve] = field(default_factory=dict)
+    """The curves of the `sizes` asked for, by n."""
 
 
 def limit(
@@ -44,6 +45,7 @@ def limit(
     at: ArrayLike | None = None,
     eta0: float | None = None,
     sizes: Iterable[int] = (),
+    samples: int | None = None,
     seed: int = 0,
     jobs: int | None = None,
     executor: Elsewhere = None,
@@ -53,6 +55,7 @@ def limit(
 
     In place of a prior, give a profile γ: a function, or its values at evenly spaced t. Then `eta0`
     may be above γ(0), for a boundary layer. `sizes` adds the family's curves at those n.
+    The other arguments are those of `curve`.
     """
     profile, sizes = _profile(prior, eta0), list(sizes)
     if sizes and not isinstance(prior, HasLimit):
@@ -70,12 +73,17 @@ def limit(
     gamma = np.where(t == 0, _start(profile), gamma)
     leverage = ratio(profile.eta0 - gamma + t * gamma, received)
     leverage[t == 0] = _first_leverage(profile)
-    finite: dict[str, Ledger] = {}
+    finite: dict[int, Curve] = {}
     if isinstance(prior, HasLimit):
         for n in sizes:
             try:
-                finite[f"n = {n}"] = curve(
-                    prior._resized(n), seed=seed, jobs=jobs, executor=executor, progress=progress
+                finite[int(n)] = curve(
+                    prior._resized(n),
+                    samples=samples,
+                    seed=seed,
+                    jobs=jobs,
+                    executor=executor,
+                    progress=progress,
                 )
             except InputError as error:
                 raise InputError(f"At the finite size {n}, which --size sets: {error}") from None

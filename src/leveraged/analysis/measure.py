@@ -14,7 +14,7 @@ from leveraged.core.branches import in_turn
 from leveraged.core.errors import InputError, note, whole_number
 from leveraged.core.goal import Goal
 from leveraged.core.journal import Checkpoint, Journal, fingerprint
-from leveraged.core.ledger import Ledger
+from leveraged.core.ledger import Ledger, ledger_fields
 from leveraged.core.model import Model
 from leveraged.core.protocols import HasRows, Learner, Prior
 from leveraged.core.tally import Tally
@@ -87,8 +87,6 @@ def measure(
 
     runs, tally = journal.records[:samples], Tally(not isinstance(truth, HasRows))
     tally.add(np.stack([np.array(run["books"], float) for run in runs], axis=2))
-    figures = tally.figures()
-    del figures["spent"]
     yardstick = "a fit to the table" if isinstance(truth, HasRows) else "the truth's own prior"
     leaks = [run["leak"] for run in runs]
     result = Measurement(
@@ -96,7 +94,7 @@ def measure(
         method="sampled runs",
         leak=np.mean(leaks, axis=0) if all(leaks) else None,
         alternatives={yardstick: best},
-        **figures,
+        **ledger_fields(tally.figures()),
     )
     notes = [
         *getattr(learner, "notes", ()),

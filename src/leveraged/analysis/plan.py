@@ -1,6 +1,5 @@
 """Which questions to ask: greedy or optimal, fixed or adaptive."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,7 +15,7 @@ from leveraged.analysis.truths import belief_of, explanations, goal_of, trials
 from leveraged.core.bins import answer_meant
 from leveraged.core.errors import InputError, note, unknown
 from leveraged.core.goal import Goal, Names
-from leveraged.core.ledger import COLUMNS, Ledger
+from leveraged.core.ledger import COLUMNS, Ledger, ledger_fields
 from leveraged.core.protocols import HasRows, Learner, Prior
 from leveraged.core.words import count
 from leveraged.core.workers import Elsewhere, Progress, Workers
@@ -37,6 +36,7 @@ class Plan(Ledger):
     optimal: bool
     spent: Floats
     """The expected cost of the questions asked."""
+    spent_stderr: Floats | None = None
     order: tuple[str, ...] | None = None
     """Of a fixed plan. An optimal one is a set, whose ledger is the mean over its orders."""
     tree: Tree | None = None
@@ -72,6 +72,8 @@ class Plan(Ledger):
     def to_frame(self) -> "pd.DataFrame":
         """One row for each count of questions asked, with the question if the order is fixed."""
         frame = super().to_frame()
+        if self.spent_stderr is not None:
+            frame["spent_stderr"] = self.spent_stderr
         if self.order is not None:
             frame.insert(0, "question", ["", *self.order])
         return frame
@@ -151,7 +153,6 @@ def plan(
         name_leaves(fields["tree"], own.learner)
     if not ties:
         fields.pop("ties", None)
-    shared = {entry.name for entry in dataclasses.fields(Ledger)}
     return Plan(
         questions=space.questions,
         adaptive=adaptive,
@@ -162,8 +163,8 @@ def plan(
         if targets is None
         else tuple(np.array(space.questions)[goal.targets].tolist()),
         alternatives={
-            name: Ledger(questions=space.questions, **{key: f[key] for key in shared & set(f)})
-            for name, f in others.items()
+            name: Ledger(questions=space.questions, **ledger_fields(figures))
+            for name, figures in others.items()
         },
         **fields,
     )

@@ -103,6 +103,7 @@ class Planner:
         pools = scoring.each_trial(pool, self.trials)
         figures = self._shuffled(self.trials, pools, steps, np.inf if self.exact else PATIENCE / 2)
         if "stderr" in figures:
+            figures["spent_stderr"] = np.zeros(steps + 1)
             figures["notes"] = ("The set is optimal; the orders within it are sampled.",)
         ties = tuple(self._names(np.array(columns, int)) for columns in sets)
         spent = np.linspace(0, goal.costs[list(sets[0])].sum(), steps + 1)

@@ -15,7 +15,7 @@ from leveraged.core.workers import Outcome, Workers
 from leveraged.kernels.jit import Floats, Ints
 
 Figures = dict[str, Any]
-"""The fields of a ledger, and `spent`."""
+"""The fields of a ledger, and perhaps `spent` and `spent_stderr`."""
 
 
 def affordable_samples(seconds_each: float, seconds: float = SAMPLING) -> int:

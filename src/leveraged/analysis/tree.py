@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from leveraged.core.branches import Branches
-from leveraged.core.protocols import Learner
+from leveraged.core.protocols import HasLabels, Learner
 
 
 class Tree(TypedDict):
@@ -63,7 +63,7 @@ def children(tree: Tree) -> Mapping[Any, list[int]]:
 
 def name_leaves(tree: Tree, prior: Learner) -> None:
     """Fill in `rows`, if the prior labels its rows and the tree is of a size that people read."""
-    if not hasattr(prior, "labels") or len(tree["parent"]) > 20_000:
+    if not isinstance(prior, HasLabels) or len(tree["parent"]) > 20_000:
         return
     below = children(tree)
     pending: list[tuple[int, Any]] = [(0, prior)]

@@ -18,6 +18,7 @@ from leveraged.cli import (
     measure,
     plan,
     priors,
+    report,
     run,
 )
 from leveraged.cli.groups import with_groups
@@ -31,7 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(curve.curve, plan.plan, ask.ask, fit.fit, run.run, measure.measure),
+    *(curve.curve, plan.plan, report.report, ask.ask, fit.fit, run.run, measure.measure),
     *(limit.limit, correlators.correlators, design.design, priors.priors),
     *(circuit.circuit, circuit.circuit_tables),
 ):

@@ -18,6 +18,7 @@ def limit(
     size: Annotated[
         list[int] | None, Option(metavar="N", help="Also the curve at this n. Repeatable.")
     ] = None,
+    samples: options.Samples = None,
     seed: options.Seed = 0,
     machines: options.Machines,
     outputs: Outputs,
@@ -28,6 +29,12 @@ def limit(
     prior = lv.load(source)
     with progress_bar() as progress:
         result = lv.limit(
-            prior, at=at or None, sizes=sizes, seed=seed, progress=progress, **vars(machines)
+            prior,
+            at=at or None,
+            sizes=sizes,
+            samples=samples,
+            seed=seed,
+            progress=progress,
+            **vars(machines),
         )
     outputs.deliver(result)

@@ -13,6 +13,7 @@ Upto = Annotated[int | None, Option(metavar="K", help="Stop after K questions.")
 Jobs = Annotated[
     int | None, Option(metavar="N", help="Threads.  [default: all cores; in measure, 1]")
 ]
+Samples = Annotated[int | None, Option(metavar="N", help="Take N samples, even if exact is cheap.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
 Family = Annotated[
     str, Argument(metavar="SOURCE", help="A spec (spike:n=8,p=0.3) or a .toml file.")
@@ -26,13 +27,17 @@ Test = Annotated[str | None, Option(metavar="TABLE", help="Score on the rows of 
 
 
 @dataclass(frozen=True)
-class Method:
-    """How a ledger is computed. The fields are arguments of `curve` and `plan`."""
+class Sampling:
+    """Whether a ledger is sampled. The fields are arguments of the analyses, here and below."""
 
-    samples: Annotated[
-        int | None, Option(metavar="N", help="Take N samples, even if exact is cheap.")
-    ] = None
+    samples: Samples = None
     exact: Annotated[bool, Option("--exact", help="Never sample, even if exact is slow.")] = False
+
+
+@dataclass(frozen=True)
+class Method(Sampling):
+    """Also what it counts."""
+
     predict: Annotated[
         str, Option(metavar="WHAT", help="unasked questions, or a fresh response to every one.")
     ] = "unasked"
@@ -43,7 +48,7 @@ class Method:
 
 @dataclass(frozen=True)
 class Machines:
-    """Where the work runs. The fields are arguments of the analyses."""
+    """Where the work runs."""
 
     jobs: Jobs = None
     executor: Annotated[

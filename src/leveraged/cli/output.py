@@ -13,7 +13,7 @@ from typer import Option
 
 from leveraged.cli.options import Json
 from leveraged.core.errors import InputError
-from leveraged.core.files import check_output
+from leveraged.core.files import check_output, replace
 from leveraged.core.words import duration
 from leveraged.views.text import printable
 
@@ -92,15 +92,16 @@ class Outputs:
     def deliver(self, result: "Result") -> None:
         """Write and print, so that neither a closed pipe nor a full disk loses the result."""
         from leveraged.io.results import save, to_json
-        from leveraged.views.terminal import render
+        from leveraged.views.layout import as_text
+        from leveraged.views.summaries import summary
 
         show_notes(result.notes)
         try:
             if self.file:
                 save(result, self.file)
             if self.plot:
-                from leveraged.views.plots import save_chart
+                from leveraged.views.plots import chart
 
-                save_chart(result, self.plot)
+                replace(self.plot, chart(result, self.plot.suffix[1:].lower()))
         finally:
-            print(to_json(result) if self.json else render(result), flush=True)
+            print(to_json(result) if self.json else as_text(*summary(result)), flush=True)

@@ -1,6 +1,6 @@
 """The ledger: bits received, remaining and deduced, question by question."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -95,3 +95,8 @@ class Ledger(Result):
             f"{getattr(self, headline)[-1]:.3f} after {len(self.received) - 1} of "
             f"{len(self.questions)} questions>"
         )
+
+
+def ledger_fields(figures: dict[str, Any]) -> dict[str, Any]:
+    """Those of the figures that every ledger has."""
+    return {f.name: figures[f.name] for f in fields(Ledger) if f.name in figures}

@@ -71,8 +71,8 @@ class HasOrderBooks(ABC):
 
 class HasPairInformation(ABC):
     @abstractmethod
-    def _pair_information(self) -> Floats:
-        """(Q, Q): the mutual information of every two answers."""
+    def _pair_information(self, columns: Ints) -> Floats:
+        """The mutual information of every two of these answers."""
 
 
 class HasDrops(ABC):
@@ -87,11 +87,24 @@ class HasVector(ABC):
         """The probability of every map, question 0 the fastest digit. Callers check the size."""
 
 
+class HasLabels(ABC):
+    """A prior whose maps have names."""
+
+    probabilities: Floats
+
+    @property
+    @abstractmethod
+    def labels(self) -> tuple[str, ...]:
+        """Those that are still possible, in the order of `probabilities`."""
+
+
 class Tabled:
     """A prior that may have come from a table."""
 
     notes: tuple[str, ...] = ()
     """How the table was read."""
+    _caveats: tuple[str, ...] = ()
+    """Those of the notes on which every figure rests."""
     _rows_seen: float = 0.0
     """If it was fitted, to how many rows."""
     _markers: Sequence[str] = ()

@@ -22,5 +22,16 @@ class Result:
 
         return pd.DataFrame(self._columns()).rename_axis(self._INDEX)
 
+    def __repr__(self) -> str:
+        columns = self._columns()
+        rows = max(map(len, columns.values()))
+        return f"<{type(self).__name__}: {rows:,} rows of {', '.join(columns)}>"
+
+    def _repr_html_(self) -> str:
+        """How a notebook shows it."""
+        from leveraged.views.notebook import as_html
+
+        return as_html(self)
+
     def _columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._COLUMNS}

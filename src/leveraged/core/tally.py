@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from leveraged.core.ledger import ratio
+from leveraged.core.ledger import difference, ratio
 from leveraged.kernels.jit import Floats
 
 
@@ -16,12 +16,12 @@ class Tally:
         self._unit, self._with_excess = 0.0, with_excess
         self._mean = self._squares = self._with_received = np.zeros((1, 1))
         self._infinite = np.zeros((1, 1), bool)
-        self._spent: Floats | float = 0.0
+        self._spent = np.zeros((2, 1))  # Costs are no bits: their sum, and that of their squares.
 
     def add(self, books: Floats, counts: Floats | None = None) -> None:
         """`books` is (3 or all of BOOKS, length, N): independent samples, each `counts` times."""
         counts = np.ones(books.shape[2]) if counts is None else counts
-        self._spent = self._spent + books[-1] @ counts
+        self._spent = self._spent + np.stack([books[-1], books[-1] ** 2]) @ counts
         with np.errstate(invalid="ignore"):
             samples = np.concatenate([books[:3], books[1:3, :1] - books[1:3], books[3:4]])
         finite = np.isfinite(samples)
@@ -46,7 +46,10 @@ class Tally:
         means = np.where(self._infinite, np.inf, self._unit * self._mean)
         figures = dict(zip(("received", "remaining", "loss"), means, strict=False))
         figures |= {"excess": means[5]} if self._with_excess else {}
-        figures |= {"spent": self._spent / self.count} if len(means) > 5 else {}
+        if len(means) > 5:
+            spent, squares = self._spent / self.count
+            error = np.sqrt(difference(squares, spent**2).clip(0) / (self.count - 1))
+            figures |= {"spent": spent, "spent_stderr": error}
         return figures | {"stderr": self._stderr(), "samples": round(self.count)}
 
     def _stderr(self) -> dict[str, Floats]:

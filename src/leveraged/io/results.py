@@ -12,6 +12,7 @@ import numpy as np
 from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.design import Design
 from leveraged.analysis.expected import Curve
+from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
 from leveraged.analysis.plan import Plan
@@ -27,10 +28,20 @@ from leveraged.io.saved_priors import prior_json
 from leveraged.io.specs import to_toml
 from leveraged.kernels.jit import Floats
 
-SUFFIXES = (".csv", ".json")
 _KINDS: dict[str, type[Result]] = {
     kind.__name__.lower(): kind
-    for kind in (Circuit, Correlators, Curve, Design, Ledger, Limit, Measurement, Plan, Run)
+    for kind in (
+        Circuit,
+        Correlators,
+        Curve,
+        Design,
+        Forecast,
+        Ledger,
+        Limit,
+        Measurement,
+        Plan,
+        Run,
+    )
 }
 
 
@@ -42,7 +53,8 @@ def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
     """
     path = Path(path)
     suffixes = [
-        *SUFFIXES,
+        ".csv",
+        ".json",
         *[".toml"] * isinstance(result, Design),
         *[".aag"] * isinstance(result, Circuit),
     ]
@@ -104,6 +116,8 @@ def _restore(value: Any, kind: Any) -> Any:
         return {key: np.array(item, float) for key, item in value.items()}
     if kind == dict[str, Ledger]:
         return {key: _from_record(item) for key, item in value.items()}
+    if kind == dict[int, Curve]:
+        return {int(key): _from_record(item) for key, item in value.items()}
     if kind == Tree | None:
         return value | {"rows": [_restore(labels, None) for labels in value["rows"]]}
     return tuple(_restore(item, None) for item in value) if isinstance(value, list) else value

@@ -15,6 +15,7 @@ from leveraged.core.memory import capacity
 from leveraged.core.protocols import (
     Books,
     HasExactCurve,
+    HasLabels,
     HasOrderBooks,
     HasPairInformation,
     HasVector,
@@ -36,7 +37,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Catalog(Tabled, HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd, HasVector):
+class Catalog(
+    Tabled, HasLabels, HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd, HasVector
+):
     """The rows of `table` are the maps and its columns the questions.
 
     `weight` is a column's name or one number a row; without it, rows are equally likely. `label`
@@ -56,10 +59,8 @@ class Catalog(Tabled, HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd
         self.probabilities, self._labels = normalized(table.counts), table.labels
         self._keep(self.probabilities > 0)
         rows = count(len(self._labels), "row")
-        self.notes = (
-            *table.notes,
-            f"The table was read as a catalog: its {rows} are all there is.",
-        )
+        self._caveats = (f"The table was read as a catalog: its {rows} are all there is.",)
+        self.notes = (*table.notes, *self._caveats)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -126,8 +127,9 @@ class Catalog(Tabled, HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd
     def _order_seconds(self, upto: int) -> float:
         return self._rows.order_seconds(upto)
 
-    def _pair_information(self) -> Floats:
-        return self._rows.pair_information()
+    def _pair_information(self, columns: Ints) -> Floats:
+        rows = self._rows
+        return Rows(rows.codes[columns], rows.weights, rows.sizes[columns]).pair_information()
 
     def _crowd(self) -> Crowd:
         return RowCrowd.of(self.space, self._rows)

@@ -50,19 +50,22 @@ class Fitted(Tabled, HasRows, HasCrowd):
         self._markers = self._table.markers
         self._fits: dict[int, Mixture] = {}
         rows = f"{self._rows_seen:,.0f}"
-        self.notes = (*self._table.notes, f"The table was read as a sample of {rows} rows.")
+        self._caveats = (f"The table was read as a sample of {rows} rows.",)
         if (self._table.counts % 1).any():
-            self.notes += ("Its weights are no whole counts, so that is their effective number.",)
+            self._caveats += (
+                "Its weights are no whole counts, so that is their effective number.",
+            )
         elif self._table.counts.max() > 1:
-            self.notes += (
+            self._caveats += (
                 "Its weights were read as counts of equal rows. If each line is one respondent, "
                 "give --survey-weight instead, or the figures will be far too good.",
             )
         if self._rows_seen < _TRUSTED:
-            self.notes += (
+            self._caveats += (
                 f"{rows} rows are too few to trust a fit. If they list every possibility, "
                 "read them with --catalog.",
             )
+        self.notes = (*self._table.notes, *self._caveats)
 
     def fit(
         self,

@@ -31,4 +31,5 @@ class Noisy(Mixture):
         right = np.where(sizes > 1, 1 - noise, 1)
         laws = np.where(answers == rows.codes.T[:, None, :], right, wrong)
         super().__init__(rows.weights, laws, space=prior.space)
-        self.notes = prior.notes if isinstance(prior, Tabled) else ()
+        if isinstance(prior, Tabled):
+            self.notes, self._caveats = prior.notes, prior._caveats

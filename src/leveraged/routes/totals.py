@@ -59,7 +59,8 @@ def add_up(
             if time.monotonic() - saved > _SAVE_SECONDS:
                 save()
                 saved = time.monotonic()
-            workers.report(min(share, 1))
+            workers.report(min(share, 0.99))
     finally:
         save()
+    workers.report(1)
     return total

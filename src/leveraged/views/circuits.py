@@ -2,10 +2,10 @@
 
 from leveraged.circuits.circuit import Circuit
 from leveraged.core.words import count
-from leveraged.views.layout import page, paragraph
+from leveraged.views.layout import Lines, Part
 
 
-def circuit_text(circuit: Circuit) -> str:
+def circuit_summary(circuit: Circuit) -> list[Part]:
     names = [f"b{bit}" for bit in range(circuit.n)] + [f"g{at + 1}" for at in range(circuit.size)]
 
     def spell(literal: int) -> str:
@@ -16,11 +16,11 @@ def circuit_text(circuit: Circuit) -> str:
     verdict = f"proven smallest by {circuit.method}"
     if not circuit.proven:
         verdict = f"not proven smallest: the least is from {circuit.lower_bound} to {circuit.size}"
-    return page(
-        paragraph(f"{count(circuit.size, 'AND gate')}, {verdict}."),
-        "\n".join(lines),
-        paragraph(
+    return [
+        (f"{count(circuit.size, 'AND gate')}, {verdict}."),
+        Lines(lines),
+        (
             f"b0 is the question's lowest bit, and ~ negates. Support {circuit.support}, image "
             f"{circuit.image}, footprint {circuit.footprint}, bias {circuit.bias}."
         ),
-    )
+    ]

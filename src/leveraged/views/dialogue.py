@@ -9,8 +9,9 @@ from leveraged.core.belief import answer_matrix
 from leveraged.core.bins import answer_meant
 from leveraged.core.errors import InputError, listing, unknown
 from leveraged.core.goal import BLANK
+from leveraged.core.protocols import HasLabels
 from leveraged.core.words import count
-from leveraged.views.layout import grid, paragraph
+from leveraged.views.layout import Grid, Part, as_text
 from leveraged.views.text import figure
 
 _DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")
@@ -73,7 +74,7 @@ def _conclusion(questioner: Questioner) -> str:
     learner, received, cleared = questioner.learner, questioner.received, questioner.cleared
     total = f"In all: {figure(received)} bits received, {figure(cleared)} cleared"
     total += f", a leverage of {figure(cleared / received)}." if received else "."
-    parts = [paragraph(total + " No uncertainty is left." * (questioner.remaining == 0))]
+    parts: list[Part] = [total + " No uncertainty is left." * (questioner.remaining == 0)]
 
     matrix, space = answer_matrix(learner), learner.space
     if columns := questioner.open_targets:
@@ -82,20 +83,20 @@ def _conclusion(questioner: Questioner) -> str:
             for at in columns
         ]
         parts.append(_chances(("question", "predicted"), rows))
-    if hasattr(learner, "labels") and hasattr(learner, "probabilities"):
+    if isinstance(learner, HasLabels):
         labels, chances = learner.labels, learner.probabilities
         fitting = [(labels[at], chances[at]) for at in np.argsort(-chances, kind="stable")]
         verb = "fits" if len(labels) == 1 else "fit"
         parts.append(_chances((f"{count(len(labels), 'row')} still {verb}",), fitting[:_SHOWN]))
         parts += [f"The {_SHOWN} likeliest are shown."] * (len(labels) > _SHOWN)
-    return "\n\n".join(parts)
+    return as_text(*parts)
 
 
-def _chances(headings: tuple[str, ...], rows: list[Any]) -> str:
+def _chances(headings: tuple[str, ...], rows: list[Any]) -> Grid:
     *names, chances = zip(*rows, strict=True)
     columns = [[heading, *cells] for heading, cells in zip(headings, names, strict=True)]
-    return grid([*columns, ["chance", *(f"{c:.0%}" for c in chances)]], range(len(headings)))
+    return Grid([*columns, ["chance", *(f"{c:.0%}" for c in chances)]], range(len(headings)))
 
 
 def _say(text: str) -> None:
-    print(paragraph(text))
+    print(as_text(text))

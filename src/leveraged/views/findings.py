@@ -8,19 +8,18 @@ from leveraged.analysis.run import Run
 from leveraged.core.errors import listing
 from leveraged.core.ledger import Ledger
 from leveraged.core.words import count
+from leveraged.kernels.jit import Floats
 from leveraged.views.text import figure
 
-_RULED_OUT = (
-    "The truth can give answers that the learner rules out, and those cost infinitely much."
-)
+RULED_OUT = "The truth can give answers that the learner rules out, and those cost infinitely much."
 
 
 def entry(result: Ledger, column: str, asked: int) -> str:
     """One figure of the ledger, with its error if it is sampled."""
     if asked >= len(result.received):
         return ""
-    error = result.stderr[column][asked] if result.stderr and column in result.stderr else None
-    return figure(getattr(result, column)[asked], error)
+    errors = (result.stderr or {}).get(column, getattr(result, f"{column}_stderr", None))
+    return figure(getattr(result, column)[asked], None if errors is None else errors[asked])
 
 
 def headline(result: Ledger) -> tuple[str, str]:
@@ -45,12 +44,17 @@ def curve_method(curve: Curve) -> str:
     return f"Exact over all {sets} ({curve.method})."
 
 
+def halfway(left: Floats) -> int:
+    """After how many questions half is cleared, or else the last."""
+    return int(np.argmax(left <= left[0] / 2)) or len(left) - 1
+
+
 def curve_finding(curve: Curve) -> str:
     """How soon half the table is cleared, at what price, and what the first answer frees."""
     (column, ratio), apart = headline(curve), curve._scored_apart
     left = getattr(curve, column)
     if not np.isfinite(left + curve.received).all():
-        return _RULED_OUT
+        return RULED_OUT
     if left[0] == 0:
         return "Every answer is certain from the start, so there is nothing to learn."
     if curve.received[-1] == 0:
@@ -59,11 +63,10 @@ def curve_finding(curve: Curve) -> str:
         return (
             "The learner infers nothing from one answer to another: each bit received clears one."
         )
-    shares = 1 - left / left[0]
-    asked = int(np.argmax(shares >= 0.5)) or len(shares) - 1
+    asked = halfway(left)
     finding = (
         f"Asking {asked:,} of the {count(len(curve.questions), 'question')} at random clears "
-        f"{shares[asked]:.0%} of the {figure(left[0])} bits of {_left(curve)}, for "
+        f"{1 - left[asked] / left[0]:.0%} of the {figure(left[0])} bits of {_left(curve)}, for "
         f"{entry(curve, 'received', asked)} bits received: each bit received "
         f"{'earns' if apart else 'clears'} {entry(curve, ratio, asked)}."
     )
@@ -123,7 +126,7 @@ def plan_finding(plan: Plan) -> str:
     if not steps or not own[0]:
         return "No question is worth asking."
     if not np.isfinite(own + plan.received).all():
-        return _RULED_OUT
+        return RULED_OUT
     finding = (
         f"Asking {'up to ' * plan.adaptive}{count(steps, 'question')} this way clears "
         f"{1 - own[-1] / own[0]:.0%} of the {figure(own[0])} bits of {_left(plan)}, for "

@@ -2,10 +2,10 @@
 
 import io
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -13,15 +13,16 @@ from matplotlib.ticker import MaxNLocator
 from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.design import Design
 from leveraged.analysis.expected import Curve
+from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
 from leveraged.analysis.plan import Plan
 from leveraged.core.errors import InputError, unknown
-from leveraged.core.files import replace
 from leveraged.core.ledger import Ledger, difference
 from leveraged.core.result import Result
 from leveraged.views import theory
 from leveraged.views.findings import headline
+from leveraged.views.text import printable
 from leveraged.views.trees import draw_tree
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#2a6fbb", "#e8853a", "#2fa37c", "#666666"
@@ -33,9 +34,11 @@ def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **s
 
     The first `kind` is the default. Any ledger has "leverage" and "bits" (stacked), and a curve
     has "exit". A plan has "strategies" first, and "tree" (to `depth=`) if adaptive. A limit and a
-    design have "leverage" and "profile". `style`, such as `label=`, goes to Matplotlib.
+    design have "leverage" and "profile", a forecast "information", and correlators "correlators".
+    `style`, such as `label=`, goes to Matplotlib.
     """
-    kinds = _kinds(result)
+    if not (kinds := kinds_of(result)):
+        raise InputError(f"A {type(result).__name__} has no plot. Give a curve, a plan or a limit.")
     kind = kind or next(iter(kinds))
     if kind not in kinds:
         raise unknown("kind of plot", kind, kinds, f" for this {type(result).__name__.lower()}")
@@ -48,27 +51,33 @@ def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **s
     return ax
 
 
-def save_chart(result: Result, path: Path) -> None:
-    """The first two kinds of plot side by side, in the format that the path names."""
-    kinds = list(_kinds(result))[:2]
-    chart = Figure(figsize=(13, 5.5) if "tree" in kinds else (11, 4.2), layout="constrained")
-    widths = [1.7 if kind == "tree" else 1 for kind in kinds]
-    for kind, ax in zip(
-        kinds, chart.subplots(1, len(kinds), width_ratios=widths, squeeze=False)[0], strict=True
-    ):
+def chart(
+    result: Result, suffix: str, *kinds: str, size: tuple[float, float] | None = None
+) -> bytes:
+    """A file with these kinds of plot side by side, by default the first two."""
+    kinds = kinds or tuple(kinds_of(result))[:2]
+    size = size or ((13, 5.5) if "tree" in kinds else (5.5 * len(kinds), 4.2))
+    figure, widths = Figure(size, layout="constrained"), [1 + 0.7 * (k == "tree") for k in kinds]
+    axes = figure.subplots(1, len(kinds), width_ratios=widths, squeeze=False)[0]
+    for kind, ax in zip(kinds, axes, strict=True):
         plot(result, kind, ax=ax)
     content = io.BytesIO()
-    chart.savefig(content, format=path.suffix[1:].lower(), dpi=130)
-    replace(path, content.getvalue())
+    with rc_context({"svg.hashsalt": "leveraged"}):  # With no date either, a rerun is the same.
+        undated: dict[str, Any] = {"metadata": {"Date": None}} if suffix == "svg" else {}
+        figure.savefig(content, format=suffix, dpi=130, **undated)
+    return content.getvalue()
 
 
-def _kinds(result: Result) -> dict[str, Callable[[Any, Axes, dict[str, Any]], None]]:
+def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, dict[str, Any]], None]]:
+    """What can be drawn of this result, the default first."""
+    if isinstance(result, Forecast):
+        return {"information": _information}
     if isinstance(result, Correlators):
         return {"correlators": theory.draw_correlators}
     if isinstance(result, Limit | Design):
         return {"leverage": theory.draw_leverage, "profile": theory.draw_profile}
     if not isinstance(result, Ledger):
-        raise InputError(f"A {type(result).__name__} has no plot. Give a curve, a plan or a limit.")
+        return {}
     if not isinstance(result, Plan):
         return {"leverage": _leverage, "bits": _bits} | (
             {"exit": _exit} if isinstance(result, Curve) else {}
@@ -85,9 +94,7 @@ def _line(result: Ledger, column: str, ax: Axes, style: dict[str, Any]) -> None:
     marks: dict[str, Any] = {"marker": "o", "markersize": 4} if len(asked) <= _DISCRETE else {}
     (line,) = ax.plot(asked, values, **(marks | style))
     if result.stderr:
-        band, color = 2 * result.stderr[column], line.get_color()
-        values = np.where(np.isfinite(values), values, np.nan)
-        ax.fill_between(asked, values - band, values + band, color=color, alpha=0.25, linewidth=0)
+        theory.draw_band(ax, asked, values, result.stderr[column], line.get_color())
 
 
 def _strategies(result: Plan, ax: Axes, style: dict[str, Any]) -> None:
@@ -154,6 +161,18 @@ def _exit(result: Curve, ax: Axes, style: dict[str, Any]) -> None:
     ax.plot(revealed, result.exit(revealed), **style)
     ax.set_title("EXIT function" + " (sampled)" * (not result.exact), loc="left")
     ax.set(xlabel="chance that each other answer is known", ylabel="bits in a fresh answer")
+
+
+def _information(result: Forecast, ax: Axes, style: dict[str, Any]) -> None:
+    look: dict[str, Any] = {"cmap": "Blues", "vmin": 0}
+    image = ax.imshow(result.information, **(look | style))
+    ax.figure.colorbar(image, ax=ax, label="bits cleared")
+    if len(result.questions) <= _DISCRETE // 2:
+        names = [printable(name)[:20] for name in result.questions]
+        ax.set_xticks(range(len(names)), names, rotation=90, size=8, parse_math=False)
+        ax.set_yticks(range(len(names)), names, size=8, parse_math=False)
+    ax.set_title("Which questions inform which", loc="left")
+    ax.set(xlabel="informed", ylabel="asked")
 
 
 def _label(ax: Axes, result: Ledger, title: str, unit: str) -> None:

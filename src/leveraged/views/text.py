@@ -1,6 +1,7 @@
 """Figures and names as text."""
 
 import math
+import unicodedata
 
 
 def figure(value: float, error: float | None = None) -> str:
@@ -24,4 +25,9 @@ def _with_error(value: float, error: float) -> str:
 
 def printable(name: str) -> str:
     """A table's text with its control characters spelled out, so that none acts on the screen."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in name)
+    return "".join(char if _harmless(char) else repr(char)[1:-1] for char in name)
+
+
+def _harmless(char: str) -> bool:
+    """Wide and no-break spaces are, and so are the joiners of Persian words and of emoji."""
+    return char.isprintable() or unicodedata.category(char) == "Zs" or char in "\u200c\u200d"

@@ -8,7 +8,7 @@ from leveraged.analysis.correlators import Correlators
 from leveraged.analysis.design import Design
 from leveraged.analysis.limit import Limit
 from leveraged.kernels.jit import Floats
-from leveraged.views.layout import grid, page, paragraph
+from leveraged.views.layout import Grid, Part
 from leveraged.views.text import figure
 
 if TYPE_CHECKING:
@@ -17,22 +17,22 @@ if TYPE_CHECKING:
 _EACH = 64  # Up to this many correlators are shown one by one.
 
 
-def limit_text(limit: Limit) -> str:
+def limit_summary(limit: Limit) -> list[Part]:
     last = int(limit.t.argmax())
-    return page(
-        paragraph(
+    return [
+        (
             f"The limit of infinitely many questions, in bits a question. At first an answer "
             f"holds {figure(limit.eta0)} (eta0); gamma is what a fresh one holds at t."
         ),
-        _table({name: getattr(limit, name) for name in limit._COLUMNS}),
-        paragraph(
+        *_table({name: getattr(limit, name) for name in limit._COLUMNS}),
+        (
             f"With {limit.t[last]:.0%} of the questions asked, each bit received has cleared "
             f"{figure(limit.leverage[last])}."
         ),
-    )
+    ]
 
 
-def design_text(design: Design) -> str:
+def design_summary(design: Design) -> list[Part]:
     columns = {"leverage": design.leverage, "received": design.received}
     if _in_the_limit(design):
         columns = {
@@ -43,10 +43,10 @@ def design_text(design: Design) -> str:
         }
     else:
         columns = {"asked": design.at, **columns, "increment": design.increments}
-    return page("What the wanted curve requires:", _table(columns))
+    return ["What the wanted curve requires:", *_table(columns)]
 
 
-def correlators_text(result: Correlators) -> str:
+def correlators_summary(result: Correlators) -> list[Part]:
     shells, width = result.shell, len(result.values).bit_length() - 1
     rows = [("shell", "masks", "sum of squares", "mask", "correlator")]
     for shell in range(width + 1):
@@ -58,22 +58,22 @@ def correlators_text(result: Correlators) -> str:
             rows.append((*(("", "", "") if at else summary), *cells))
     which = "Every correlator" if len(shells) <= _EACH else "The strongest correlator"
     estimate = ", ".join(map(figure, result.second_order))
-    return page(
-        paragraph(f"{which} of each shell. In a mask, question 0 is on the right."),
-        grid([list(column) for column in zip(*rows, strict=True)], text=()),
-        paragraph(f"To second order, which holds near the uniform prior, G is {estimate}."),
-    )
+    return [
+        (f"{which} of each shell. In a mask, question 0 is on the right."),
+        Grid([list(column) for column in zip(*rows, strict=True)]),
+        (f"To second order, which holds near the uniform prior, G is {estimate}."),
+    ]
 
 
 def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
     """With a limit's finite sizes closing in on it."""
-    for name, ledger in getattr(result, "finite", {}).items():
+    for n, ledger in getattr(result, "finite", {}).items():
         look: dict[str, Any] = {"marker": ".", "linewidth": 1} if len(ledger.received) < 40 else {}
-        label = name + " (sampled)" * (not ledger.exact)
+        label = f"n = {n}" + " (sampled)" * (not ledger.exact)
         shares, leverage = np.linspace(0, 1, len(ledger.received)), ledger.leverage
         (line,) = ax.plot(shares, leverage, label=label, **look)
         if ledger.stderr:
-            _band(ax, shares, leverage, ledger.stderr["leverage"], color=line.get_color())
+            draw_band(ax, shares, leverage, ledger.stderr["leverage"], color=line.get_color())
     _draw(result, result.leverage, ax, style, "Leverage", "bits cleared per bit received")
     ax.axhline(1, color="grey", linestyle="--", linewidth=1)
     finite = result.leverage[np.isfinite(result.leverage)]
@@ -82,16 +82,13 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> 
 
 
 def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
-    for name, ledger in getattr(result, "finite", {}).items():
-        questions = len(ledger.questions)
-        shares, unasked = np.linspace(0, 1, questions + 1), np.arange(questions, 0, -1)
-        steps = ledger.remaining[:-1] / unasked
-        label = name + " (sampled)" * (not ledger.exact)
+    for n, ledger in getattr(result, "finite", {}).items():
+        shares, steps = np.linspace(0, 1, len(ledger.questions) + 1), ledger.increments
+        label = f"n = {n}" + " (sampled)" * (not ledger.exact)
         stairs = ax.stairs(steps, shares, baseline=None, label=label)
-        if ledger.stderr:
-            errors = ledger.stderr["remaining"][:-1] / unasked
+        if (errors := ledger.increments_stderr) is not None:
             ends = shares.repeat(2)[1:-1]
-            _band(ax, ends, steps.repeat(2), errors.repeat(2), color=stairs.get_edgecolor())
+            draw_band(ax, ends, steps.repeat(2), errors.repeat(2), color=stairs.get_edgecolor())
     gamma = result.gamma if isinstance(result, Limit) else result.increments
     _draw(result, gamma, ax, style, "Profile", "bits in a fresh answer")
     ax.set_ylim(bottom=0)
@@ -114,8 +111,9 @@ def draw_correlators(result: Correlators, ax: "Axes", style: dict[str, Any]) -> 
     ax.set_title("Correlators", loc="left")
 
 
-def _band(ax: "Axes", at: Floats, values: Floats, errors: Floats, color: Any) -> None:
+def draw_band(ax: "Axes", at: np.ndarray, values: Floats, errors: Floats, color: Any) -> None:
     """Two standard errors to each side."""
+    values = np.where(np.isfinite(values), values, np.nan)
     low, high = values - 2 * errors, values + 2 * errors
     ax.fill_between(at, low, high, color=color, alpha=0.25, linewidth=0)
 
@@ -137,7 +135,7 @@ def _draw(
     ax.legend(frameon=False)
 
 
-def _table(columns: dict[str, Floats]) -> str:
+def _table(columns: dict[str, Floats]) -> list[Part]:
     length = len(next(iter(columns.values())))
     step = next((length // parts for parts in (10, 16) if length % parts == 1), length // 20 + 1)
     rows = sorted({*range(0, length, step if length > 25 else 1), length - 1})
@@ -151,5 +149,5 @@ def _table(columns: dict[str, Floats]) -> str:
         ]
         for name, values in columns.items()
     ]
-    thinned = f"\n\n{len(rows)} of {length:,} rows shown; --json and -o give all."
-    return grid(cells, text=()) + thinned * (len(rows) < length)
+    thinned = f"{len(rows)} of {length:,} rows shown; --json and -o give all."
+    return [Grid(cells), thinned * (len(rows) < length)]

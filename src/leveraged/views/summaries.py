@@ -1,66 +1,94 @@
-"""Results as tables that fit 80 columns."""
+"""Each result as a few short tables and sentences."""
 
 import functools
 
 import numpy as np
 
 from leveraged.analysis.expected import Curve
+from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.core.ledger import Ledger
 from leveraged.core.result import Result
 from leveraged.core.words import count
 from leveraged.views import findings, theory
-from leveraged.views.circuits import circuit_text
-from leveraged.views.layout import grid, page, paragraph
+from leveraged.views.circuits import circuit_summary
+from leveraged.views.layout import Grid, Lines, Part
+from leveraged.views.text import figure
 from leveraged.views.trees import tree_lines
 
 _ROWS = 25
 
 
 @functools.singledispatch
-def render(result: Result) -> str:
+def summary(result: Result) -> list[Part]:
     """The result's tables, and what they mean."""
     raise NotImplementedError
 
 
-for text in theory.limit_text, theory.design_text, theory.correlators_text, circuit_text:
-    render.register(text)
+summary.register(theory.limit_summary)
+summary.register(theory.design_summary)
+summary.register(theory.correlators_summary)
+summary.register(circuit_summary)
 
 
-@render.register
-def _(curve: Curve) -> str:
-    names = ("received", "remaining", "deduced", "leverage")
-    if curve._scored_apart:
-        names = ("received", "loss", "earned", "leverage")
-    columns = {name: name for name in names} | (
-        {} if curve.excess is None else {"excess": "excess"}
-    )
-    return page(
-        paragraph(findings.curve_method(curve) + " Figures are bits, or bits per bit."),
-        ledger_table(curve, columns),
-        _thinning(curve),
-        paragraph(findings.curve_finding(curve) + findings.yardstick(curve)),
-    )
+@summary.register
+def _(ledger: Ledger) -> list[Part]:
+    names = ["received", "remaining", "deduced", "leverage"]
+    if ledger._scored_apart:
+        names = [
+            "received",
+            "loss",
+            "earned",
+            "leverage",
+            *["excess"] * (ledger.excess is not None),
+        ]
+    return [ledger_table(ledger, {name: name for name in names}), _thinning(ledger)]
 
 
-@render.register
-def _(run: Run) -> str:
+@summary.register
+def _(forecast: Forecast) -> list[Part]:
+    best = np.argsort(-forecast.drop, kind="stable")[:_ROWS]
+    columns = [["question", *(forecast.questions[at] for at in best)]]
+    columns += [[name, *map(figure, getattr(forecast, name)[best])] for name in forecast._COLUMNS]
+    return [
+        "The bits that each question is expected to cost, and to clear from the whole table:",
+        Grid(columns, text=[0]),
+        f"The best {_ROWS} are shown." * (len(forecast.questions) > _ROWS),
+    ]
+
+
+@summary.register
+def _(curve: Curve) -> list[Part]:
+    return [
+        (findings.curve_method(curve) + " Figures are bits, or bits per bit."),
+        *summary.dispatch(Ledger)(curve),
+        (findings.curve_finding(curve) + findings.yardstick(curve)),
+    ]
+
+
+@summary.register
+def _(run: Run) -> list[Part]:
     names = {"question": ["", *run.order], "answer": ["", *run.answers]}
-    state = {"surprisal": "surprisal", "table": "remaining", "belief": "belief", "store": "store"}
+    state = {
+        "surprisal": "surprisal",
+        "remaining": "remaining",
+        "belief": "belief",
+        "store": "store",
+    }
     gains = {"step leverage": "step_leverage", "leverage": "leverage"}
-    return page(
+    return [
         "Each answer, and the entropies after it, in bits:",
         ledger_table(run, state, names),
         "Its leverage, alone and with the answers before it, and the sources of its gain:",
         ledger_table(run, gains | {"windfall": "windfall", "tower": "tower"}),
         _thinning(run),
-        paragraph(findings.run_finding(run)),
-    )
+        (findings.run_finding(run)),
+    ]
 
 
-@render.register
-def _(plan: Plan) -> str:
+@summary.register
+def _(plan: Plan) -> list[Part]:
     left, ratio = findings.headline(plan)
     columns = {name: name for name in ("received", left, ratio)}
     if plan.costs:
@@ -72,30 +100,30 @@ def _(plan: Plan) -> str:
         for name, ledger in ({"this plan": plan} | plan.alternatives).items()
     ]
     sampled = not all(ledger.exact for ledger in plan.alternatives.values())
-    return page(
-        paragraph(findings.plan_method(plan)),
+    return [
+        (findings.plan_method(plan)),
         ledger_table(plan, columns, names),
         f"Bits {'of loss' if left == 'loss' else left}, by strategy"
         + " (± marks what is sampled)" * sampled
         + ":",
-        grid(strategies, text=()),
+        Grid(strategies),
         _thinning(plan),
-        grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",
+        Grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",
         _ties(plan),
-        paragraph(findings.plan_finding(plan)),
-    )
+        (findings.plan_finding(plan)),
+    ]
 
 
-def _ties(plan: Plan) -> str:
+def _ties(plan: Plan) -> Part:
     if plan.ties is None:
         return ""
-    sets = (paragraph(f"{at}: {', '.join(names)}") for at, names in enumerate(plan.ties, 1))
-    return "\n".join([f"The optimum is reached by {count(len(plan.ties), 'set')}:", *sets])
+    sets = (f"{at}: {', '.join(names)}" for at, names in enumerate(plan.ties, 1))
+    return Lines([f"The optimum is reached by {count(len(plan.ties), 'set')}:", *sets])
 
 
 def ledger_table(
     result: Ledger, figures: dict[str, str], names: dict[str, list[str]] | None = None
-) -> str:
+) -> Grid:
     """`figures` maps headings to columns of the ledger; `names` holds columns of text."""
     rows = _shown(len(result.received))
     names = names or {}
@@ -103,7 +131,7 @@ def ledger_table(
     columns += [[heading, *(cells[row] for row in rows)] for heading, cells in names.items()]
     for heading, column in figures.items():
         columns.append([heading, *(findings.entry(result, column, row) for row in rows)])
-    return grid(columns, text=range(1, 1 + len(names)))
+    return Grid(columns, text=range(1, 1 + len(names)))
 
 
 def _shown(length: int) -> list[int]:

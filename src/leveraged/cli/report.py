@@ -1,0 +1,46 @@
+"""`leveraged report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import leveraged as lv
+from leveraged.cli import options
+from leveraged.cli.output import progress_bar, show_notes
+from leveraged.cli.sources import Source
+from leveraged.core.files import check_output
+
+
+def report(
+    *,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to (.html).")],
+    title: Annotated[
+        str | None, Option(metavar="TEXT", help="The page's title.  [default: the source]")
+    ] = None,
+    limits: options.Limits,
+    truth: options.Truth = None,
+    test: options.Test = None,
+    sampling: options.Sampling,
+    machines: options.Machines,
+    source: Source,
+) -> None:
+    """All of it on one page, which works offline."""
+    check_output(output, [".html", ".htm"])
+    prior, nature = source.load_with(truth, test)
+    show_notes(getattr(prior, "notes", ()))
+    name = Path(source.source).name if Path(source.source).exists() else source.source
+    with progress_bar() as progress:
+        lv.report(
+            prior,
+            output,
+            limits.k,
+            title=title or ("standard input" if name == "-" else name),
+            truth=nature,
+            seed=source.seed,
+            progress=progress,
+            **limits.arguments(prior.space.questions),
+            **vars(sampling),
+            **vars(machines),
+        )
+    print(f"Wrote {output}. Open it in a browser.")

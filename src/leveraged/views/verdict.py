@@ -1,0 +1,88 @@
+"""The report's finding, for a reader who knows no information theory."""
+
+import math
+
+from leveraged.analysis.plan import Plan
+from leveraged.core.errors import listing
+from leveraged.core.ledger import Ledger
+from leveraged.core.words import count
+from leveraged.views import findings
+
+_GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
+
+
+def cleared(ledger: Ledger, column: str, asked: int) -> tuple[float, str]:
+    """The share of `column` that is gone, also as text with its error if it is sampled."""
+    left = getattr(ledger, column)
+    if not (0 < left[0] < math.inf and left[asked := min(asked, len(left) - 1)] < math.inf):
+        return 0.0, "-"
+    share = float(1 - left[asked] / left[0])
+    if not ledger.stderr:
+        text = f"{share:z.{int(abs(share) < 0.1)}%}"
+        return share, "over 99%" if text == "100%" and share < 1 else text
+    errors = ledger.stderr[column]  # As if start and end erred apart; they mostly err together.
+    error = math.hypot(errors[asked], (1 - share) * errors[0]) / left[0]
+    digits = int(error < 0.01)
+    return share, f"{100 * share:z.{digits}f}{_GIVE_OR_TAKE}{error:.{digits}%}"
+
+
+def verdict(fixed: Plan, adaptive: Plan) -> list[str]:
+    """One sentence that stands alone, then those that explain it."""
+    column, ratio = findings.headline(fixed)
+    steps, left = len(fixed.received) - 1, getattr(fixed, column)
+    if fixed.remaining[0] == 0:
+        return ["Every answer is certain from the start, so there is nothing to learn."]
+    if not steps or not fixed.received[-1]:
+        return ["No question that may be asked tells anything about the answers wanted."]
+    if not math.isfinite(left.sum() + fixed.received[-1]):
+        return [findings.RULED_OUT, "The figures by its own belief follow, but do not trust them."]
+    (_, best), (_, by_chance), (_, reacting) = (
+        cleared(ledger, column, len(ledger.received) - 1)
+        for ledger in (fixed, fixed.alternatives["random order"], adaptive)
+    )
+    about = listing(fixed.targets, 3) if fixed.targets else "all the answers"
+    known = listing([f"{q}={a}" for q, a in fixed.given.items()], 3)
+    return [
+        f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears {best} of the "
+        f"uncertainty about {about}" + f", given {known}" * bool(known) + ".",
+        f"Ask {listing(fixed.order or (), 5)}. As many questions at random clear {by_chance}. "
+        f"Choosing each question after hearing the last answer clears {reacting}.",
+        _leverage(fixed, ratio, steps),
+    ]
+
+
+def at_random(curve: Ledger) -> str:
+    """How many random questions it takes to clear half."""
+    column = findings.headline(curve)[0]
+    left = getattr(curve, column)
+    if not 0 < left[0] < math.inf:
+        return ""
+    asked = findings.halfway(left)
+    return (
+        f"Before any question, {left[0]:,.1f} bits are uncertain. Asking {asked:,} of the "
+        f"{count(len(curve.questions), 'question')} at random clears "
+        f"{cleared(curve, column, asked)[1]} of that."
+    )
+
+
+def trust(ledger: Ledger) -> str:
+    """How far the figures can be relied on."""
+    if ledger.method == "held-out rows":
+        return (
+            f"Measured on {ledger.samples:,} rows, each predicted by a model that had not seen "
+            "it; ± is one standard error."
+        )
+    return "Exact: every possible answer is counted." if ledger.exact else findings.sampling(ledger)
+
+
+def _leverage(plan: Plan, ratio: str, steps: int) -> str:
+    value, error = getattr(plan, ratio)[steps], plan.stderr[ratio][steps] if plan.stderr else 0
+    shown = f"{value:,.2f}" + f"{_GIVE_OR_TAKE}{error:.2f}" * bool(plan.stderr)
+    text = f"Each bit that these answers tell clears {shown} bits of uncertainty: their leverage."
+    if plan.targets:
+        return text
+    if value + 2 * error < 0.98:
+        return f"{text} Below 1, the model's guesses about the other questions do harm."
+    if value - 2 * error < 1.02:
+        return f"{text} At about 1, they show next to nothing about the other questions."
+    return f"{text} All beyond 1 is deduced about questions that nobody asked."

@@ -1,0 +1,226 @@
+"""The report page, in a real browser."""
+
+import json
+import os
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from selenium import webdriver
+from selenium.webdriver.common.action_chains import ActionChains
+from selenium.webdriver.support.select import Select
+
+import leveraged as lv
+import oracle
+from cases import DIGITS, Plain, catalog, close, coins, command, random_dense
+
+pytestmark = pytest.mark.xdist_group("browser")
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --disable-dev-shm-usage"
+)
+
+
+class Page:
+    def __init__(self, driver):
+        self.driver = driver
+
+    def open(self, path, width=1000):
+        size = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": width < 500}
+        self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        self.driver.get("about:blank")
+        self.driver.get_log("performance")
+        self.address = path.as_uri()
+        self.driver.get(self.address)
+
+    def all(self, selector):
+        return self.driver.find_elements("css selector", selector)
+
+    def texts(self, selector):
+        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)"
+        return self.driver.execute_script(script, selector)
+
+    def text(self, selector):
+        return " ".join(" ".join(self.texts(selector)).split())
+
+    def answer(self, name):
+        self.all("#answers button")[self.texts("#answers button span").index(name)].click()
+
+    def assert_clean(self):
+        """The console is empty, nothing but the page was requested, and nothing sticks out."""
+        assert self.driver.get_log("browser") == []
+        events = [json.loads(e["message"])["message"] for e in self.driver.get_log("performance")]
+        sent = [e["params"] for e in events if e["method"] == "Network.requestWillBeSent"]
+        addresses = {request["request"]["url"] for request in sent}
+        assert {a for a in addresses if not a.startswith("data:")} == {self.address}
+        assert self.driver.execute_script(
+            "const root = document.documentElement;"
+            "return root.scrollWidth <= root.clientWidth"
+            "&& [...document.images].every(image => image.naturalWidth > 0)"
+        )
+        assert not re.search(r"\b(nan|inf|(?<!is )undefined|None)\b", self.text("main"), re.I)
+
+
+@pytest.fixture(scope="module")
+def page():
+    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (browser and driver):
+        pytest.skip("needs chromium and chromedriver on the PATH")
+    options = webdriver.ChromeOptions()
+    options.binary_location = browser
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in FLAGS.split() + ["--no-sandbox"] * is_root:
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield Page(chrome)
+
+
+@pytest.fixture(scope="module")
+def digits(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "digits.html"
+    done = command("report", DIGITS, "--catalog", "--label", "digit", "-k", 4, "-o", path)
+    assert done.returncode == 0
+    return lv.load(DIGITS, catalog=True, label="digit"), path
+
+
+def test_the_finding_comes_first_and_has_the_plans_figures(page, digits):
+    prior, path = digits
+    page.open(path)
+    plan = lv.plan(prior, 4)
+    best, random = (1 - p.remaining / p.remaining[0] for p in (plan, lv.curve(prior)))
+    assert page.text("h1").startswith(f"Asking 4 of the 7 questions clears {best[4]:.0%} of")
+    assert page.texts("#best td") == [
+        cell
+        for at, name in enumerate(plan.order, 1)
+        for cell in (f"{at}. {name}", f"{best[at]:.0%}", f"{random[at]:.0%}")
+    ]
+    assert "read as a catalog" in page.text("#reading")
+    page.assert_clean()
+
+
+def test_clicks_follow_the_adaptive_plan(page, digits):
+    prior, path = digits
+    page.open(path, 360)
+    plan = lv.plan(prior, 4, adaptive=True)
+    for label in "1", "6", "8":
+        truth, heard, belief = prior.row(label), {}, prior
+        while question := plan.next_question(heard):
+            assert page.text("#question") == question
+            heard[question], belief = truth[question], belief.observe(question, truth[question])
+            page.answer(truth[question])
+        assert page.text("#rows") == f"Rows that fit: {', '.join(belief.labels)}."
+        assert page.text("#books").startswith(f"{np.log2(10 / len(belief.labels)):.2f} bits told")
+        cells = page.texts("#predictions td")
+        assert cells[1::3] == [truth[question] for question in cells[::3]]
+        page.all("#back")[0].click()
+        assert page.text("#question") == list(heard)[-1]
+        page.all("#restart")[0].click()
+        assert page.texts("#heard li") == []
+    page.assert_clean()
+
+
+def test_the_map_shows_the_share_that_one_answer_clears_of_another(page, tmp_path):
+    rows = [[0, 0, 0], [1, 0, 1], [2, 1, 0], [3, 1, 1], [3, 1, 1]]
+    prior, belief = catalog(rows), oracle.belief(rows, [1] * 5)
+    lv.report(prior, tmp_path / "page.html")
+    page.open(tmp_path / "page.html")
+
+    def share(asked, other):
+        return (
+            100 * oracle.mutual_information(belief, asked, other) / oracle.entropy(belief, [other])
+        )
+
+    Select(page.all("#informer")[0]).select_by_visible_text("1")
+    cells = page.texts("#informed td")
+    assert cells[::2] == ["0", "2"]
+    close([float(cell[:-1]) for cell in cells[1::2]], [share(1, 0), share(1, 2)], atol=0.7)
+    canvas = page.all("#links")[0]
+    page.driver.execute_script("arguments[0].scrollIntoView({block: 'center'})", canvas)
+    corner = (30 - canvas.size["width"] // 2, canvas.size["height"] // 2 - 10)
+    ActionChains(page.driver).move_to_element_with_offset(canvas, *corner).click().perform()
+    asked, shown, other = map(int, re.findall(r"\d+", page.text("#cell")))
+    assert asked != other
+    close(shown, share(asked, other), atol=0.7)
+    assert page.text("#informer option:checked") == str(asked)
+
+
+def test_names_stay_text(page, tmp_path):
+    attack = "</script><img src=x onerror=document.title='run'>"
+    names = ["<script>", attack, "<!--<script>", "$\\x$ {{ 7 * 7 }}", "w" * 300]
+    frame = pd.DataFrame([[f"<b>{a}", attack * (a % 2) + "x", a // 2, a % 3, a] for a in range(4)])
+    table = frame.set_axis(names, axis=1).set_axis([f"<i>{a}" for a in range(4)])
+    lv.report(lv.priors.Catalog(table), tmp_path / "page.html", title="</title><u>")
+    page.open(tmp_path / "page.html", 320)
+    assert page.text("#question") == "<script>"
+    page.answer("<b>1")
+    assert page.text("#rows") == "Rows that fit: <i>1."
+    assert sorted(page.texts("#informer option")) == sorted(names)
+    assert page.texts("#reading td:first-child") == names
+    assert page.driver.title.startswith("</title><u>:")
+    assert [len(page.all(tag)) for tag in ("script", "img", "i, u, #try b")] == [2, 3, 0]
+    page.all("summary")[0].click()
+    page.assert_clean()
+
+
+def test_541_questions_read_well_on_a_phone(page, tmp_path):
+    lv.report(coins(12, 541), tmp_path / "page.html", 3, samples=20)
+    assert (tmp_path / "page.html").stat().st_size < 1e6
+    page.open(tmp_path / "page.html", 360)
+    assert len(page.texts("#informer option")) == 541
+    assert "±" in page.text("#curve")
+    assert "Sampled from 20" in page.text("#finding")
+    assert page.all("main")[0].size["height"] < 6000
+    assert all(button.size["height"] >= 44 for button in page.all("button"))
+    page.answer("1")
+    page.assert_clean()
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "said"),
+    [
+        (lambda: catalog([[0]]), {}, "nothing to learn"),
+        (lambda: coins(2, 3), {"truth": coins(99, 3)}, "rules out"),
+        (
+            lambda: Plain(random_dense(3)),
+            {"given": {"0": "1"}, "targets": "2", "exclude": "2", "costs": {"1": 2}},
+            "about '2', given '0=1'",
+        ),
+        (
+            lambda: lv.load(pd.DataFrame(np.random.default_rng(0).random((40, 4)) < 0.5)),
+            {"k": 2},
+            "next to nothing about the other questions. The table was read as a sample of 40 "
+            "rows. 40 rows are too few to trust",
+        ),
+    ],
+)
+def test_a_finding_that_is_none_is_said_so(page, tmp_path, make, options, said):
+    lv.report(make(), tmp_path / "page.html", **options)
+    page.open(tmp_path / "page.html")
+    assert said in page.text("#finding")
+    page.assert_clean()
+
+
+def test_a_path_too_rare_for_the_page_says_so(page, tmp_path, monkeypatch):
+    monkeypatch.setattr("leveraged.analysis.walkthrough._WIDEST", 4)
+    lv.report(lv.priors.Mixture([1], [[[0.9] * 4, [0.1] * 4]]), tmp_path / "page.html")
+    for answer, ending in ("0", "No uncertainty is left"), ("1", "too rare"):
+        page.open(tmp_path / "page.html")
+        while page.texts("#answers button"):
+            page.answer(answer)
+        assert ending in page.text("#question")
+
+
+def test_a_bad_path_is_refused_before_the_work(tmp_path):
+    done = command("report", "missing.csv", "-o", "page.pdf", cwd=tmp_path)
+    assert (done.returncode, "End it in .html" in done.stderr) == (2, True)
+
+
+def test_a_notebook_shows_names_as_text():
+    prior = lv.priors.Catalog(pd.DataFrame({"<script>": ["<b>", "c"], "d": [0, 1]}))
+    for result in lv.plan(prior, adaptive=True), lv.run(prior, truth=0), lv.forecast(prior):
+        assert "&lt;script&gt;" in result._repr_html_()
+        assert not re.search("<script|<b>", result._repr_html_())
+    assert "g1 = b0 &amp; b1" in lv.circuit("8", 2)._repr_html_()
