@@ -60,9 +60,12 @@ def against_dit():
     import dit
 
     vector = random_vector(12)
-    ours, received = best(lambda: exact_curve(vector), 200)
     law = dit.Distribution([f"{j:012b}" for j in range(2**12)], vector)
-    theirs, expected = once(lambda: dit.multivariate.tse_complexity(law))
+    ours = theirs = math.inf
+    for _ in range(5):  # In turns, so that a slow spell of the machine favours neither.
+        seconds, received = best(lambda: exact_curve(vector), 1000)
+        other, expected = once(lambda: dit.multivariate.tse_complexity(law))
+        ours, theirs = min(ours, seconds), min(theirs, other)
     np.testing.assert_allclose((received - np.arange(13) / 12 * received[-1]).sum(), expected)
     speedup(f"dense Q = 12, times dit {dit.__version__}", ours, theirs, 10_000)
 

@@ -74,7 +74,8 @@ def __getattr__(name: str) -> object:
         return importlib.import_module(f"leveraged.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'leveraged' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"leveraged.{_HOMES[name]}"), name)
+    globals()[name] = getattr(importlib.import_module(f"leveraged.{_HOMES[name]}"), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

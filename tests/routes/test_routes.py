@@ -31,6 +31,7 @@ def test_route_matches_the_oracle(route, shredded, case, upto):
             patch.setattr(sweep, "_SLICE", (8, 8))
             patch.setattr(recursion, "_FRONT", 3)
             patch.setattr(recursion, "_PIECE", (4, 4))
+        patch.setattr(sweep, "_SHARED", 0)
         books = route(prior._rows, upto, workers).compute(workers)
     close(books, np.array(oracle.curve(belief))[:, : upto + 1])
 

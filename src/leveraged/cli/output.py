@@ -54,9 +54,8 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
     def draw(share: float) -> None:
         nonlocal drawn, latest
         now = time.monotonic()
-        first[:] = (
-            first if first and share >= latest else (now, share)
-        )  # A fall starts a new stage.
+        if not first or share < latest:  # A fall starts a new stage.
+            first[:] = now, share
         latest = share
         if now - first[0] > 0.5 and now - drawn > 0.1 and share > first[1]:
             drawn, left = now, (now - first[0]) * (1 - share) / (share - first[1])

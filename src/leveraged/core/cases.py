@@ -7,6 +7,13 @@ import numpy as np
 from leveraged.kernels.jit import Floats, Ints, Mask
 
 
+def distinct_rows(rows: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """Where each different row first occurs, in the order of their bytes, and its whole weight."""
+    keys = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first, np.bincount(inverse, weights).astype(np.float64)
+
+
 class Cases(NamedTuple):
     answers: Ints
     """(N, Q), int32: each answer's position, or BLANK."""
@@ -19,13 +26,12 @@ class Cases(NamedTuple):
 
         Equal rows merge and are sorted, so that the order of a file's rows decides nothing.
         """
-        answers, weights = np.ascontiguousarray(answers[weights > 0]), weights[weights > 0]
+        answers, weights = answers[weights > 0], weights[weights > 0]
         if (weights % 1).any() or weights.max() > 1e12:
             weights = weights / weights.max()
             weights *= weights.sum() / (weights**2).sum()
-        keys = answers.view(f"V{answers[0].nbytes}").ravel()
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        return cls(answers[first], np.bincount(inverse, weights).astype(np.float64))
+        first, counts = distinct_rows(answers, weights)
+        return cls(answers[first], counts)
 
     def where(self, rows: Mask | slice) -> Self:
         return type(self)(self.answers[rows], self.counts[rows])

@@ -65,16 +65,16 @@ class Goal:
             raise InputError(f"until is a share: give over 0 and at most 1, not {until!r}.")
         steps = len(space) if steps is None else whole_number("k", steps, 1, len(space))
         limit = math.inf if budget is None else real_number("The budget", budget, 0)
-        affordable = np.sort(prices[allowed]).cumsum() <= limit * (1 + TIE)
-        if not affordable.any():
+        if budget is None:
+            affordable = np.count_nonzero(allowed)
+        else:
+            affordable = np.count_nonzero(np.sort(prices[allowed]).cumsum() <= limit * (1 + TIE))
+        if not affordable:
             raise InputError(
                 f"The cheapest question costs {prices[allowed].min():g}, and the budget is "
                 f"{limit:g}. Raise the budget."
             )
-        steps, readings = (
-            min(steps, int(affordable.sum())),
-            (predict == "fresh", price == "movement"),
-        )
+        steps, readings = min(steps, int(affordable)), (predict == "fresh", price == "movement")
         return cls(allowed, wanted, prices, steps, limit, until or 1.0, *readings)
 
     @property
@@ -110,8 +110,7 @@ def first_best(scores: Floats) -> Ints:
 
 def _mask(space: Space, questions: Names) -> Mask:
     mask = np.zeros(len(space), bool)
-    questions = questions if isinstance(questions, Iterable) else [questions]
-    mask[[space.index(q) for q in ([questions] if isinstance(questions, str) else questions)]] = (
-        True
-    )
+    several = isinstance(questions, Iterable) and not isinstance(questions, str)
+    for question in questions if several else [questions]:
+        mask[space.index(question)] = True
     return mask

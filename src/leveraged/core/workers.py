@@ -37,8 +37,8 @@ class Workers:
         self, jobs: int | None = None, progress: Progress | None = None, executor: Elsewhere = None
     ) -> None:
         self._jobs = _cores() if jobs is None else whole_number("jobs", jobs, 1)
-        self._progress, self._pool = progress, ThreadPoolExecutor(self._jobs)
-        self._caller = threading.get_ident()
+        self._progress, self._caller = progress, threading.get_ident()
+        self._pool = ThreadPoolExecutor(self._jobs)
         self._remote: Remote | None = None
         if executor is not None:
             self._remote = _connect(executor, jobs or getattr(executor, "_max_workers", _cores()))
@@ -80,6 +80,13 @@ class Workers:
             waiters.shutdown(wait=False)
         return outcomes
 
+    def both(self, one: Callable[[], Outcome], other: Callable[[], Outcome]) -> list[Outcome]:
+        """For work of under a millisecond, in which no thread could be started."""
+        if self._jobs == 1 or _in_piece():
+            return [one(), other()]
+        started = _standby(os.getpid()).submit(other)
+        return [one(), started.result()]
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Sent along with a piece, inside which all work runs in turn."""
         return Workers, (1,)
@@ -91,6 +98,12 @@ class Workers:
         self._pool.shutdown(wait=False, cancel_futures=True)
         if self._remote:
             self._remote.close()
+
+
+@functools.cache
+def _standby(process: int) -> ThreadPoolExecutor:
+    """Its threads stay, asleep. They do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(_cores(), "leveraged")
 
 
 def _as_piece(work: Callable[[Piece], Outcome], piece: Piece) -> Outcome:

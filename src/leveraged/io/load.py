@@ -39,10 +39,9 @@ def load(
     `survey_weight`, `ignore`, `keep`, `missing`, `decimal`, `bins`, `header`, `transpose`, `sheet`,
     `separator` and `encoding`.
 
-    A vector (.npy or an array) has `answers` answers a question, by default 2. A .json
-    file is a saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml.
-    `noise` is the chance that a
-    response is wrong.
+    A vector (.npy or an array) has `answers` answers a question, by default 2. A .json file is a
+    saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml. `noise` is the chance
+    that a response is wrong.
     """
     kind = kind_of(source)
     options = {name: value for name, value in table_options.items() if value is not None}
@@ -108,8 +107,7 @@ def kind_of(source: object) -> str:
         return "spec"
     raise InputError(
         f"Cannot tell what {name!r} is. Give a table ({', '.join(_TABLES)}), a vector (.npy), "
-        "a saved prior (.json, .toml) "
-        "or a spec such as 'uniform:n=3'."
+        "a saved prior (.json, .toml) or a spec such as 'uniform:n=3'."
     )
 
 

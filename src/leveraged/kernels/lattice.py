@@ -32,15 +32,18 @@ def sum_out(source: Floats, stride: int, size: int, target: Floats) -> None:
 
 
 @kernel
-def sweep(masses: Floats, sizes: Ints, largest: int) -> Floats:
+def sweep(masses: Floats, sizes: Ints, largest: int, first: int, last: int) -> Floats:
     """Entry k: the entropy terms of `masses`, added over all its marginals on k <= largest axes.
 
     Depth first, dropping axes in ascending order: every set is met once, and most of the sums
     run over long contiguous stretches. Every size must be at least 2.
+
+    Only the sets count whose lowest dropped axis is in `range(first, last)`; the whole set, which
+    drops none, counts if that range runs to the end.
     """
     axes = sizes.size
     totals = np.zeros(axes + 1)
-    if axes <= largest:
+    if last == axes <= largest:
         totals[axes] = term_sum(masses)
     # Each depth has its own stretch of the buffer, where marginals queue up for `term_sum`: one
     # call for each of the many short ones would cost more than their logarithms.
@@ -51,10 +54,11 @@ def sweep(masses: Floats, sizes: Ints, largest: int) -> Floats:
     # By depth: where the latest marginal lies, the next axis to drop, and that axis's stride.
     start, stop = base.copy(), base.copy()
     next_axis, stride = np.zeros(axes + 1, np.int64), np.ones(axes + 1, np.int64)
-    depth = 0
+    next_axis[0], stride[0], depth = first, sizes[:first].prod(), 0
     while depth >= 0:
         axis, below = next_axis[depth], depth + 1
-        if axis == axes or axis - depth > largest:  # The axes passed over stay for good.
+        # The axes passed over stay for good.
+        if axis == (axes if depth else last) or axis - depth > largest:
             depth -= 1
             continue
         if stop[below] - base[below] > _QUEUE:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from leveraged.core.belief import column_entropies
+from leveraged.core.cases import distinct_rows
 from leveraged.core.ledger import difference
 from leveraged.core.memory import require_memory
 from leveraged.core.protocols import Books, HasVector
@@ -46,10 +47,7 @@ class Rows:
     def merged(self) -> Self:
         """Equal rows as one, sorted so that rows which end alike are neighbours."""
         narrow = np.min_scalar_type(int(self.sizes.max()))
-        backwards = np.ascontiguousarray(self.codes[::-1].astype(narrow).T)
-        keys = backwards.view(f"V{backwards[0].nbytes}").ravel()
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        weights = np.bincount(inverse, self.weights).astype(np.float64)
+        first, weights = distinct_rows(self.codes[::-1].astype(narrow).T, self.weights)
         return type(self)(self.codes.take(first, axis=1), weights, self.sizes)
 
     def matrix(self) -> Floats:

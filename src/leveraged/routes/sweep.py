@@ -16,6 +16,7 @@ from leveraged.routes.books import books_from_entropies
 from leveraged.routes.totals import add_up
 
 SECONDS_PER_ENTRY = 0.22e-9  # One sum or one entropy term.
+_SHARED = 5e5  # Entries: worth waking a second thread.
 _SLICE = (4e6, 4e8)  # Entries: worth a thread's while, and small enough for the cache.
 _PIECE = 4e9  # Entries: worth a cluster's while, and soon over.
 
@@ -83,7 +84,7 @@ def _term_totals(
     """
     entries = sweep_entries(sizes, largest)
     if entries < _SLICE[0] and checkpoint is None:
-        return sweep(vector, sizes, largest)[: largest + 1]
+        return _short_sweep(vector, sizes, largest, entries, workers)[: largest + 1]
     cut = len(sizes)
     while cut > 1 and sweep_entries(sizes[:cut], largest) > np.clip(entries / 50, *_SLICE):
         cut -= 1
@@ -106,12 +107,22 @@ def _term_totals(
     )
 
 
+def _short_sweep(
+    vector: Floats, sizes: Ints, largest: int, entries: float, workers: Workers
+) -> Floats:
+    """Too short to be cut into pieces. Of binary sets, 5/9 of the work lacks digit 0 or digit 1."""
+    part = functools.partial(sweep, vector, sizes, largest)
+    if entries < _SHARED or len(sizes) < 3:
+        return part(0, len(sizes))
+    return np.add(*workers.both(lambda: part(0, 2), lambda: part(2, len(sizes))))
+
+
 def _sweep_slices(whole: Floats, inner: Ints, largest: int, slices: list[dict[int, int]]) -> Floats:
     totals = np.zeros(len(inner) + whole.ndim)
     for fixed in slices:
         chosen = whole[tuple(fixed.get(axis, slice(None)) for axis in range(whole.ndim - 1))]
         masses = chosen.sum(axis=tuple(range(chosen.ndim - 1))) if chosen.ndim > 1 else chosen
-        totals[len(fixed) :][: len(inner) + 1] += sweep(masses, inner, largest - len(fixed))
+        totals[len(fixed) :][: len(inner) + 1] += sweep(masses, inner, largest - len(fixed), 0, len(inner))
     return totals[: largest + 1]
 
 
