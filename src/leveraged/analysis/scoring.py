@@ -50,7 +50,7 @@ def exact_route(trial: Trial) -> Route:
         for done, (chosen, branches) in enumerate(trial.start().subsets(goal.steps), 1):
             totals[len(chosen)] += branches.mean_books
             workers.report(min(1, done / sets.sum()))
-        return np.asarray(totals.T / sets.round())
+        return totals.T / sets.round()
 
     seconds = sum(count * trial.seconds(members) for count, members in levels)
     return Route("all branches", seconds, compute)

@@ -83,7 +83,7 @@ def column_entropies(laws: Floats) -> Floats:
 
 def expectation(chances: Floats, values: Floats) -> Floats:
     """Along axis 0. An infinite value counts only if its chance is positive."""
-    return np.asarray((chances * np.where(chances > 0, values, 0)).sum(axis=0))
+    return (chances * np.where(chances > 0, values, 0)).sum(axis=0)
 
 
 def belief_entropy(learner: Learner) -> float:

@@ -98,7 +98,7 @@ class Branches:
     def open_after(self, chosen: tuple[int, ...]) -> Mask:
         """(Q,): the open questions past all of `chosen`."""
         later = np.arange(len(self.crowd.space)) > max(chosen, default=-1)
-        return np.asarray(self.goal.open(self.heard[:1])[0] & later)
+        return self.goal.open(self.heard[:1])[0] & later
 
     def levels(self) -> list[tuple[float, float]]:
         """For 0 to `steps` questions: how many sets there are, and how many branches each has."""

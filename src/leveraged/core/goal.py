@@ -88,7 +88,7 @@ class Goal:
 
     def spent(self, heard: Ints) -> Floats:
         """(B,): the cost of the questions asked. `heard` is (B, Q), here and below."""
-        return np.asarray(np.einsum("bq,q->b", heard != UNASKED, self.costs))
+        return np.einsum("bq,q->b", heard != UNASKED, self.costs)
 
     def open(self, heard: Ints) -> Mask:
         """(B, Q): the questions that may come next."""
@@ -99,13 +99,13 @@ class Goal:
 
     def scored(self, heard: Ints) -> Mask:
         """(B, Q): the columns that count toward the table entropy."""
-        return np.asarray(self.targets & ((heard < 0) | self.fresh))
+        return self.targets & ((heard < 0) | self.fresh)
 
 
 def first_best(scores: Floats) -> Ints:
     """Along the last axis, the first position that ties with the highest score."""
     top = scores.max(axis=-1, keepdims=True)
-    return np.asarray((scores >= top * (1 - TIE * np.sign(top))).argmax(axis=-1))
+    return (scores >= top * (1 - TIE * np.sign(top))).argmax(axis=-1)
 
 
 def _mask(space: Space, questions: Names) -> Mask:

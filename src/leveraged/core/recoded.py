@@ -74,7 +74,7 @@ class Recoded(Crowd):
     def matrices(self, members: slice) -> Floats:
         own = self._inner.matrices(members)[self._sources, :, self._columns].transpose(0, 2, 1)
         masses = np.where(self._sources[:, None] < 0, self._escape * self._foreign[:, None], own)
-        return np.asarray(masses / (1 + self._escape * self._foreign.sum(axis=0)))
+        return masses / (1 + self._escape * self._foreign.sum(axis=0))
 
     def movements(self, columns: Ints) -> Floats:
         sources = self._sources[:, columns]

@@ -80,7 +80,7 @@ def row_labels(sheet: Sheet, label: str | None) -> np.ndarray:
     if label is None:
         return sheet.places
     values, codes = sheet.columns[str(label)]
-    return np.asarray(np.array(values, object)[codes])
+    return np.array(values, object)[codes]
 
 
 def row_counts(sheet: Sheet, weight: str | ArrayLike | None) -> Floats:

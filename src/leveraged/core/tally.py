@@ -61,7 +61,7 @@ class Tally:
             squares = self._squares[row] + 0 * mean[row]
             if slope is not None:
                 squares += slope * (slope * self._squares[0] - 2 * self._with_received[row])
-            return np.asarray(np.sqrt(np.maximum(squares, 0) / (self.count * (self.count - 1))))
+            return np.sqrt(np.maximum(squares, 0) / (self.count * (self.count - 1)))
 
         def ratio_error(row: int) -> Floats:
             return ratio(error(row, ratio(mean[row], mean[0])), mean[0])

@@ -67,7 +67,7 @@ class Listed(BlockLaw):
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
         numbers = rng.choice(self._dense.probabilities.size, count, p=self._dense.probabilities)
-        return np.asarray(numbers[:, None] >> self.m * np.arange(self.r) & 2**self.m - 1)
+        return numbers[:, None] >> self.m * np.arange(self.r) & 2**self.m - 1
 
     def spectrum(self, known: int) -> tuple[Floats, Floats]:
         raise NotImplementedError  # It differs from one set of questions to another.
@@ -76,7 +76,7 @@ class Listed(BlockLaw):
     def entropies(self) -> Floats:
         with Workers() as workers:
             route = sweep_route(self._dense.probabilities, self._dense.space.sizes, self.r)
-            return np.asarray(route.compute(workers)[0])
+            return route.compute(workers)[0]
 
     def with_lapse(self, lapse: float) -> BlockLaw:
         vector = self._dense.probabilities
@@ -97,7 +97,7 @@ class Clique(BlockLaw):
     def log2_chances(self, patterns: Ints) -> Floats:
         top = patterns.max(axis=1)
         agree = ((patterns == top[:, None]) | (patterns < 0)).all(axis=1)
-        return np.asarray(np.log2(np.where(top < 0, 1, self._nu[top] * agree)))
+        return np.log2(np.where(top < 0, 1, self._nu[top] * agree))
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
         return rng.choice(len(self._nu), (count, 1), p=self._nu).repeat(self.r, axis=1)
@@ -179,12 +179,12 @@ class TiltedParity(BlockLaw):
 
     def _log2(self, known: ArrayLike, ones: ArrayLike) -> Floats:
         def can_close(left: ArrayLike, parity: ArrayLike) -> Floats:
-            return np.asarray(np.log2(1 + (-1.0) ** parity * (1 - 2 * self._theta) ** left))  # type: ignore[operator]
+            return np.log2(1 + (-1.0) ** parity * (1 - 2 * self._theta) ** left)  # type: ignore[operator]
 
         known, ones = np.asarray(known), np.asarray(ones)
         logs = ones * math.log2(self._theta) + (known - ones) * math.log2(1 - self._theta)
         closing = can_close(self.r - known, ones + self._coset) - can_close(self.r, self._coset)
-        return np.asarray(logs + closing)
+        return logs + closing
 
     def log2_chances(self, patterns: Ints) -> Floats:
         return self._log2((patterns >= 0).sum(axis=1), (patterns == 1).sum(axis=1))
@@ -205,7 +205,7 @@ class Lapse(BlockLaw):
 
     def _mixed(self, logs: Floats, known: Ints | int) -> Floats:
         uniform = math.log2(self._lapse) - self.m * known
-        return np.asarray(np.logaddexp2(np.log2(1 - self._lapse) + logs, uniform))
+        return np.logaddexp2(np.log2(1 - self._lapse) + logs, uniform)
 
     def log2_chances(self, patterns: Ints) -> Floats:
         return self._mixed(self._law.log2_chances(patterns), (patterns >= 0).sum(axis=1))
@@ -246,7 +246,7 @@ def next_laws(law: BlockLaw, patterns: Ints, place: int) -> Floats:
     with np.errstate(divide="ignore"):
         logs = law.log2_chances(tried).reshape(2**law.m, -1)
     chances = np.exp2(logs - logs.max(axis=0))
-    return np.asarray(chances / chances.sum(axis=0))
+    return chances / chances.sum(axis=0)
 
 
 def complete(law: BlockLaw, patterns: Ints, rng: np.random.Generator) -> Ints:

@@ -37,7 +37,7 @@ class Coins(Symmetric):
         self._alpha = self._counts = np.broadcast_to(values, 2**m)
 
     def _open_matrix(self) -> Floats:
-        return np.asarray(self._counts[:, None] / self._counts.sum())
+        return self._counts[:, None] / self._counts.sum()
 
     def _learn(self, column: int, row: int) -> None:
         self._counts = self._counts + (np.arange(len(self._counts)) == row)
@@ -50,7 +50,7 @@ class Coins(Symmetric):
             return np.append(0.0, np.log2(start + np.arange(len(self.space))).cumsum())
 
         parts = (rising(start)[(maps == a).sum(axis=1)] for a, start in enumerate(self._alpha))
-        return np.asarray(sum(parts) - rising(self._alpha.sum())[-1])
+        return sum(parts) - rising(self._alpha.sum())[-1]
 
     def _increments(self, count: int) -> Floats:
         """Each answer's count after k throws is beta-binomial, and its term depends on no other."""

@@ -57,7 +57,7 @@ class Dense(Weighs, HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
             columns.append(by_answer.sum(axis=1))
             rest = by_answer.sum(axis=0)
         masses = np.stack(columns[::-1], axis=1)
-        return np.asarray(masses / masses.sum(axis=0))
+        return masses / masses.sum(axis=0)
 
     def observe(self, question: object, answer: object) -> Self:
         """The posterior: the maps that give this answer, in their old proportions."""

@@ -100,7 +100,7 @@ class Family(Weighs, HasVector):
             with np.errstate(divide="ignore"):
                 maps = np.stack(np.unravel_index(numbers, shape, order="F"), axis=1)
                 vector[numbers] = np.exp2(self._log2_chances(maps))
-        return np.asarray(vector / vector.sum())
+        return vector / vector.sum()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: Q = {len(self.space):,}, A = {self.space.sizes[0]}>"

@@ -93,7 +93,7 @@ class Nested(Family, HasExactCurve, HasOrderBooks):
         dimension = rng.choice(self._dimensions, p=np.exp2(logs))
         coins = (rng.random(64 * self._words) < 0.5) & (np.arange(64 * self._words) < dimension)
         words = np.packbits(coins, bitorder="little").view("<u8")
-        return np.asarray(values ^ np.bitwise_count(np.bitwise_xor.reduce(columns & words, 1)) & 1)
+        return values ^ np.bitwise_count(np.bitwise_xor.reduce(columns & words, 1)) & 1
 
     def _log2_prior(self, maps: Ints) -> Floats:
         logs = np.zeros(len(maps))

@@ -50,7 +50,7 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
     @property
     def weights(self) -> Floats:
         """(classes,): the chance of each class, given the answers so far."""
-        return np.asarray(self._classes.posteriors[0])
+        return self._classes.posteriors[0]
 
     @property
     def laws(self) -> Floats:
@@ -78,7 +78,7 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
         """(Q,): one response to every question, as positions in the alphabets."""
         drawn = rng.choice(len(self.weights), p=self.weights)
         below = self._settle(self._laws[:, [drawn]])[:, 0].cumsum(axis=0)
-        return np.asarray((below <= rng.random(len(self.space)) * below[-1]).sum(axis=0))
+        return (below <= rng.random(len(self.space)) * below[-1]).sum(axis=0)
 
     def entropy(self) -> float:
         """The joint entropy of one response to every question; NaN if too many to list."""
@@ -86,7 +86,7 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
 
     def _log2_chances(self, maps: Ints) -> Floats:
         by_class = np.log2(self._settled()[maps, :, np.arange(len(self.space))]).sum(axis=1)
-        return np.asarray(np.logaddexp2.reduce(by_class + np.log2(self.weights), axis=1))
+        return np.logaddexp2.reduce(by_class + np.log2(self.weights), axis=1)
 
     def _settle(self, laws: Floats) -> Floats:
         for column, row in self._known.items():

@@ -52,14 +52,14 @@ class _Polynomials(Nested, HasLimit):
         require_memory(24 * len(self.space) * self._words, "Eliminating at this size", "Lower n.")
         numbers = np.arange(len(self.space), dtype=np.uint32)
         monomials = np.argsort(np.bitwise_count(numbers), kind="stable")[: self._dimensions[-1]]
-        return np.asarray(~numbers[columns, None] & numbers[monomials] == 0)
+        return ~numbers[columns, None] & numbers[monomials] == 0
 
     def _log2_by_degree(self) -> Floats:
         """p_j = Σ w_d 2^-K_d over the classes that hold the map."""
         with np.errstate(divide="ignore"):
             offers = np.log2(self._weights) - self._dimensions
         sums = np.append(np.logaddexp2.accumulate(offers[::-1])[::-1], -np.inf)
-        return np.asarray(sums[np.searchsorted(self._degrees, np.arange(self._n + 1))])
+        return sums[np.searchsorted(self._degrees, np.arange(self._n + 1))]
 
     def _log2_prior(self, maps: Ints) -> Floats:
         return self._log2_by_degree()[degree(maps)]

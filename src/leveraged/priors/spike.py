@@ -71,18 +71,18 @@ class Spike(Symmetric):
     def crossover(self, t: ArrayLike, sharpness: float | None = None) -> Floats:
         """Leverage / Q as n grows with λ = -log2(1 - p) / Q held, by default as it is here."""
         sharpness = -self._start[1] / len(self.space) if sharpness is None else sharpness
-        return np.asarray((1 - self._u) / (1 + self._m * np.asarray(t) / sharpness))
+        return (1 - self._u) / (1 + self._m * np.asarray(t) / sharpness)
 
     def _log2_others(self, unasked: ArrayLike) -> Floats:
         """log2(A^unasked - 1): of the maps on so many questions, all but the spike."""
         bits = self._m * np.asarray(unasked, np.float64)
         with np.errstate(divide="ignore"):
-            return np.asarray(bits + np.log2(1 - np.exp2(-bits)))
+            return bits + np.log2(1 - np.exp2(-bits))
 
     def _confirmed(self, logs: Floats, unasked: int, count: int) -> Floats:
         """log2 P_k for k < count."""
         survivors = self._log2_others(unasked - np.arange(count)) - self._log2_others(unasked)
-        return np.asarray(np.logaddexp2(logs[0], logs[1] + survivors))
+        return np.logaddexp2(logs[0], logs[1] + survivors)
 
     def _next_laws(self, logs: Floats, unasked: int, count: int, whole: bool = True) -> Floats:
         """By k, the next answer's law after k confirmations: `whole`, or just right or wrong."""
@@ -108,9 +108,7 @@ class Spike(Symmetric):
         )
         laws = self._next_laws(logs, unasked, count, whole=False)
         next_bits = column_entropies(laws) + laws[1] * math.log2(2**self._m - 1)
-        return np.asarray(
-            refuted * self._m + np.exp2(self._confirmed(logs, unasked, count)) * next_bits
-        )
+        return refuted * self._m + np.exp2(self._confirmed(logs, unasked, count)) * next_bits
 
     def _learn(self, column: int, row: int) -> None:
         self._refuted |= row > 0

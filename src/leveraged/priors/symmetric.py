@@ -46,7 +46,7 @@ class Symmetric(Family, HasExactCurve, HasOrderBooks, HasDrops, HasLimit):
         first, second = np.append(self._increments(min(2, self._unasked)), [0.0, 0.0])[:2]
         wanted = targets & (self._known < 0)
         shared = difference(first, second) * (wanted.sum() - wanted)
-        return np.asarray((first * wanted + shared) * (self._known < 0))
+        return (first * wanted + shared) * (self._known < 0)
 
 
 def smooth_sequence(term: Callable[[int], float], count: int, end: float) -> Floats:

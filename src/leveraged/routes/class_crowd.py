@@ -26,7 +26,7 @@ class ClassCrowd(Crowd):
         return len(self._logs)
 
     def matrices(self, members: slice) -> Floats:
-        return np.asarray(self.posteriors[members] @ self._laws)
+        return self.posteriors[members] @ self._laws
 
     def laws(self, columns: Ints) -> Floats:
         parts = [
@@ -78,7 +78,7 @@ class ClassCrowd(Crowd):
                 cleared[columns[part, None] == wanted] = 0.0
             drops += np.bincount(columns[part], stride * chance * cleared.sum(axis=1), len(drops))
         drops = difference(before.sum() + drops, before.sum()) * (drops > 0)
-        return np.asarray((drops + settle * targets * before)[candidates])
+        return (drops + settle * targets * before)[candidates]
 
     def seconds(self, members: float, with_drops: bool) -> float:
         size, classes, questions = self._laws.shape

@@ -98,7 +98,7 @@ def _fit(
     starts = np.cumsum(sizes) - sizes
 
     def normalized(masses: Floats) -> Floats:
-        return np.asarray(masses / np.add.reduceat(masses, starts).repeat(sizes, axis=0))
+        return masses / np.add.reduceat(masses, starts).repeat(sizes, axis=0)
 
     # Half a row for every answer, so that one which these rows lack has a finite price.
     _, seen, _ = expected_counts(slots, counts, np.zeros(1), np.zeros((sizes.sum(), 1)))

@@ -47,4 +47,4 @@ class Induction:
         for lower in range(1, int(self._sizes.max()) + 1):
             exists = (branches.heard < 0) & (lower <= self._sizes)
             totals += exists * self._values[exists * (state[:, None] - lower * self._strides)]
-        return np.asarray(totals / np.maximum(self._masses[state], 5e-324)[:, None])
+        return totals / np.maximum(self._masses[state], 5e-324)[:, None]

@@ -125,7 +125,7 @@ class _Walk:
         ways = np.append(1, (left - counts[:-1]).clip(0) / counts[1:]).cumprod().cumsum()
         halvings = np.log2(front.blocks[:, LENGTH])
         more = np.minimum(halvings, self.shape[0] - 1 - front.blocks[:, ASKED])
-        return np.asarray(np.exp(np.interp(more, counts, np.log(ways))))
+        return np.exp(np.interp(more, counts, np.log(ways)))
 
     def pieces(self, cells: Floats, tails: float) -> Iterator[tuple[_Front, float]]:
         """Walk the top into `cells`. Yield each front that has little ahead, with its share."""

@@ -35,14 +35,14 @@ class RowCrowd(Crowd):
 
     def matrices(self, members: slice) -> Floats:
         masses = block_masses(*self._arrays, self._bounds[members.start : members.stop + 1])
-        return np.asarray(masses / masses.sum(axis=0))
+        return masses / masses.sum(axis=0)
 
     def laws(self, columns: Ints) -> Floats:
         codes, weights, size, rows = self._arrays
         member = np.repeat(np.arange(len(self)), np.diff(self._bounds))
         cells = codes[columns[member], rows].astype(np.int64) * len(self) + member
         masses = np.bincount(cells, weights[rows], size * len(self)).reshape(size, -1)
-        return np.asarray(masses / masses.sum(axis=0))
+        return masses / masses.sum(axis=0)
 
     def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "RowCrowd":
         steps = (np.array(array, np.int64) for array in (parents, columns, answers))
@@ -84,7 +84,7 @@ class RowCrowd(Crowd):
         """On one core."""
         answers = self.space.sizes.sum()
         each = np.multiply(rows, 8e-9 + 2e-11 * answers) + np.multiply(blocks, 1.5e-9 * answers)
-        return np.asarray(np.multiply(rows, 6e-9 * len(self.space)) + each * candidates)
+        return np.multiply(rows, 6e-9 * len(self.space)) + each * candidates
 
     def _pieces(self, seconds: Floats, candidates: Mask) -> Iterator[tuple[slice, Mask]]:
         """Runs of members; one that is too much work alone is cut up by candidates."""

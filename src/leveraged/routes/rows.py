@@ -54,7 +54,7 @@ class Rows:
         """(A, Q): the answer matrix."""
         size = int(self.sizes.max())
         masses = np.stack([np.bincount(answers, self.weights, size) for answers in self.codes], 1)
-        return np.asarray(masses / masses.sum(axis=0))
+        return masses / masses.sum(axis=0)
 
     def pair_information(self) -> Floats:
         """(Q, Q): the mutual information of every two answers."""

@@ -122,10 +122,12 @@ def _sweep_slices(whole: Floats, inner: Ints, largest: int, slices: list[dict[in
     for fixed in slices:
         chosen = whole[tuple(fixed.get(axis, slice(None)) for axis in range(whole.ndim - 1))]
         masses = chosen.sum(axis=tuple(range(chosen.ndim - 1))) if chosen.ndim > 1 else chosen
-        totals[len(fixed) :][: len(inner) + 1] += sweep(masses, inner, largest - len(fixed), 0, len(inner))
+        totals[len(fixed) :][: len(inner) + 1] += sweep(
+            masses, inner, largest - len(fixed), 0, len(inner)
+        )
     return totals[: largest + 1]
 
 
 def _patterns(sizes: list[int]) -> Floats:
     """Entry k: how many ways there are to answer k of these questions."""
-    return np.asarray(functools.reduce(np.convolve, ([1.0, size] for size in sizes), np.ones(1)))
+    return functools.reduce(np.convolve, ([1.0, size] for size in sizes), np.ones(1))

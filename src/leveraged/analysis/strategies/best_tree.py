@@ -62,7 +62,7 @@ def _policy(goal: Goal, outcomes: Callable[[Branches], Floats]) -> Policy:
             return np.full(len(branches.crowd), -1)
         branches = dataclasses.replace(branches, goal=goal)  # The search's horizon may be nearer.
         tied = least(_choices(branches, outcomes), branches.entropy[:, None])
-        return np.asarray(tied.argmax(axis=1) - 1)
+        return tied.argmax(axis=1) - 1
 
     return policy
 
@@ -77,7 +77,7 @@ def _worth_asking(branches: Branches) -> Mask:
     """(B, Q): open, and not answered in advance, as the copy of an asked question is."""
     crowd = branches.crowd
     unsure = np.concatenate([column_entropies(crowd.matrices(part)) > 0 for part in crowd.chunks()])
-    return np.asarray(branches.goal.open(branches.heard) & unsure & (branches.entropy[:, None] > 0))
+    return branches.goal.open(branches.heard) & unsure & (branches.entropy[:, None] > 0)
 
 
 class _Memo:

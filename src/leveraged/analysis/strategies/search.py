@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from leveraged.core.errors import InputError, note
 from leveraged.core.goal import TIE
 from leveraged.core.prices import FEASIBLE, PATIENCE
@@ -47,4 +45,4 @@ class Search(Generic[Found]):
 def least(values: Floats, scale: Floats | float) -> Mask:
     """Along the last axis, which values tie with the least, allowing for rounding at this scale."""
     low = values.min(axis=-1, keepdims=True)
-    return np.asarray(values <= low + TIE * abs(low) + 1e-12 * scale)
+    return values <= low + TIE * abs(low) + 1e-12 * scale

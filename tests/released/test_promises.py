@@ -1,0 +1,91 @@
+"""What was released keeps working. Add to the files beside this one, and never change a line."""
+
+import dataclasses
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+
+import leveraged as lv
+from cases import close, coins, random_dense
+from leveraged.cli.app import app
+from leveraged.io.results import to_json
+
+HERE = Path(__file__).parent
+STORED = HERE / "format1"
+
+
+def arguments(function):
+    """Those that can go by position carry their place."""
+    return [
+        f"{place}:" * (p.kind is p.POSITIONAL_OR_KEYWORD) + p.name
+        for place, p in enumerate(inspect.signature(function).parameters.values())
+    ]
+
+
+def interface():
+    """By public name or command: its arguments, members or flags."""
+    commands = typer.main.get_command(app).commands
+    found = {
+        name: [o for p in c.params for o in p.opts if o[0] == "-"] for name, c in commands.items()
+    }
+    for module in lv, lv.priors, lv.learners:
+        for name in sorted({*module.__all__} - {"InputError", "learners", "priors"}):
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            if dataclasses.is_dataclass(thing):
+                found[path] = [field.name for field in dataclasses.fields(thing)]
+            else:
+                found[path] = [] if name in ("Learner", "Prior") else arguments(thing)
+            for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
+                if member[0] != "_" and member not in found[path]:
+                    own = arguments(value) if inspect.isroutine(value) else []
+                    found[path] += [member, *(f"{member}.{a}" for a in own if a != "0:self")]
+    return found
+
+
+def test_no_name_argument_or_flag_is_gone():
+    now = interface()
+    for name, *parts in map(str.split, (HERE / "interface.txt").read_text().splitlines()):
+        assert set(parts) <= set(now[name]), name
+
+
+def assert_holds(new, old):
+    if isinstance(old, dict):
+        for key in old.keys() - {"format"}:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == (pytest.approx(old) if isinstance(old, float) else old)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("result-*.json")), ids=lambda path: path.stem)
+def test_a_stored_result_opens_whole(path):
+    assert_holds(json.loads(to_json(lv.load_result(path))), json.loads(path.read_text()))
+
+
+def test_stored_priors_open_whole(tmp_path):
+    lv.save(lv.load(STORED / "fitted.json"), tmp_path / "again.json")
+    assert_holds(
+        *(json.loads(p.read_text()) for p in (tmp_path / "again.json", STORED / "fitted.json"))
+    )
+    close(lv.curve(lv.load(STORED / "design.toml")).leverage[1:3], [1.5, 1.4], atol=1e-4)
+    close(lv.entropies(lv.load(STORED / "blocks.toml")).belief, 4)
+
+
+@pytest.mark.parametrize(
+    ("name", "job"),
+    [
+        ("dense", lambda **options: lv.curve(random_dense(16), **options)),
+        ("catalog", lambda **options: lv.curve(coins(100, 22), **options)),
+        ("runs", lambda **options: lv.measure(*[lv.load("guide")] * 2, samples=4, **options)),
+    ],
+)
+def test_a_stored_checkpoint_resumes(name, job, tmp_path, caplog):
+    path = shutil.copy(STORED / f"checkpoint-{name}.jsonl", tmp_path)
+    close(job(checkpoint=path).to_frame(), job().to_frame())
+    assert "Resuming" in caplog.text
