@@ -2,8 +2,11 @@
 
 import copy
 import json
+import multiprocessing
+import pickle
 import re
 import runpy
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -131,3 +134,12 @@ def test_the_commands_of_the_study_run():
     assert len(lines) == 3
     for line in lines:
         assert command(*line.split(), "--samples", 2, "--upto", 1).returncode == 0
+
+
+def test_runs_in_another_process_load_the_model_there(model):
+    options = {"truth": lv.load("code:n=3,d=1"), "samples": 2, "upto": 2}
+    assert len(pickle.dumps(model)) < 10**7  # The weights take 300 MB.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        there = lv.measure(model, executor=pool, **options)
+    here = lv.measure(model, **options)
+    close([there.loss, there.leak], [here.loss, here.leak], atol=1e-4)

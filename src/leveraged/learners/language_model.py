@@ -1,6 +1,7 @@
 """A causal language model that learns in context."""
 
 import copy
+import itertools
 import os
 from typing import TYPE_CHECKING, Any
 
@@ -88,12 +89,15 @@ class LanguageModel(Model):
         past = self._preamble + "".join(
             self._example(*pair) + self._terminator for pair in self._history
         )
+        by_question = [
+            [past + self._example(column, row) for row in range(self.space.sizes[column])]
+            for column in columns
+        ]
+        prompts = [past + self._question(column).rstrip(" ") for column in columns]
+        encoded = iter(self._network.encode([*prompts, *itertools.chain(*by_question)]))
         endings = []
-        for column in columns.tolist():
-            texts = [past + self._example(column, row) for row in range(self.space.sizes[column])]
-            prompt, *whole = self._network.encode(
-                [past + self._question(column).rstrip(" "), *texts]
-            )
+        for prompt, texts in zip([next(encoded) for _ in prompts], by_question, strict=True):
+            whole = [next(encoded) for _ in texts]
             start = shared_length([prompt, *whole])
             if any(len(tokens) != start + 1 for tokens in whole):  # One may begin another.
                 whole = self._network.encode([text + self._terminator for text in texts])

@@ -65,7 +65,8 @@ class Network:
 
     def encode(self, texts: list[str]) -> list[list[int]]:
         """Each after a start token, without which an empty history has nothing to predict from."""
-        encoded = self._tokenizer(texts, add_special_tokens=False, verbose=False)["input_ids"]
+        bare = {"add_special_tokens": False, "return_attention_mask": False, "verbose": False}
+        encoded = self._tokenizer(texts, **bare)["input_ids"]
         return [[self._first or 0, *tokens] for tokens in encoded]
 
     def plain(self, endings: list[Ending]) -> Floats:
