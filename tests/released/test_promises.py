@@ -12,7 +12,9 @@ import typer
 import leveraged as lv
 from cases import close, coins, random_dense
 from leveraged.cli.app import app
+from leveraged.io.columns import Roles
 from leveraged.io.results import to_json
+from leveraged.io.tables import Layout
 
 HERE = Path(__file__).parent
 STORED = HERE / "format1"
@@ -43,6 +45,9 @@ def interface():
                 if member[0] != "_" and member not in found[path]:
                     own = arguments(value) if callable(value) else []
                     found[path] += [member, *(f"{member}.{a}" for a in own if a != "0:self")]
+    found["leveraged.load"] += [
+        f.name for kind in (Layout, Roles) for f in dataclasses.fields(kind)
+    ]
     return found
 
 
