@@ -161,3 +161,17 @@ def test_a_saved_fit_keeps_its_missing_markers_and_notices_another_coding(tmp_pa
     close(*(lv.plan(saved, 2, truth=lv.load(test, missing=m)).loss for m in ((), -99)))
     lv.plan(saved, 2, truth=lv.load(test.replace({"yes": "1", "no": "0"})))
     assert "coded alike" in caplog.text
+
+
+def test_a_question_that_few_answer_is_passed_over(tmp_path):
+    """It tells the kind without fail, but only of one row in eight."""
+    table = survey(400)
+    kind = np.where((table == "yes").mean(axis=1) > 0.5, "y", "n")
+    table.insert(0, "optional", kind + pd.Series(np.arange(400) // 8 % 4).astype(str))
+    table.loc[np.arange(400) % 8 > 0, "optional"] = None
+    lv.save(prior := lv.load(table, keep="optional"), tmp_path / "fit.json")
+    assert lv.forecast(prior).drop.argmax() == 0
+    for source in prior, lv.load(tmp_path / "fit.json"):
+        assert "optional" not in lv.plan(source, 2).order
+        assert lv.plan(source, 2, adaptive=True).next_question({}) != "optional"
+        assert "leave 'optional' blank" in lv.plan(source, 1, optimal=True).notes[-1]

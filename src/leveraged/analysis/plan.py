@@ -13,10 +13,10 @@ from leveraged.analysis.tree import Tree, children, name_leaves
 from leveraged.analysis.trial import Trial, check_sampling, refuse_exact
 from leveraged.analysis.truths import belief_of, explanations, goal_of, trials
 from leveraged.core.bins import answer_meant
-from leveraged.core.errors import InputError, note, unknown
+from leveraged.core.errors import InputError, listing, note, unknown
 from leveraged.core.goal import Goal, Names
 from leveraged.core.ledger import COLUMNS, Ledger, ledger_fields
-from leveraged.core.protocols import HasRows, Learner, Prior
+from leveraged.core.protocols import HasRows, Learner, Prior, response_rates
 from leveraged.core.words import count
 from leveraged.core.workers import Elsewhere, Progress, Workers
 from leveraged.kernels.jit import Floats
@@ -24,6 +24,8 @@ from leveraged.routes.class_crowd import MOST_TARGETS, ClassCrowd
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SPARSE = 0.8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -148,6 +150,12 @@ def plan(
     asked = set(fields["tree"]["question"] if adaptive else fields["order"])
     if targets is not None and asked & {space.questions[q] for q in np.flatnonzero(goal.targets)}:
         notes.append("The plan asks a target itself. To predict one unasked, also --exclude it.")
+    rates = zip(space.questions, response_rates(own.learner), strict=True)
+    if optimal and (sparse := [name for name, rate in rates if name in asked and rate < _SPARSE]):
+        notes.append(
+            f"Over {1 - _SPARSE:.0%} of the rows leave {listing(sparse)} blank. Only a greedy plan "
+            "allows for that: try one, or --exclude."
+        )
     fields["notes"] = tuple(notes)
     if adaptive:
         name_leaves(fields["tree"], own.learner)

@@ -56,7 +56,8 @@ class Planner:
 
     def _greedy_fixed(self) -> Figures:
         def choose(trial: Trial) -> _Walk:
-            return self._walk(trial, greedy(trial.start(), False, trial.workers), _CHOOSING)
+            policy = greedy(trial.learner, trial.start(), False, trial.workers)
+            return self._walk(trial, policy, _CHOOSING)
 
         own, order, _ = choose(self.own)
         fields = {"order": self._names(order), "expected": own["remaining"]}
@@ -81,7 +82,7 @@ class Planner:
         def choose(trial: Trial) -> Policy:
             if optimal:
                 return self._search(trial, best_tree)[0]
-            return greedy(trial.start(), True, trial.workers)
+            return greedy(trial.learner, trial.start(), True, trial.workers)
 
         policy = choose(self.own)
         own, _, tree = self._walk(self.own, policy, _CHOOSING, with_tree=True)

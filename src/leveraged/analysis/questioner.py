@@ -58,7 +58,7 @@ class Questioner:
         start, now = self._turns[0].branches, self._turns[-1].branches
         if now.asked == now.goal.steps:
             return None
-        column = int(greedy(start, True, self._workers)(now)[0])
+        column = int(greedy(self.learner, start, True, self._workers)(now)[0])
         return None if column < 0 else column
 
     def answer(self, column: int, row: int) -> None:

@@ -39,7 +39,7 @@ class Stop:
 def walkthrough(trial: Trial) -> list[Stop]:
     """The stops, the start first. Where a step has too many, only the likeliest go on."""
     branches, steps = trial.start(), trial.goal.steps
-    policy = greedy(branches, True, trial.workers)
+    policy = greedy(trial.learner, branches, True, trial.workers)
     affordable = 30 * SAMPLING / steps / trial.seconds(30, True)
     width = int(max(2, min(affordable, _WIDEST / branches.crowd.space.sizes.max())))
     at_first = column_entropies(branches.crowd.matrices(slice(0, 1)))

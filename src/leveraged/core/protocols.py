@@ -111,6 +111,14 @@ class Tabled:
     """If it was fitted: the user's spellings of a missing cell, which hold in a test table too."""
     _copies: Sequence[int] = ()
     """If it was fitted: for each column, the first that split those rows alike."""
+    _answered: Sequence[float] = ()
+    """If it was fitted: for each column, the share of those rows that answer it."""
+
+
+def response_rates(learner: Learner) -> Floats:
+    """(Q,): the chance that a question, once asked, gets an answer."""
+    rates = learner._answered if isinstance(learner, Tabled) else ()
+    return np.array(rates) if rates else np.ones(len(learner.space))
 
 
 class HasRows(ABC):

@@ -31,6 +31,7 @@ def prior_json(prior: Prior) -> str:
         "laws": [laws[:, :size, at].tolist() for at, size in enumerate(space.sizes)],
         "rows": mixture._rows_seen,
         "copies": mixture._copies,
+        "answered": mixture._answered,
         "missing": mixture._markers,
         "notes": mixture.notes,
     }
@@ -50,4 +51,5 @@ def _mixture(record: dict[str, Any]) -> Mixture:
     mixture = Mixture(record["weights"], laws, space=space)
     mixture._rows_seen, mixture._copies = float(record["rows"]), record["copies"]
     mixture.notes, mixture._markers = tuple(record["notes"]), record["missing"]
+    mixture._answered = record["answered"]
     return mixture

@@ -122,9 +122,14 @@ class Fitted(Tabled, HasRows, HasCrowd):
             mixture.notes = (
                 *self._table.notes,
                 f"The prior was fitted to a sample of {self._rows_seen:,.0f} rows.",
+                *self._caveats[1:],
             )
             mixture._rows_seen, mixture._copies = float(cases.counts.sum()), self._copies
             mixture._markers = self._markers
+            mixture._answered = [
+                float(cases.counts.sum(where=answers >= 0)) / mixture._rows_seen
+                for answers in cases.answers.T
+            ]
             self._fits[part] = mixture
         return self._fits[part]
 

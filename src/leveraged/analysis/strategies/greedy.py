@@ -4,19 +4,23 @@ import numpy as np
 
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.goal import Goal, first_best
+from leveraged.core.protocols import Learner, response_rates
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints
 
 
-def greedy(start: Branches, adaptive: bool, workers: Workers) -> Policy:
-    """Each branch chooses for itself if `adaptive`; else all take the best on average."""
-    enough = start.goal.floor(start.entropy[0])
+def greedy(learner: Learner, start: Branches, adaptive: bool, workers: Workers) -> Policy:
+    """Each branch chooses for itself if `adaptive`; else all take the best on average.
+
+    A question clears nothing from those who leave it blank.
+    """
+    enough, answered = start.goal.floor(start.entropy[0]), response_rates(learner)
 
     def policy(branches: Branches) -> Ints:
         goal = branches.goal
         entropy = branches.entropy if adaptive else branches.mass @ branches.entropy
         going = (entropy > enough) & ((branches.column >= 0) | (branches.asked == 0))
-        drops = branches.drops(goal.open(branches.heard) & going[:, None], workers)
+        drops = answered * branches.drops(goal.open(branches.heard) & going[:, None], workers)
         columns = _pick(drops if adaptive else branches.mass @ drops, goal)
         return np.broadcast_to(columns, len(drops))
 
