@@ -4,6 +4,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
@@ -93,6 +94,8 @@ def test_steps_are_integrated_exactly_and_pointed_out():
         (lambda: lv.design(profile=[1.5, 0]), "outside 0 to 1"),
         (lambda: lv.design(curve=[1, 1, 5, 5]), "this curve needs"),
         (lambda: lv.design(curve=[0.5, 2]), "1 or more"),
+        (lambda: lv.correlators([0.4, 0.3, 0.2, 0.1]), "load them as a prior"),
+        (lambda: lv.design([1.5], n=2), "Give --questions"),
         (lambda: lv.design(), "exactly one"),
     ],
 )
@@ -187,3 +190,19 @@ def test_the_json_of_a_limit():
         [[0.5, 1], [0.5, 0], [0.375, 0.5], [2, 2]],
     )
     assert record["eta0"] == 1
+
+
+def test_a_designed_level_curve_has_no_boundary_layer():
+    limit = lv.limit(lv.design(curve=[3], n=6).prior, at=0)
+    close(limit.leverage, [3], rtol=1e-3)
+    assert limit.notes == ()
+
+
+def test_finite_sizes_are_printed_and_saved_beside_the_limit(tmp_path):
+    sizes = "--size", 2, "--size", 5
+    done = command("limit", "degree:n=8", "--at", 0.5, *sizes, "-o", "a.csv", cwd=tmp_path)
+    (row,) = pd.read_csv(tmp_path / "a.csv").itertuples()
+    close(row.leverage_n2, lv.curve(lv.load("degree:n=2")).leverage[2])
+    assert (
+        f"{row.leverage_n2:.3f}  {row.leverage_n5:.3f}±{row.leverage_n5_stderr:.3f}" in done.stdout
+    )

@@ -126,3 +126,8 @@ def test_sat_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pysat", None)
     with pytest.raises(lv.InputError, match=r"\.\[sat\]"):
         lv.circuit(1, 5)
+
+
+def test_a_list_of_answers_is_not_taken_for_outputs_in_silence(caplog):
+    lv.relabelings([0, 1, 1, 0], 2)
+    assert "give 0x6" in caplog.text

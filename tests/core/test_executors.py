@@ -13,6 +13,7 @@ import distributed
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import leveraged as lv
 from cases import Stubborn, close, coins, command, random_dense
@@ -179,6 +180,14 @@ def test_any_executor_gives_the_local_result(job):
 @pytest.mark.parametrize("options", [{"adaptive": True}, {"optimal": True}])
 def test_folds_make_their_own_plans_elsewhere(options):
     same(lv.plan(ratings(), 2, executor=Pickling(), **options), lv.plan(ratings(), 2, **options))
+
+
+@pytest.mark.parametrize("law", ["min", lambda t: t, [0, 0.2, 1], stats.beta(2, 3)])
+def test_a_limit_sends_its_sizes_elsewhere_whatever_its_law(law):
+    prior = lv.priors.Degree(8, law)
+    same(
+        *(lv.limit(prior, sizes=[5], samples=16, executor=e).finite[5] for e in (Pickling(), None))
+    )
 
 
 def test_pools_run_a_class_that_they_cannot_import_and_stay_open():

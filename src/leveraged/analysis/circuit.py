@@ -8,7 +8,7 @@ from leveraged.circuits import table
 from leveraged.circuits.circuit import Circuit
 from leveraged.circuits.relabel import Tables, orbit
 from leveraged.circuits.synthesis import synthesize
-from leveraged.core.errors import InputError, real_number, whole_number
+from leveraged.core.errors import InputError, note, real_number, whole_number
 from leveraged.core.memory import require_memory
 
 Outputs = int | str | Sequence[int | str]
@@ -51,4 +51,7 @@ def _checked(tables: Outputs, n: int) -> Tables:
             )
     if not 0 < len(outputs) <= 32:
         raise InputError(f"There are {len(outputs)} truth tables. Give from 1 to 32.")
+    if len(outputs) == width > 2 and max(outputs) <= 1:
+        as_one = sum(bit << at for at, bit in enumerate(outputs))
+        note(f"These are read as {width} outputs. If they are one map's answers, give {as_one:#x}.")
     return tuple(outputs)

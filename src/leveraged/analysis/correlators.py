@@ -34,6 +34,13 @@ class Correlators(Result):
     answers: tuple[tuple[str, ...], ...]
     values: Floats
 
+    def __post_init__(self) -> None:
+        if not abs(self.values[0] - 1) <= 1e-9:
+            raise InputError(
+                f"The empty mask's correlator is {self.values[0]:g}. Make it 1, or if these are "
+                "the weights of maps, load them as a prior."
+            )
+
     @functools.cached_property
     def space(self) -> Space:
         return Space(dict(zip(self.questions, self.answers, strict=True)))
@@ -78,8 +85,6 @@ class Correlators(Result):
     def to_prior(self) -> Dense:
         """The inverse transform, if these are the correlators of any prior."""
         weights = _snapped(_transform(self.values) / len(self.values))
-        if abs(self.values[0] - 1) > 1e-9:
-            raise InputError(f"The empty mask's correlator is {self.values[0]:g}. Make it 1.")
         if weights.min() < 0:
             raise InputError(
                 f"No prior has these correlators: map {weights.argmin()} would weigh "

@@ -54,24 +54,27 @@ def design(
     questions: int | None = None,
     answers: int = 2,
     first: float | None = None,
-    n: int = 8,
+    n: int | None = None,
     seed: int = 0,
 ) -> Design:
     """Give one of `leverage`, `profile` and `curve`.
 
     `leverage` is wanted after 1, 2, ... of `questions` questions (by default, one more than given),
     each with `answers` answers, and with G_1 = `first` bits if that is given. `profile` is γ(t) and
-    `curve` is L(t), each a function or values at evenly spaced t: these give a degree prior.
+    `curve` is L(t), each a function or values at evenly spaced t: these give a degree prior
+    on `n` bits, by default 8.
     """
     if sum(wanted is not None for wanted in (leverage, profile, curve)) != 1:
         raise InputError("Give exactly one of --leverage, --profile and --curve.")
     if leverage is not None:
+        if n is not None:
+            raise InputError("-n goes with --profile and --curve. Give --questions instead.")
         wanted = [real_number("A leverage", value) for value in np.array(leverage, object).ravel()]
         count = whole_number("questions", questions or len(wanted) + 1, max(2, len(wanted)))
         return _finite(np.array(wanted), count, whole_number("answers", answers, 2), first, seed)
     if (questions, answers, first) != (None, 2, None):
         raise InputError("--questions, --answers and --first go with --leverage. Give -n instead.")
-    t = np.linspace(0, 1, _POINTS)
+    t, n = np.linspace(0, 1, _POINTS), whole_number("n", 8 if n is None else n, 1, 62)
     if curve is None:
         gamma = shape_of("The profile", profile)(t)
         check_falling("The profile", t, gamma, 1)
@@ -86,7 +89,7 @@ def design(
         received=received,
         increments=gamma,
         residual=math.nan,
-        source={"family": "degree", "n": whole_number("n", n, 1, 62), "law": (1 - gamma).tolist()},
+        source={"family": "degree", "n": n, "law": (1 - gamma).tolist()},
         notes=("The prior has this curve in the limit. At a finite n it only comes near.",),
     )
 
@@ -157,4 +160,6 @@ def _profile_behind(leverage: Shape, t: Floats) -> Floats:
 
     solved = solve_ivp(slope, times[[0, -1]], [start], "LSODA", times, rtol=1e-12, atol=1e-20)
     gamma = (1 - values * solved.y[0]) / (1 - inner)
+    if gamma[0] > 1 - 1e-6:  # The solver starts just after 0: that gap is no boundary layer.
+        gamma[0] = 1.0
     return np.append(gamma, np.clip(2 * gamma[-1] - gamma[-2], 0, None))

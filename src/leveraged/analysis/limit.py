@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +38,16 @@ class Limit(Result):
     """At t = 0, its limit from the right, which may be infinite."""
     finite: dict[int, Curve] = field(default_factory=dict)
     """The curves of the `sizes` asked for, by n."""
+
+    def _columns(self) -> dict[str, Any]:
+        """With each finite size's leverage, after the whole number of questions nearest to t."""
+        columns = super()._columns()
+        for n, ledger in self.finite.items():
+            asked = np.rint(self.t * len(ledger.questions)).astype(int)
+            columns[f"leverage_n{n}"] = ledger.leverage[asked]
+            if ledger.stderr:
+                columns[f"leverage_n{n}_stderr"] = ledger.stderr["leverage"][asked]
+        return columns
 
 
 def limit(

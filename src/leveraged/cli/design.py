@@ -18,10 +18,15 @@ def design(
     leverage: Annotated[str | None, _values("The leverage after 1, 2, ... questions.")] = None,
     profile: Annotated[str | None, _values("The profile at evenly spaced t from 0 to 1.")] = None,
     curve: Annotated[str | None, _values("The leverage at evenly spaced t from 0 to 1.")] = None,
-    questions: Annotated[int | None, Option(metavar="Q", help="With --leverage: how many.")] = None,
+    questions: Annotated[
+        int | None, Option(metavar="Q", help="With --leverage: how many.  [default: one more]")
+    ] = None,
     answers: Annotated[int, Option(metavar="A", help="With --leverage: answers each.")] = 2,
     first: Annotated[float | None, Option(metavar="BITS", help="With --leverage: G_1.")] = None,
-    n: Annotated[int, Option("-n", metavar="N", help="Otherwise: the bits of a question.")] = 8,
+    n: Annotated[
+        int | None,
+        Option("-n", metavar="N", help="Otherwise: the bits of a question.  [default: 8]"),
+    ] = None,
     seed: options.Seed = 0,
     outputs: Outputs,
 ) -> None:

@@ -40,7 +40,7 @@ def flat(eta0: float, level: float) -> Profile:
 def shape_of(name: str, shape: Any) -> Shape:
     """From a function of one number, or from its values at evenly spaced points from 0 to 1."""
     if callable(shape):
-        return np.vectorize(shape, otypes=[float])
+        return lambda t: np.vectorize(shape, otypes=[float])(t)  # A used one cannot be pickled.
     try:
         values = np.atleast_1d(np.array(shape, np.float64))
     except (TypeError, ValueError):

@@ -20,14 +20,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def normal_form(table: ArrayLike) -> Ints:
-    """From a truth table to its polynomial over GF(2), or back: the XOR butterfly on the last axis.
+def normal_form(answers: ArrayLike) -> Ints:
+    """From a map's 2^n answers to its polynomial over GF(2), or back: XORs along the last axis.
 
     Entry j of the polynomial is the coefficient of the product of the input bits set in j.
     """
-    bits = np.array(table, ndmin=1)
+    bits = np.array(answers, ndmin=1)
     if bits.shape[-1].bit_count() != 1 or not np.isin(bits, [0, 1]).all():
-        raise InputError("A truth table is 2^n answers, each 0 or 1, in question order.")
+        raise InputError(
+            "That is no map. Give a list of 2^n answers, each 0 or 1, in question order."
+        )
     bits = np.ascontiguousarray(bits, np.uint8)
     for bit in range(bits.shape[-1].bit_length() - 1):
         halves = bits.reshape(-1, 2, 2**bit)
@@ -35,9 +37,9 @@ def normal_form(table: ArrayLike) -> Ints:
     return bits
 
 
-def degree(table: ArrayLike) -> Ints:
-    """The degree of a truth table's polynomial; 0 for both constants."""
-    terms = normal_form(table)
+def degree(answers: ArrayLike) -> Ints:
+    """The degree of a map's polynomial; 0 for both constants."""
+    terms = normal_form(answers)
     return (terms * np.bitwise_count(np.arange(terms.shape[-1]))).max(axis=-1).astype(np.int64)
 
 

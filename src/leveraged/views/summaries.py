@@ -14,7 +14,7 @@ from leveraged.core.words import count
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
 from leveraged.views.layout import Grid, Lines, Part
-from leveraged.views.text import figure
+from leveraged.views.text import figure, thinned
 from leveraged.views.trees import tree_lines
 
 _ROWS = 25
@@ -145,4 +145,4 @@ def _shown(length: int) -> list[int]:
 
 def _thinning(result: Ledger) -> str:
     length = len(result.received)
-    return f"{_ROWS} of {length:,} rows shown; --json and -o give all." if length > _ROWS else ""
+    return thinned(min(_ROWS, length), length)

@@ -3,6 +3,8 @@
 import math
 import unicodedata
 
+from rich.cells import cell_len, set_cell_size
+
 
 def figure(value: float, error: float | None = None) -> str:
     """Three decimals, or three digits where those would hide the value; '-' if undefined."""
@@ -21,6 +23,19 @@ def _with_error(value: float, error: float) -> str:
     if 0 < abs(value) < 5e-4:
         return f"{value:.0e}±{error:.0e}"
     return f"{value + 0.0:.{decimals}f}±{error:.{decimals}f}"
+
+
+def thinned(shown: int, rows: int) -> str:
+    """Says so, if a table leaves rows out."""
+    return f"{shown} of {rows:,} rows shown; --json, -o and to_frame() give all." * (shown < rows)
+
+
+def shortened(name: str, width: int) -> str:
+    """Cut in the middle, since a survey's questions often start alike."""
+    if cell_len(name) <= width:
+        return name
+    end = set_cell_size(name[::-1], (width - 1) // 2)[::-1]
+    return f"{set_cell_size(name, width // 2)}…{end}"
 
 
 def printable(name: str) -> str:

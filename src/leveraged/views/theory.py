@@ -9,7 +9,7 @@ from leveraged.analysis.design import Design
 from leveraged.analysis.limit import Limit
 from leveraged.kernels.jit import Floats
 from leveraged.views.layout import Grid, Part
-from leveraged.views.text import figure
+from leveraged.views.text import figure, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,13 +18,18 @@ _EACH = 64  # Up to this many correlators are shown one by one.
 
 
 def limit_summary(limit: Limit) -> list[Part]:
-    last = int(limit.t.argmax())
+    last, columns = int(limit.t.argmax()), limit._columns()
+    shown = {name: columns[name] for name in limit._COLUMNS}
+    shown |= {f"at n = {n}": columns[f"leverage_n{n}"] for n in limit.finite}
+    errors = {f"at n = {n}": columns.get(f"leverage_n{n}_stderr") for n in limit.finite}
     return [
         (
             f"The limit of infinitely many questions, in bits a question. At first an answer "
             f"holds {figure(limit.eta0)} (eta0); gamma is what a fresh one holds at t."
         ),
-        *_table({name: getattr(limit, name) for name in limit._COLUMNS}),
+        *_table(shown, errors),
+        "Finite sizes show their leverage at the nearest whole question; ± marks what is sampled."
+        * bool(limit.finite),
         (
             f"With {limit.t[last]:.0%} of the questions asked, each bit received has cleared "
             f"{figure(limit.leverage[last])}."
@@ -135,19 +140,18 @@ def _draw(
     ax.legend(frameon=False)
 
 
-def _table(columns: dict[str, Floats]) -> list[Part]:
+def _table(
+    columns: dict[str, Floats], errors: dict[str, Floats | None] | None = None
+) -> list[Part]:
     length = len(next(iter(columns.values())))
     step = next((length // parts for parts in (10, 16) if length % parts == 1), length // 20 + 1)
     rows = sorted({*range(0, length, step if length > 25 else 1), length - 1})
-    cells = [
-        [
-            name,
-            *(
-                f"{values[at]:.0f}" if name == "asked" else figure(values[at].round(12))
-                for at in rows
-            ),
-        ]
-        for name, values in columns.items()
-    ]
-    thinned = f"{len(rows)} of {length:,} rows shown; --json and -o give all."
-    return [Grid(cells), thinned * (len(rows) < length)]
+
+    def cell(name: str, at: int) -> str:
+        value, error = columns[name][at].round(12), (errors or {}).get(name)
+        if name == "asked":
+            return f"{value:.0f}"
+        return figure(value, None if error is None else error[at])
+
+    cells = [[name, *(cell(name, at) for at in rows)] for name in columns]
+    return [Grid(cells), thinned(len(rows), length)]

@@ -24,7 +24,7 @@ def tree_lines(tree: Tree) -> list[str]:
             yield f"{indent}{step}: {_action(tree, child)}"
             yield from outline(child, indent + "    ")
 
-    heading = "The top of the tree (--json and -o give all)" if cut else "The tree"
+    heading = "The top of the tree (--json, -o and .tree give all)" if cut else "The tree"
     return [f"{heading}, with each branch's chance:", _action(tree, 0), *outline(0, "    ")]
 
 
