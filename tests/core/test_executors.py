@@ -138,13 +138,24 @@ def test_a_worker_may_be_killed_midway(cluster):
     assert np.array_equal(remote.received, lv.curve(prior).received)
 
 
-def test_a_scheduler_that_dies_midway_is_one_error(cluster):
+def test_losing_the_last_worker_is_noted_and_losing_the_scheduler_is_one_error(
+    cluster, monkeypatch
+):
+    notes = []
+
+    def kill_scheduler(note):
+        notes.append(note)
+        cluster.processes[0].kill()
+
+    def kill_workers(share):
+        monkeypatch.setattr("leveraged.core.cluster._CONNECT_SECONDS", 0.2)
+        for worker in cluster.processes[1:]:
+            worker.kill()
+
+    monkeypatch.setattr("leveraged.core.cluster.note", kill_scheduler)
     with pytest.raises(lv.InputError, match="connection to the scheduler is lost"):
-        lv.curve(
-            random_dense(18),
-            executor=cluster.address,
-            progress=lambda share: cluster.processes[0].kill(),
-        )
+        lv.curve(random_dense(18), executor=cluster.address, progress=kill_workers)
+    assert notes == ["The scheduler has no workers. Waiting for one."]
 
 
 def test_an_unreachable_scheduler_is_one_prompt_error(monkeypatch):

@@ -84,7 +84,7 @@ class Recorder:
         )
         if not (fits and laws.min() >= 0 and np.allclose(laws.sum(axis=0), 1, atol=1e-3)):
             raise InputError(
-                f"predictions needs {len(self._answers)} rows of probabilities, one a class, "
-                "that add up to 1. Apply softmax to logits."
+                f"predictions needs {len(self._answers)} rows, one a question, of class "
+                "probabilities that add up to 1. Apply softmax to logits."
             )
         return laws / laws.sum(axis=0)

@@ -14,7 +14,7 @@ from leveraged.core.crowd import crowd_of, teach
 from leveraged.core.errors import InputError, listing, note
 from leveraged.core.goal import BLANK, Goal
 from leveraged.core.ledger import NOTHING_RECEIVED
-from leveraged.core.protocols import HasRows, Learner, Tabled
+from leveraged.core.protocols import HasLabels, HasRows, Learner, Tabled
 from leveraged.core.recoded import Recoded, matched
 from leveraged.core.space import Space
 from leveraged.core.workers import Workers
@@ -86,7 +86,12 @@ def explanations(
         notes.append(
             "The learner rules out an answer that the truth can give, so its loss, and its "
             "surprisal once it hears that answer, are infinite (null in JSON). It then keeps its "
-            "belief, and has earned minus infinity. Give every possible answer some weight."
+            "belief, and has earned minus infinity. "
+            + (
+                "A catalog rules out every row that it lacks: if it is a sample, drop --catalog."
+                if isinstance(learner, HasLabels)
+                else "Give every possible answer some weight."
+            )
         )
     if len(received) > 1 and received[1] == 0:
         notes.append(NOTHING_RECEIVED)

@@ -32,7 +32,7 @@ def circuit(
 
 def circuit_tables(
     *,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to (.json).")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The tables (.json).")],
     jobs: options.Jobs = None,
 ) -> None:
     """Derive the tables of smallest circuits anew, and compare them with those that ship."""

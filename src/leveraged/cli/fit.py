@@ -14,7 +14,7 @@ from leveraged.core.files import check_output
 
 def fit(
     *,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to (.json).")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The prior (.json).")],
     machines: options.Machines,
     source: Source,
 ) -> None:

@@ -14,7 +14,7 @@ from leveraged.core.files import check_output
 
 def report(
     *,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to (.html).")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The page (.html).")],
     title: Annotated[
         str | None, Option(metavar="TEXT", help="The page's title.  [default: the source]")
     ] = None,

@@ -37,7 +37,7 @@ class Reading:
         int | None, Option(metavar="A", help="Answers a question in a .npy prior.  [default: 2]")
     ] = None
     noise: Annotated[
-        float | None, Option(metavar="P", help="The chance that the prior's answers are wrong.")
+        float | None, Option(metavar="P", help="The chance that an answer of SOURCE is wrong.")
     ] = None
     seed: Seed = 0
 

@@ -43,6 +43,7 @@ class Cluster(Remote):
     def __init__(self, where: Any) -> None:
         super().__init__()
         self._own, self._name = isinstance(where, str), f"leveraged-{uuid.uuid4().hex}"
+        self._staffed = True
         self._client = _reach(where) if self._own else getattr(where, "_client", where)
         if not isinstance(self._client, distributed.Client):
             raise InputError(f"A {type(where).__name__} is no executor. Give Client(cluster).")
@@ -65,7 +66,7 @@ class Cluster(Remote):
             task = functools.partial(carry_out, parcel, piece)  # Dask would search plain arguments.
             with self._failures():
                 future = self._client.submit(task, key=f"leveraged-{uuid.uuid4().hex}")
-            return self._failures()(future.result)
+            return functools.partial(self._outcome, future)
 
         return start
 
@@ -77,6 +78,22 @@ class Cluster(Remote):
         if self._own:
             self._client.close()
 
+    def _outcome(self, future: Any) -> Any:
+        while not future.done():
+            with self._failures():
+                try:
+                    future.exception(_CONNECT_SECONDS)  # Waits, and raises none of the piece's own.
+                except TimeoutError:
+                    with contextlib.suppress(OSError):  # The next round finds the scheduler lost.
+                        self._count_workers(len(self._client.nthreads()))
+        with self._failures():
+            return future.result()
+
+    def _count_workers(self, workers: int) -> None:
+        if self._staffed and not workers:
+            note("The scheduler has no workers. Waiting for one.")
+        self._staffed = bool(workers)
+
     def _store(self, digest: str, blob: memoryview) -> Stored:
         name = f"{self._name}-{digest}"
         self._client.register_plugin(_Shelf(bytearray(blob)), name=name)
@@ -85,8 +102,7 @@ class Cluster(Remote):
     def _check_workers(self) -> None:
         """Dask's own errors for another version are a traceback from unpickling, or none."""
         found = self._client.run(version, _PACKAGE, on_error="return")
-        if not found:
-            note("The scheduler has no workers yet. Waiting for one.")
+        self._count_workers(len(found))
         try:
             found["the scheduler"] = self._client.run_on_scheduler(version, _PACKAGE)
         except ImportError:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from leveraged.core.errors import InputError, listing
+from leveraged.core.errors import InputError
 from leveraged.core.files import FORMAT, replace
 
 Checkpoint: TypeAlias = str | os.PathLike[str] | None
@@ -58,11 +58,12 @@ class Journal:
             )
         if stored.keys() != settings.keys():
             raise InputError(f"{path} belongs to another kind of job. Choose another checkpoint.")
-        if changed := [key for key in settings if stored[key] != settings[key]]:
-            raise InputError(
-                f"{path} was started with another {listing(changed)}. Go back to those settings, "
-                "or choose another checkpoint."
-            )
+        for key in settings:  # The first may be the cause of the others.
+            if stored[key] != settings[key]:
+                raise InputError(
+                    f"{path} was started with another {key!r}. Go back to that one, or choose "
+                    "another checkpoint."
+                )
         os.truncate(path, len(whole))
 
 

@@ -1,13 +1,21 @@
 """A scikit-learn classifier as a learner."""
 
 import copy
+import statistics
 import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.errors import InputError, missing_extra, real_number, unknown, whole_number
+from leveraged.core.errors import (
+    InputError,
+    listing,
+    missing_extra,
+    real_number,
+    unknown,
+    whole_number,
+)
 from leveraged.core.journal import fingerprint
 from leveraged.core.model import Model
 from leveraged.core.space import Space
@@ -35,9 +43,11 @@ class Classifier(Model):
     ) -> None:
         super().__init__(space)
         self._blank, self._incremental = _prepared(estimator, incremental), incremental
-        if len(set(space.answers)) > 1:
+        usual = statistics.mode(space.answers)
+        if odd := [space.questions[at] for at, own in enumerate(space.answers) if own != usual]:
             raise InputError(
-                "A classifier has one set of classes. Give all questions the same answers."
+                f"A classifier has one set of classes, and the answers to {listing(odd)} differ "
+                "from the others'. Recode those questions, or --ignore them."
             )
         bits = (
             np.arange(len(space))[:, None] >> np.arange(max(1, (len(space) - 1).bit_length())) & 1

@@ -24,7 +24,10 @@ class Noisy(Mixture):
         elif isinstance(prior, HasVector):
             rows = Rows.of_vector(listed_vector(prior, sizes), sizes)
         else:
-            raise InputError("Noise needs a prior whose maps can be listed, such as a catalog.")
+            raise InputError(
+                "Noise needs a prior whose possibilities can be listed, such as a catalog. The fit "
+                "to a sample allows for noise by itself."
+            )
         require_memory(24 * rows.codes.size * int(sizes.max()), "Adding noise", "List fewer maps.")
         answers = np.arange(sizes.max())[:, None]
         wrong = np.where(answers < sizes, noise / np.maximum(sizes - 1, 1), 0)
@@ -33,3 +36,4 @@ class Noisy(Mixture):
         super().__init__(rows.weights, laws, space=prior.space)
         if isinstance(prior, Tabled):
             self.notes, self._caveats = prior.notes, prior._caveats
+        self._caveats += (f"Each response is taken to be wrong with chance {noise:g}.",)
