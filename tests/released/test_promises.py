@@ -48,6 +48,7 @@ def interface():
     found["leveraged.load"] += [
         f.name for kind in (Layout, Roles) for f in dataclasses.fields(kind)
     ]
+    found["leveraged.entropies"] += lv.entropies(lv.load("guide"))._fields
     return found
 
 
@@ -55,6 +56,13 @@ def test_no_name_argument_or_flag_is_gone():
     now = interface()
     for name, *parts in map(str.split, (HERE / "interface.txt").read_text().splitlines()):
         assert set(parts) <= set(now[name]), name
+
+
+def test_nor_is_what_no_class_lists():
+    assert issubclass(lv.InputError, ValueError)
+    for prior in lv.load("guide"), coins(2, 4):
+        close(prior.probabilities.sum(), 1)
+        assert len(prior.space.questions) == len(prior.space.answers) == 4
 
 
 def assert_holds(new, old):

@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from selenium import webdriver
 from selenium.webdriver.common.action_chains import ActionChains
 from selenium.webdriver.support.select import Select
@@ -15,12 +16,18 @@ from selenium.webdriver.support.select import Select
 import leveraged as lv
 import oracle
 from cases import DIGITS, Plain, catalog, close, coins, command, random_dense
+from leveraged.views.layout import as_text
+from leveraged.views.summaries import summary
 
 pytestmark = pytest.mark.xdist_group("browser")
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --disable-dev-shm-usage"
 )
+
+
+def ratings(rows, questions):
+    return pd.DataFrame(np.random.default_rng(0).integers(3, size=(rows, questions)))
 
 
 class Page:
@@ -183,6 +190,13 @@ def test_541_questions_read_well_on_a_phone(page, tmp_path):
     [
         (lambda: catalog([[0]]), {}, "nothing to learn"),
         (lambda: coins(2, 3), {"truth": coins(99, 3)}, "rules out"),
+        (lambda: lv.load("uniform:n=2"), {}, "at random clear 50%, so this choice is no better"),
+        (lambda: lv.load("guide"), {"targets": "00"}, "asks a target itself"),
+        (lambda: lv.load("guide"), {"until": 0.99, "k": 1}, "short of 99%"),
+        (lambda: lv.load("guide", noise=0.1), {"exclude": "11"}, "('11' may not be asked)"),
+        (lambda: lv.load("guide", noise=0.1), {}, "wrong with chance 0.1"),
+        (lambda: lv.load(ratings(20, 2)).fit(), {}, "Unchecked: a model fitted to 20 rows"),
+        (lambda: lv.load(ratings(20, 2)).fit(), {"truth": lv.load(ratings(9, 2))}, "test table's"),
         (
             lambda: Plain(random_dense(3)),
             {"given": {"0": "1"}, "targets": "2", "exclude": "2", "costs": {"1": 2}},
@@ -196,7 +210,7 @@ def test_541_questions_read_well_on_a_phone(page, tmp_path):
         ),
     ],
 )
-def test_a_finding_that_is_none_is_said_so(page, tmp_path, make, options, said):
+def test_the_finding_says_what_limits_it(page, tmp_path, make, options, said):
     lv.report(make(), tmp_path / "page.html", **options)
     page.open(tmp_path / "page.html")
     assert said in page.text("#finding")
@@ -206,11 +220,26 @@ def test_a_finding_that_is_none_is_said_so(page, tmp_path, make, options, said):
 def test_a_path_too_rare_for_the_page_says_so(page, tmp_path, monkeypatch):
     monkeypatch.setattr("leveraged.analysis.walkthrough._WIDEST", 4)
     lv.report(lv.priors.Mixture([1], [[[0.9] * 4, [0.1] * 4]]), tmp_path / "page.html")
-    for answer, ending in ("0", "No uncertainty is left"), ("1", "too rare"):
+    for answer, ending in ("0", "No uncertainty is left"), ("1", "only the likeliest paths"):
         page.open(tmp_path / "page.html")
         while page.texts("#answers button"):
             page.answer(answer)
         assert ending in page.text("#question")
+
+
+def test_a_question_of_many_answers_takes_room_only_where_it_is_asked(tmp_path, monkeypatch):
+    monkeypatch.setattr("leveraged.analysis.walkthrough._WIDEST", 30)
+    prior = lv.priors.Catalog(ratings(400, 3).assign(country=np.arange(400) % 40))
+    lv.report(prior, tmp_path / "page.html", 3, exclude="country")
+    assert (tmp_path / "page.html").read_text().count('"cut": false') == 1 + 3 + 9 + 27
+
+
+def test_questions_that_start_alike_are_told_apart():
+    stem = "Thinking about the last twelve months, how satisfied were you with "
+    prior = lv.priors.Catalog(ratings(9, 2).set_axis([stem + "pay", stem + "hours"], axis=1))
+    labels = lv.plot(lv.forecast(prior), ax=Figure().add_subplot()).get_yticklabels()
+    assert [label.get_text().split()[-1] for label in labels] == ["pay", "hours"]
+    assert all(f"with {end}" in as_text(*summary(lv.plan(prior))) for end in ("pay", "hours"))
 
 
 def test_a_bad_path_is_refused_before_the_work(tmp_path):

@@ -1,5 +1,6 @@
 """All that the report page tells of one prior."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ from leveraged.analysis.plan import Plan, plan
 from leveraged.analysis.trial import Trial
 from leveraged.analysis.truths import belief_of, goal_of
 from leveraged.analysis.walkthrough import Stop, walkthrough
-from leveraged.core.belief import answer_matrix, space_of
+from leveraged.core.belief import space_of
 from leveraged.core.crowd import Learners
+from leveraged.core.goal import Goal
 from leveraged.core.prices import SAMPLING
 from leveraged.core.protocols import HasLabels, Learner, Prior
 from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints
+from leveraged.kernels.jit import Ints
 
 _PLANNED = 5
 _MAPPED = 600
@@ -27,8 +29,9 @@ class Overview(NamedTuple):
     curve: Curve
     fixed: Plan
     adaptive: Plan
-    matrix: Floats
+    belief: Learner
     """Before any answer."""
+    excluded: list[str]
     mapped: Ints
     """The columns in `links`: all, or the planned ones and an even spread of the others."""
     links: Forecast
@@ -42,7 +45,8 @@ def overview(
     questions, depth = len(space_of(prior)), k
     if k is None and limits["budget"] is None and limits["until"] is None:
         is_key = isinstance(prior, HasLabels) and len(prior.labels) <= _KEY_ROWS
-        k, depth = min(_PLANNED, questions), min(_KEY_DEPTH if is_key else _PLANNED, questions)
+        k = min(_PLANNED, (questions + 1) // 2)  # That all questions clear all is no finding.
+        depth = min(_KEY_DEPTH if is_key else _PLANNED, questions)
     fixed, adaptive = (plan(prior, k, adaptive=way, **limits, **method) for way in (False, True))
     whole = curve(prior, **method)
     given, goal = goal_of(prior, depth, **limits | {"given": limits["given"] or {}})
@@ -51,7 +55,9 @@ def overview(
         stops = walkthrough(Trial(belief_of(belief, given, workers), goal, 0, workers))
     mapped = _mapped(belief, fixed)
     links = forecast_among(belief, mapped)
-    return Overview(whole, fixed, adaptive, answer_matrix(belief), mapped, links, stops)
+    barred = ~Goal.of(belief.space, exclude=limits["exclude"]).allowed
+    excluded = list(itertools.compress(belief.space.questions, barred))
+    return Overview(whole, fixed, adaptive, belief, excluded, mapped, links, stops)
 
 
 def _mapped(belief: Learner, fixed: Plan) -> Ints:

@@ -14,7 +14,7 @@ from leveraged.core.prices import SAMPLING
 from leveraged.core.protocols import HasLabels
 from leveraged.kernels.jit import Floats
 
-_WIDEST = 1500  # Stops after the same number of questions.
+_WIDEST = 3200  # Stops after the same number of questions: five five-point scales fit.
 _SHOWN = 6
 
 
@@ -41,17 +41,20 @@ def walkthrough(trial: Trial) -> list[Stop]:
     branches, steps = trial.start(), trial.goal.steps
     policy = greedy(trial.learner, branches, True, trial.workers)
     affordable = 30 * SAMPLING / steps / trial.seconds(30, True)
-    width = int(max(2, min(affordable, _WIDEST / branches.crowd.space.sizes.max())))
+    width = int(max(2, min(affordable, _WIDEST / 2)))
     at_first = column_entropies(branches.crowd.matrices(slice(0, 1)))
     catalogs: list[Any] = [trial.learner if isinstance(trial.learner, HasLabels) else None]
     stops = level = _stops(branches, at_first, np.zeros(1), catalogs)
     chances = np.ones(1)
     while level and branches.asked < steps:
         likeliest = np.argsort(-chances * (branches.entropy > 0), kind="stable")
-        for at in likeliest[width:]:
-            level[at].cut = bool(branches.entropy[at] > 0)
         going = branches.imagined(likeliest[:width])
-        after = going.after(policy(going))
+        asking = policy(going)
+        forks = np.count_nonzero(going.crowd.laws(asking), axis=0) * (asking >= 0)
+        kept = max(1, int(np.searchsorted(forks.cumsum(), _WIDEST, "right")))
+        for at in likeliest[kept:]:
+            level[at].cut = bool(branches.entropy[at] > 0)
+        after = going.after(np.where(np.arange(len(asking)) < kept, asking, -1))
         new = np.flatnonzero(after.column >= 0)
         if not len(new):
             break

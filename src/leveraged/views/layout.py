@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 
-from leveraged.views.text import printable
+from leveraged.views.text import printable, shortened
 
 WIDTH = 80
 
@@ -16,6 +16,7 @@ class Grid(NamedTuple):
 
     columns: list[list[str]]
     text: Sequence[int] = ()
+    heading_rows: int = 1
 
 
 class Lines(NamedTuple):
@@ -34,7 +35,7 @@ def as_text(*parts: Part) -> str:
 
 def _text(part: Part) -> str:
     if isinstance(part, Grid):
-        return _side_by_side(*part)
+        return _side_by_side(part.columns, part.text)
     if isinstance(part, Lines):
         return "\n".join(map(printable, part.lines))
     return textwrap.fill(printable(part), WIDTH, break_on_hyphens=False)
@@ -48,8 +49,7 @@ def _side_by_side(columns: list[list[str]], text: Sequence[int]) -> str:
         widths[max(text, key=widths.__getitem__)] -= 1
 
     def fit(cell: str, at: int) -> str:
-        if cell_len(cell) > widths[at]:
-            return set_cell_size(cell, widths[at] - 1) + "…"
+        cell = shortened(cell, widths[at])
         return set_cell_size(cell, widths[at]) if at in text else cell.rjust(widths[at])
 
     lines = ("  ".join(map(fit, row, range(len(row)))) for row in zip(*columns, strict=True))

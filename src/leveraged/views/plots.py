@@ -22,7 +22,7 @@ from leveraged.core.ledger import Ledger, difference
 from leveraged.core.result import Result
 from leveraged.views import theory
 from leveraged.views.findings import headline
-from leveraged.views.text import printable
+from leveraged.views.text import printable, shortened
 from leveraged.views.trees import draw_tree
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#2a6fbb", "#e8853a", "#2fa37c", "#666666"
@@ -168,7 +168,7 @@ def _information(result: Forecast, ax: Axes, style: dict[str, Any]) -> None:
     image = ax.imshow(result.information, **(look | style))
     ax.figure.colorbar(image, ax=ax, label="bits cleared")
     if len(result.questions) <= _DISCRETE // 2:
-        names = [printable(name)[:20] for name in result.questions]
+        names = [shortened(printable(name), 21) for name in result.questions]
         ax.set_xticks(range(len(names)), names, rotation=90, size=8, parse_math=False)
         ax.set_yticks(range(len(names)), names, size=8, parse_math=False)
     ax.set_title("Which questions inform which", loc="left")

@@ -14,10 +14,11 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from leveraged.analysis.overview import Overview, overview
+from leveraged.core.belief import answer_matrix
 from leveraged.core.files import FORMAT, check_output, replace
 from leveraged.core.goal import Names
 from leveraged.core.ledger import Ledger
-from leveraged.core.protocols import Prior, Tabled
+from leveraged.core.protocols import Prior, Tabled, response_rates
 from leveraged.core.space import Space
 from leveraged.core.workers import Elsewhere, Progress
 from leveraged.views import findings, verdict
@@ -51,8 +52,8 @@ def report(
 ) -> None:
     """Write one self-contained .html page: the finding, the curve, the plans, a questioner.
 
-    The plans ask `k` questions: by default 5, unless `budget` or `until` ends them. `title` is by
-    default the file's name. The other arguments are those of `plan`.
+    The plans ask `k` questions: by default 5 or half of all, unless `budget` or `until` ends them.
+    `title` is by default the file's name. The other arguments are those of `plan`.
     """
     check_output(path := Path(path), [".html", ".htm"])
     limits: dict[str, Any] = {"given": given, "exclude": exclude, "targets": targets}
@@ -60,10 +61,10 @@ def report(
     method: dict[str, Any] = {"truth": truth, "samples": samples, "exact": exact, "seed": seed}
     method |= {"jobs": jobs, "executor": executor, "progress": progress}
     found = overview(prior, k, limits, method)
-    replace(path, _page(found, prior, path.stem if title is None else title).encode())
+    replace(path, _page(found, prior, truth, path.stem if title is None else title).encode())
 
 
-def _page(found: Overview, prior: Prior, title: str) -> str:
+def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str:
     curve, fixed, adaptive = found.curve, found.fixed, found.adaptive
     others: dict[str, Ledger] = {adaptive.strategy: adaptive, **fixed.alternatives}
     drawn = {"leverage": curve, "bits": curve}
@@ -72,22 +73,26 @@ def _page(found: Overview, prior: Prior, title: str) -> str:
     return fill(
         "report.html",
         title=title,
-        verdict=verdict.verdict(fixed, adaptive),
-        trust=verdict.trust(fixed),
-        caveats=prior._caveats if isinstance(prior, Tabled) else (),
+        verdict=verdict.verdict(fixed, adaptive, found.excluded),
+        trust=verdict.trust(fixed, prior, truth),
+        caveats=[
+            *(prior._caveats if isinstance(prior, Tabled) else ()),
+            *(note for note in fixed.notes if note not in curve.notes),
+        ],
         curve=curve,
         curve_finding=verdict.at_random(curve),
-        curve_trust=verdict.trust(curve),
+        curve_trust=verdict.trust(curve, prior, truth),
         scored_apart=curve._scored_apart,
         charts={
             kind: inline(chart(result, "svg", kind, size=_CHART), "svg+xml")
             for kind, result in (drawn | drawn_plans).items()
+            if np.isfinite(result.loss).all()
         },
         fixed=fixed,
         steps=_steps(found),
         columns=_columns(found, prior.space),
         tabled=bool(getattr(prior, "notes", ())),
-        notes=dict.fromkeys([*curve.notes, *fixed.notes, *adaptive.notes]),
+        notes=curve.notes,
         data=_data(found, prior.space),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -112,12 +117,14 @@ def _steps(found: Overview) -> list[dict[str, Any]]:
 
 def _columns(found: Overview, space: Space) -> list[dict[str, Any]]:
     """A row for each question on the map."""
-    rows = []
+    rows, matrix, answered = [], answer_matrix(found.belief), response_rates(found.belief)
     for column, bits in zip(found.mapped, found.links.surprisal, strict=True):
-        law, answers = found.matrix[:, column], space.answers[column]
+        law, answers = matrix[:, column], space.answers[column]
         likeliest = [at for at in np.argsort(-law, kind="stable")[: len(answers)] if law[at]]
         shown = [f"{answers[at]} ({law[at]:.0%})" for at in likeliest[:5]]
         more = f" and {len(likeliest) - 5:,} more" * (len(likeliest) > 5)
+        if answered[column] < 0.995:
+            more += f"; {1 - answered[column]:.0%} of the rows are blank"
         rows.append({"name": space.questions[column], "answers": ", ".join(shown) + more})
         rows[-1]["bits"] = f"{bits:.2f}"
     return rows

@@ -106,7 +106,7 @@ def _(plan: Plan) -> list[Part]:
         f"Bits {'of loss' if left == 'loss' else left}, by strategy"
         + " (± marks what is sampled)" * sampled
         + ":",
-        Grid(strategies),
+        Grid(strategies, heading_rows=2),
         _thinning(plan),
         Grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",
         _ties(plan),

@@ -1,5 +1,6 @@
 """The top of a decision tree, as text and as a drawing."""
 
+import heapq
 import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -31,6 +32,9 @@ def tree_lines(tree: Tree) -> list[str]:
 def draw_tree(tree: Tree, ax: "Axes", depth: int | None = None, **style: Any) -> None:
     """Left to right. A branch's width shows its chance."""
     below, cut = _top(tree, None if depth is None else whole_number("depth", depth, 1))
+    if len(below.get(0, ())) > _TIPS and depth is None:
+        likeliest = heapq.nlargest(_TIPS, below[0], lambda child: tree["probability"][child])
+        below, cut = {0: sorted(likeliest)}, True
     tips = deepest = 0
 
     def write(x: float, y: float, text: str, width: int, **look: Any) -> None:

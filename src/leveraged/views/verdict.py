@@ -5,6 +5,7 @@ import math
 from leveraged.analysis.plan import Plan
 from leveraged.core.errors import listing
 from leveraged.core.ledger import Ledger
+from leveraged.core.protocols import Prior, Tabled
 from leveraged.core.words import count
 from leveraged.views import findings
 
@@ -22,11 +23,11 @@ def cleared(ledger: Ledger, column: str, asked: int) -> tuple[float, str]:
         return share, "over 99%" if text == "100%" and share < 1 else text
     errors = ledger.stderr[column]  # As if start and end erred apart; they mostly err together.
     error = math.hypot(errors[asked], (1 - share) * errors[0]) / left[0]
-    digits = int(error < 0.01)
+    digits, error = int(error < 0.01), error and max(error, 0.001)
     return share, f"{100 * share:z.{digits}f}{_GIVE_OR_TAKE}{error:.{digits}%}"
 
 
-def verdict(fixed: Plan, adaptive: Plan) -> list[str]:
+def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
     """One sentence that stands alone, then those that explain it."""
     column, ratio = findings.headline(fixed)
     steps, left = len(fixed.received) - 1, getattr(fixed, column)
@@ -35,18 +36,27 @@ def verdict(fixed: Plan, adaptive: Plan) -> list[str]:
     if not steps or not fixed.received[-1]:
         return ["No question that may be asked tells anything about the answers wanted."]
     if not math.isfinite(left.sum() + fixed.received[-1]):
-        return [findings.RULED_OUT, "The figures by its own belief follow, but do not trust them."]
-    (_, best), (_, by_chance), (_, reacting) = (
+        return [
+            findings.RULED_OUT,
+            "So there are no figures. What follows is the model's own belief.",
+        ]
+    (share, best), (random_share, by_chance), (_, reacting) = (
         cleared(ledger, column, len(ledger.received) - 1)
         for ledger in (fixed, fixed.alternatives["random order"], adaptive)
     )
     about = listing(fixed.targets, 3) if fixed.targets else "all the answers"
     known = listing([f"{q}={a}" for q, a in fixed.given.items()], 3)
+    longest = len(adaptive.received) - 1
     return [
         f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears {best} of the "
         f"uncertainty about {about}" + f", given {known}" * bool(known) + ".",
-        f"Ask {listing(fixed.order or (), 5)}. As many questions at random clear {by_chance}. "
-        f"Choosing each question after hearing the last answer clears {reacting}.",
+        f"Ask {listing(fixed.order or (), 5)}"
+        + f" ({listing(excluded, 3)} may not be asked)" * bool(excluded)
+        + f". As many questions at random clear {by_chance}"
+        + ", so this choice is no better than chance" * (share < random_share + 1e-9)
+        + f". Choosing each question after hearing the last answer clears {reacting}"
+        + f", in up to {count(longest, 'question')}" * (longest != steps)
+        + ".",
         _leverage(fixed, ratio, steps),
     ]
 
@@ -65,24 +75,31 @@ def at_random(curve: Ledger) -> str:
     )
 
 
-def trust(ledger: Ledger) -> str:
+def trust(ledger: Ledger, prior: Prior, truth: Prior | None) -> str:
     """How far the figures can be relied on."""
     if ledger.method == "held-out rows":
-        return (
-            f"Measured on {ledger.samples:,} rows, each predicted by a model that had not seen "
-            "it; ± is one standard error."
-        )
-    return "Exact: every possible answer is counted." if ledger.exact else findings.sampling(ledger)
+        rows = f"{ledger.samples:,} rows, each predicted by a model that had not seen it"
+        if truth is not None:
+            rows = f"the test table's {ledger.samples:,} rows, which must be new to the model"
+        return f"Measured on {rows}; ± is one standard error."
+    how = "Exact: every possible answer is counted." if ledger.exact else findings.sampling(ledger)
+    if truth is None and isinstance(prior, Tabled) and prior._rows_seen:
+        how = (
+            f"Unchecked: a model fitted to {prior._rows_seen:,.0f} rows forecasts these figures "
+            "of itself, and may flatter itself. Report on the table, or give a test table."
+        ) + f" {how}" * (not ledger.exact)
+    others = ledger.alternatives.values() if isinstance(ledger, Plan) and ledger.exact else ()
+    return how + " Figures with ± are sampled." * any(not other.exact for other in others)
 
 
 def _leverage(plan: Plan, ratio: str, steps: int) -> str:
     value, error = getattr(plan, ratio)[steps], plan.stderr[ratio][steps] if plan.stderr else 0
     shown = f"{value:,.2f}" + f"{_GIVE_OR_TAKE}{error:.2f}" * bool(plan.stderr)
     text = f"Each bit that these answers tell clears {shown} bits of uncertainty: their leverage."
-    if plan.targets:
+    if plan.targets or len(plan.questions) == 1:
         return text
     if value + 2 * error < 0.98:
         return f"{text} Below 1, the model's guesses about the other questions do harm."
     if value - 2 * error < 1.02:
         return f"{text} At about 1, they show next to nothing about the other questions."
-    return f"{text} All beyond 1 is deduced about questions that nobody asked."
+    return f"{text} All beyond 1 is deduced about other questions, before they are asked."

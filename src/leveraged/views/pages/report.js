@@ -20,6 +20,16 @@ function percent(share) {
   return share < 1 && share >= 0.995 ? ">99%" : `${Math.round(100 * share)}%`;
 }
 
+// Cut in the middle, since a survey's questions often start alike.
+function shortened(name, fits) {
+  const letters = [...name];
+  let label = name;
+  for (let half = Math.min(40, letters.length >> 1); half && !fits(label); half--) {
+    label = `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}`;
+  }
+  return label;
+}
+
 function startMap() {
   const names = data.mapped, count = names.length, levels = atob(data.links);
   const share = (from, to) => levels.charCodeAt(from * count + to) / data.levels;
@@ -61,9 +71,7 @@ function startMap() {
     pen.strokeRect(left, top + high * informer.value, wide * count, high);
     Object.assign(pen, { font, fillStyle: "#1c2430", textBaseline: "middle" });
     for (const [at, name] of left ? names.entries() : []) {
-      const letters = [...name].slice(0, 80);
-      let label = letters.join("");
-      while (letters.pop() && pen.measureText(label).width > room) label = `${letters.join("")}…`;
+      const label = shortened(name, (text) => pen.measureText(text).width <= room);
       pen.fillText(label, left - 4 - pen.measureText(label).width, top + high * (at + 0.5));
       pen.rotate(-Math.PI / 2);
       if (top) pen.fillText(label, 4 - top, left + wide * (at + 0.5));
@@ -104,7 +112,7 @@ function startQuestioner() {
   const bits = (value) => (value && Math.abs(value) < 0.005 ? "under 0.01" : value.toFixed(2));
 
   function ending(stop) {
-    if (stop.cut) return "This path is too rare for the page. The command “leveraged ask” goes on.";
+    if (stop.cut) return "The page holds only the likeliest paths; “leveraged ask” goes on.";
     return stop.remaining ? "The plan ends here." : "No uncertainty is left.";
   }
 
