@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from leveraged.analysis.tree import Tree, children
 from leveraged.core.errors import whole_number
-from leveraged.views.text import figure, printable
+from leveraged.views.text import figure, printable, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +38,8 @@ def draw_tree(tree: Tree, ax: "Axes", depth: int | None = None, **style: Any) ->
     tips = deepest = 0
 
     def write(x: float, y: float, text: str, width: int, **look: Any) -> None:
-        lines = textwrap.wrap(printable(text), width, max_lines=2, placeholder="…")
+        brief = shortened(printable(text), 2 * width - 6)  # Lines break short of their width.
+        lines = textwrap.wrap(brief, width, max_lines=2, placeholder="…")
         ax.text(x, y, "\n".join(lines), va="center", parse_math=False, **(look | style))
 
     def place(node: int, x: int) -> float:

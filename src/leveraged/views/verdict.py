@@ -38,7 +38,7 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
     if not math.isfinite(left.sum() + fixed.received[-1]):
         return [
             findings.RULED_OUT,
-            "So there are no figures. What follows is the model's own belief.",
+            "So there are no figures: the notes below give the remedy.",
         ]
     (share, best), (random_share, by_chance), (_, reacting) = (
         cleared(ledger, column, len(ledger.received) - 1)
