@@ -10,7 +10,7 @@ import pytest
 import typer
 
 import leveraged as lv
-from cases import close, coins, random_dense
+from cases import close, coins
 from leveraged.cli.app import app
 from leveraged.io.columns import Roles
 from leveraged.io.results import to_json
@@ -93,7 +93,7 @@ def test_stored_priors_open_whole(tmp_path):
 @pytest.mark.parametrize(
     ("name", "job"),
     [
-        ("dense", lambda **options: lv.curve(random_dense(16), **options)),
+        ("dense", lambda **options: lv.curve(lv.load(np.arange(2**16) % 9), **options)),
         ("catalog", lambda **options: lv.curve(coins(100, 22), **options)),
         ("runs", lambda **options: lv.measure(*[lv.load("guide")] * 2, samples=4, **options)),
     ],

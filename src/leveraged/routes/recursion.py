@@ -75,7 +75,8 @@ def recursion_route(rows: Rows, upto: int, workers: Workers) -> Route:
 class _Walk:
     def __init__(self, rows: Rows, largest: int) -> None:
         # Columns that split most come first: mushroom takes 200 times longer the other way round.
-        order = np.argsort(-column_entropies(rows.matrix()), kind="stable")
+        # Rounding keeps ties in one order on every processor, as a checkpoint needs.
+        order = np.argsort(-column_entropies(rows.matrix()).round(9), kind="stable")
         rows = Rows(rows.codes[order], rows.weights, rows.sizes[order]).merged()
         count = len(rows.weights)
         self.shape = (min(largest, _DEEPEST), len(order))
