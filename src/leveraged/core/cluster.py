@@ -79,15 +79,18 @@ class Cluster(Remote):
             self._client.close()
 
     def _outcome(self, future: Any) -> Any:
-        while not future.done():
+        """Counts the workers while it waits. Each wait is longer, so that any transfer fits one."""
+        seconds = _CONNECT_SECONDS
+        while True:
             with self._failures():
                 try:
-                    future.exception(_CONNECT_SECONDS)  # Waits, and raises none of the piece's own.
+                    return future.result(seconds)
                 except TimeoutError:
-                    with contextlib.suppress(OSError):  # The next round finds the scheduler lost.
-                        self._count_workers(len(self._client.nthreads()))
-        with self._failures():
-            return future.result()
+                    if future.status == "error":  # The piece's own.
+                        return future.result()
+                with contextlib.suppress(OSError):  # The next round finds the scheduler lost.
+                    self._count_workers(len(self._client.nthreads()))
+            seconds *= 2
 
     def _count_workers(self, workers: int) -> None:
         if self._staffed and not workers:
