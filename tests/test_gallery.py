@@ -76,6 +76,7 @@ def test_the_index_shows_what_was_asked_for_and_what_was_there(folder):
     assert imread(folder / "guide_curve.png").std() > 0.1
 
 
+@pytest.mark.slow
 def test_a_bad_name_is_refused_before_anything_is_written(tmp_path):
     done = gallery(tmp_path / "out", "guide_maps", "guide_curv")
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
@@ -83,6 +84,7 @@ def test_a_bad_name_is_refused_before_anything_is_written(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_that_cannot_be_made_gets_one_line(tmp_path):
     (tmp_path / "file").touch()
     done = gallery(tmp_path / "file" / "out")

@@ -50,6 +50,7 @@ def test_real_catalogs_against_an_independent_computation(name, ignore, expected
     close(curve.received, np.array(expected.split(), float), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_soybean_is_exact_and_its_sample_agrees():
     prior = lv.load(real_table("soybean"), catalog=True)
     exact, sampled = lv.curve(prior, exact=True), lv.curve(prior, samples=400)

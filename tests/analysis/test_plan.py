@@ -189,6 +189,7 @@ def test_too_many_branches_are_sampled_with_a_note(monkeypatch, caplog):
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.slow
 def test_a_search_too_large_is_refused_with_its_size(adaptive):
     with pytest.raises(lv.InputError, match=r"searches up to .* drop --optimal"):
         lv.plan(coins(2000, 300), 5, optimal=True, adaptive=adaptive)
@@ -206,6 +207,7 @@ def test_plans_do_not_depend_on_jobs_or_on_pieces(monkeypatch):
     assert plans[0].tree == plans[1].tree == plans[2].tree
 
 
+@pytest.mark.slow
 def test_zoo_at_five_questions():
     zoo = lv.load(real_table("zoo"), catalog=True, label="animal")
     best = lv.plan(zoo, 5, optimal=True, adaptive=True)

@@ -54,6 +54,7 @@ def test_an_orbit_is_every_relabeling():
     assert lv.relabelings(tables, 3) == sorted(expected)
 
 
+@pytest.mark.slow
 def test_the_quick_tables_rebuild_as_shipped():
     """CI compares the whole file, of which (4,1) takes most of a minute."""
     with Workers() as workers:

@@ -87,6 +87,7 @@ def test_help_loads_no_heavy_library(arguments):
 
 
 @pytest.mark.parametrize("source", ["dense", "catalog"])
+@pytest.mark.slow
 def test_progress_shows_the_time_left_and_ctrl_c_stops_it(tmp_path, source):
     """Either job would take many minutes, so an exit at all shows that it was stopped."""
     rng = np.random.default_rng(0)
@@ -106,6 +107,7 @@ def test_progress_shows_the_time_left_and_ctrl_c_stops_it(tmp_path, source):
     assert not (tmp_path / "c.json").exists()
 
 
+@pytest.mark.slow
 def test_a_read_only_install_caches_elsewhere_or_says_that_it_cannot(tmp_path):
     """A file in place of each cache folder blocks writing even for root."""
     package = tmp_path / "leveraged"

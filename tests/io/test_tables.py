@@ -187,6 +187,7 @@ def test_a_value_that_most_rows_share_leaves_bins_for_the_rest():
     close(prior.matrix()[:, 0], [0.8, 0.05, 0.05, 0.05, 0.05])
 
 
+@pytest.mark.slow
 def test_the_limits(tmp_path, monkeypatch):
     row = ",".join("01" * 25_000)
     header = ",".join(f"q{q}" for q in range(50_000))

@@ -39,6 +39,7 @@ def test_the_books_and_strategy_curves_as_printed(name):
         close(result.leverage[1:], printed[strategy], atol=5.01e-5)
 
 
+@pytest.mark.slow
 def test_adaptivity_pays_at_four_inputs():
     plan = lv.plan(lv.load("occamer:n=4"), 8, optimal=True, adaptive=True)
     close(plan.remaining[8], 1.405981, atol=1e-6)

@@ -1,5 +1,6 @@
 """The report page, in a real browser."""
 
+import html
 import json
 import os
 import re
@@ -190,13 +191,6 @@ def test_541_questions_read_well_on_a_phone(page, tmp_path):
     [
         (lambda: catalog([[0]]), {}, "nothing to learn"),
         (lambda: coins(2, 3), {"truth": coins(99, 3)}, "rules out"),
-        (lambda: lv.load("uniform:n=2"), {}, "at random clear 50%, so this choice is no better"),
-        (lambda: lv.load("guide"), {"targets": "00"}, "asks a target itself"),
-        (lambda: lv.load("guide"), {"until": 0.99, "k": 1}, "short of 99%"),
-        (lambda: lv.load("guide", noise=0.1), {"exclude": "11"}, "('11' may not be asked)"),
-        (lambda: lv.load("guide", noise=0.1), {}, "wrong with chance 0.1"),
-        (lambda: lv.load(ratings(20, 2)).fit(), {}, "Unchecked: a model fitted to 20 rows"),
-        (lambda: lv.load(ratings(20, 2)).fit(), {"truth": lv.load(ratings(9, 2))}, "test table's"),
         (
             lambda: Plain(random_dense(3)),
             {"given": {"0": "1"}, "targets": "2", "exclude": "2", "costs": {"1": 2}},
@@ -210,11 +204,29 @@ def test_541_questions_read_well_on_a_phone(page, tmp_path):
         ),
     ],
 )
-def test_the_finding_says_what_limits_it(page, tmp_path, make, options, said):
+def test_a_finding_that_is_none_is_said_so(page, tmp_path, make, options, said):
     lv.report(make(), tmp_path / "page.html", **options)
     page.open(tmp_path / "page.html")
     assert said in page.text("#finding")
     page.assert_clean()
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "said"),
+    [
+        (lambda: lv.load("uniform:n=2"), {}, "at random clear 50%, so this choice is no better"),
+        (lambda: lv.load("guide"), {"targets": "00"}, "asks a target itself"),
+        (lambda: lv.load("guide"), {"until": 0.99, "k": 1}, "short of 99%"),
+        (lambda: lv.load("guide", noise=0.1), {"exclude": iter(["11"])}, "('11' may not be asked)"),
+        (lambda: lv.load("guide", noise=0.1), {}, "wrong with chance 0.1"),
+        (lambda: lv.load(ratings(20, 2)).fit(), {}, "Unchecked: a model fitted to 20 rows"),
+        (lambda: lv.load(ratings(20, 2)).fit(), {"truth": lv.load(ratings(9, 2))}, "test table's"),
+    ],
+)
+def test_the_finding_says_what_limits_it(tmp_path, monkeypatch, make, options, said):
+    monkeypatch.setattr("leveraged.views.report.chart", lambda *_, **__: b"")  # Most of the time.
+    lv.report(make(), tmp_path / "page.html", **options)
+    assert said in html.unescape((tmp_path / "page.html").read_text("utf-8").split("</header>")[0])
 
 
 def test_a_path_too_rare_for_the_page_says_so(page, tmp_path, monkeypatch):
@@ -231,7 +243,7 @@ def test_a_question_of_many_answers_takes_room_only_where_it_is_asked(tmp_path, 
     monkeypatch.setattr("leveraged.analysis.walkthrough._WIDEST", 30)
     prior = lv.priors.Catalog(ratings(400, 3).assign(country=np.arange(400) % 40))
     lv.report(prior, tmp_path / "page.html", 3, exclude="country")
-    assert (tmp_path / "page.html").read_text().count('"cut": false') == 1 + 3 + 9 + 27
+    assert (tmp_path / "page.html").read_text("utf-8").count('"cut": false') == 1 + 3 + 9 + 27
 
 
 def test_questions_that_start_alike_are_told_apart():

@@ -1,6 +1,7 @@
 """All that the report page tells of one prior."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ def overview(
     prior: Prior, k: int | None, limits: dict[str, Any], method: dict[str, Any]
 ) -> Overview:
     """`limits` are the arguments of `plan` that say what may be asked; `curve` shares `method`."""
+    limits = {name: list(v) if isinstance(v, Iterator) else v for name, v in limits.items()}
     questions, depth = len(space_of(prior)), k
     if k is None and limits["budget"] is None and limits["until"] is None:
         is_key = isinstance(prior, HasLabels) and len(prior.labels) <= _KEY_ROWS
