@@ -40,6 +40,12 @@ def test_a_resumed_sweep_does_only_the_rest(make, tmp_path, caplog):
     assert "Resuming" in caplog.text
 
 
+def test_a_certain_prior_needs_no_sweep():
+    executor = Counting()
+    curve = lv.curve(lv.priors.Dense(np.arange(2**16) == 5), executor=executor)
+    assert (executor.pieces, curve.received.max()) == (0, 0)
+
+
 def test_the_state_is_on_disk_while_the_sweep_runs(tmp_path, monkeypatch):
     monkeypatch.setattr("leveraged.routes.totals._SAVE_SECONDS", 0)
     path, copy = tmp_path / "state.jsonl", tmp_path / "at a crash.jsonl"

@@ -69,8 +69,8 @@ def measure(
             f"{steps} answers pass the model's context, in which {room} fit. "
             + (f"Give --upto {room} or less." if room else "Shorten the template or the preamble.")
         )
-    jobs = 1 if jobs is None and executor is None else jobs
-    with Workers(jobs, progress, executor) as workers:
+    at_a_time = 1 if jobs is None and executor is None else jobs
+    with Workers(at_a_time, progress, executor) as workers:
         (trial,) = trials(learner, truth, {}, Goal.of(space, steps), seed, workers)
         own = (
             learner._settings() if isinstance(learner, Model) else {"model": type(learner).__name__}
@@ -83,6 +83,7 @@ def measure(
         for run in workers.spread(lambda index: _run(trial, scored, index), todo):
             journal.add(run)
             workers.report(len(journal.records) / samples)
+    with Workers(jobs, progress, executor) as workers:  # The yardstick is no model.
         best = expected_curve(truth, None, Goal.of(truth.space, steps), seed, workers)
 
     runs, tally = journal.records[:samples], Tally(not isinstance(truth, HasRows))

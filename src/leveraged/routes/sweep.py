@@ -28,7 +28,10 @@ def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
         largest = min(upto + 1, len(sizes))
         terms = functools.partial(_term_totals, sizes, largest, workers, checkpoint)
         peak = int(vector.argmax())
-        totals = terms(vector) if vector[peak] < 0.99 else _around_peak(vector, peak, sizes, terms)
+        if vector[peak] < 0.99:
+            totals = terms(vector)
+        else:
+            totals = _around_peak(vector, peak, sizes, largest, terms)
         totals[0] = 0.0
         sets = [math.comb(len(sizes), asked) for asked in range(len(totals))]
         return books_from_entropies(totals / sets, len(sizes), upto)
@@ -42,7 +45,7 @@ def sweep_seconds(sizes: Ints, upto: int) -> float:
 
 
 def _around_peak(
-    vector: Floats, peak: int, sizes: Ints, terms: Callable[[Floats], Floats]
+    vector: Floats, peak: int, sizes: Ints, largest: int, terms: Callable[[Floats], Floats]
 ) -> Floats:
     """Beside a mass near 1, the rest is lost to rounding: sweep the rest alone, at its own scale.
 
@@ -52,7 +55,7 @@ def _around_peak(
     rest[peak] = 0.0
     share = rest.sum()
     if share == 0:
-        return terms(rest)
+        return np.zeros(largest + 1)
     rest /= share
     totals = terms(rest)
     sets = np.array([math.comb(len(sizes), asked) for asked in range(len(totals))])
