@@ -252,6 +252,8 @@ def test_questions_that_start_alike_are_told_apart():
     labels = lv.plot(lv.forecast(prior), ax=Figure().add_subplot()).get_yticklabels()
     assert [label.get_text().split()[-1] for label in labels] == ["pay", "hours"]
     assert all(f"with {end}" in as_text(*summary(lv.plan(prior))) for end in ("pay", "hours"))
+    tied = as_text(*summary(lv.plan(prior, 2, optimal=True, ties=True)))
+    assert max(map(len, tied.splitlines())) <= 80
 
 
 def test_a_bad_path_is_refused_before_the_work(tmp_path):

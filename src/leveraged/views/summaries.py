@@ -13,7 +13,7 @@ from leveraged.core.result import Result
 from leveraged.core.words import count
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
-from leveraged.views.layout import Grid, Lines, Part
+from leveraged.views.layout import Grid, Lines, Part, as_text
 from leveraged.views.text import figure, thinned
 from leveraged.views.trees import tree_lines
 
@@ -117,8 +117,9 @@ def _(plan: Plan) -> list[Part]:
 def _ties(plan: Plan) -> Part:
     if plan.ties is None:
         return ""
-    sets = (f"{at}: {', '.join(names)}" for at, names in enumerate(plan.ties, 1))
-    return Lines([f"The optimum is reached by {count(len(plan.ties), 'set')}:", *sets])
+    sets = (as_text(f"{at}: {', '.join(names)}") for at, names in enumerate(plan.ties, 1))
+    heading = f"The optimum is reached by {count(len(plan.ties), 'set')}:"
+    return Lines([heading, *(line for wrapped in sets for line in wrapped.splitlines())])
 
 
 def ledger_table(
