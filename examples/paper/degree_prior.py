@@ -123,7 +123,7 @@ def code_steps():
         degree = class_of(0.6, n)
         curve = lv.curve(lv.priors.Code(n, degree), samples=orders)
         asked = np.arange(2**n)
-        band = 2 * curve.stderr["remaining"][:-1] / (2**n - asked)
+        band = 2 * curve.increments_stderr
         label = f"n = {n}, d = {degree} (sampled, {orders} orders)"
         ax.plot(asked / 2**n, curve.increments, label=label)
         ax.fill_between(asked / 2**n, curve.increments - band, curve.increments + band, alpha=0.3)

@@ -129,11 +129,8 @@ def each_trial(job: Callable[[Trial], Outcome], trials: list[Trial]) -> list[Out
     """A fold is a piece of work. A lone trial stays here, and spreads its own pieces."""
     if len(trials) == 1:
         return [job(trials[0])]
-    workers, outcomes = trials[0].workers, []
-    for outcome in workers.spread(lambda at: job(trials[at]), range(len(trials))):
-        outcomes.append(outcome)
-        workers.report(len(outcomes) / len(trials))
-    return outcomes
+    workers, count = trials[0].workers, len(trials)
+    return workers.gathered(workers.spread(lambda at: job(trials[at]), range(count)), count)
 
 
 def _padded(books: Floats, steps: int) -> Floats:

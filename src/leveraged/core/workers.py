@@ -70,15 +70,20 @@ class Workers:
 
     def together(self, job: Callable[[Piece], Outcome], items: Sequence[Piece]) -> list[Outcome]:
         """For jobs that spread their own pieces, too few each to keep all workers busy."""
-        waiters, outcomes = ThreadPoolExecutor(max(1, len(items))), []
+        waiters = ThreadPoolExecutor(max(1, len(items)))
         try:
             self.report(0)
-            for outcome in waiters.map(job, items):
-                outcomes.append(outcome)
-                self.report(len(outcomes) / len(items))
+            return self.gathered(waiters.map(job, items), len(items))
         finally:
             waiters.shutdown(wait=False)
-        return outcomes
+
+    def gathered(self, outcomes: Iterable[Outcome], count: int) -> list[Outcome]:
+        """All `count` of them, with a report after each."""
+        found = []
+        for outcome in outcomes:
+            found.append(outcome)
+            self.report(len(found) / count)
+        return found
 
     def both(self, one: Callable[[], Outcome], other: Callable[[], Outcome]) -> list[Outcome]:
         """For work of under a millisecond, in which no thread could be started."""

@@ -17,7 +17,7 @@ def circuit_summary(circuit: Circuit) -> list[Part]:
     if not circuit.proven:
         verdict = f"not proven smallest: the least is from {circuit.lower_bound} to {circuit.size}"
     return [
-        (f"{count(circuit.size, 'AND gate')}, {verdict}."),
+        f"{count(circuit.size, 'AND gate')}, {verdict}.",
         Lines(lines),
         (
             f"b0 is the question's lowest bit, and ~ negates. Support {circuit.support}, image "

@@ -67,8 +67,8 @@ def report(
 def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str:
     curve, fixed, adaptive = found.curve, found.fixed, found.adaptive
     others: dict[str, Ledger] = {adaptive.strategy: adaptive, **fixed.alternatives}
-    drawn = {"leverage": curve, "bits": curve}
-    drawn_plans = {"strategies": dataclasses.replace(fixed, alternatives=others)}
+    plans = dataclasses.replace(fixed, alternatives=others)
+    drawn: dict[str, Ledger] = {"leverage": curve, "bits": curve, "strategies": plans}
     script = (Path(__file__).parent / "pages" / "report.js").read_text("utf-8")
     return fill(
         "report.html",
@@ -85,7 +85,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         scored_apart=curve._scored_apart,
         charts={
             kind: inline(chart(result, "svg", kind, size=_CHART), "svg+xml")
-            for kind, result in (drawn | drawn_plans).items()
+            for kind, result in drawn.items()
             if np.isfinite(result.loss).all()
         },
         fixed=fixed,
@@ -132,7 +132,7 @@ def _columns(found: Overview, space: Space) -> list[dict[str, Any]]:
 
 def _data(found: Overview, space: Space) -> dict[str, Any]:
     """What the page's script reads."""
-    links, stops = found.links, [dataclasses.asdict(stop) for stop in found.stops]
+    links, stops = found.links, [vars(stop) for stop in found.stops]
     named = {stop.question for stop in found.stops if stop.question is not None}
     named |= {question for stop in found.stops for question, _, _ in stop.predictions}
     shares = (links.information / np.where(links.surprisal > 0, links.surprisal, 1)).clip(0, 1)

@@ -61,9 +61,9 @@ def _(forecast: Forecast) -> list[Part]:
 @summary.register
 def _(curve: Curve) -> list[Part]:
     return [
-        (findings.curve_method(curve) + " Figures are bits, or bits per bit."),
+        findings.curve_method(curve) + " Figures are bits, or bits per bit.",
         *summary.dispatch(Ledger)(curve),
-        (findings.curve_finding(curve) + findings.yardstick(curve)),
+        findings.curve_finding(curve) + findings.yardstick(curve),
     ]
 
 
@@ -83,7 +83,7 @@ def _(run: Run) -> list[Part]:
         "Its leverage, alone and with the answers before it, and the sources of its gain:",
         ledger_table(run, gains | {"windfall": "windfall", "tower": "tower"}),
         _thinning(run),
-        (findings.run_finding(run)),
+        findings.run_finding(run),
     ]
 
 
@@ -101,7 +101,7 @@ def _(plan: Plan) -> list[Part]:
     ]
     sampled = not all(ledger.exact for ledger in plan.alternatives.values())
     return [
-        (findings.plan_method(plan)),
+        findings.plan_method(plan),
         ledger_table(plan, columns, names),
         f"Bits {'of loss' if left == 'loss' else left}, by strategy"
         + " (± marks what is sampled)" * sampled
@@ -110,7 +110,7 @@ def _(plan: Plan) -> list[Part]:
         _thinning(plan),
         Grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",
         _ties(plan),
-        (findings.plan_finding(plan)),
+        findings.plan_finding(plan),
     ]
 
 

@@ -64,9 +64,9 @@ def correlators_summary(result: Correlators) -> list[Part]:
     which = "Every correlator" if len(shells) <= _EACH else "The strongest correlator"
     estimate = ", ".join(map(figure, result.second_order))
     return [
-        (f"{which} of each shell. In a mask, question 0 is on the right."),
+        f"{which} of each shell. In a mask, question 0 is on the right.",
         Grid([list(column) for column in zip(*rows, strict=True)]),
-        (f"To second order, which holds near the uniform prior, G is {estimate}."),
+        f"To second order, which holds near the uniform prior, G is {estimate}.",
     ]
 
 
