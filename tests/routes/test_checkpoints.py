@@ -8,6 +8,8 @@ import pytest
 
 import leveraged as lv
 from cases import coins, command, random_dense
+from leveraged.core.workers import Workers
+from leveraged.routes.sweep import sweep_route
 
 
 class Counting(ThreadPoolExecutor):
@@ -42,8 +44,10 @@ def test_a_resumed_sweep_does_only_the_rest(make, tmp_path, caplog):
 
 def test_a_certain_prior_needs_no_sweep():
     executor = Counting()
-    curve = lv.curve(lv.priors.Dense(np.arange(2**16) == 5), executor=executor)
-    assert (executor.pieces, curve.received.max()) == (0, 0)
+    route = sweep_route(1.0 * (np.arange(2**16) == 5), np.full(16, 2), 16)
+    with Workers(executor=executor) as workers:
+        received, _ = route.compute(workers)
+    assert (executor.pieces, received.max()) == (0, 0)
 
 
 def test_the_state_is_on_disk_while_the_sweep_runs(tmp_path, monkeypatch):
