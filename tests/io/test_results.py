@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 
@@ -6,7 +7,9 @@ import pytest
 
 import leveraged as lv
 from cases import Stubborn, catalog, close
+from leveraged.io import results
 from leveraged.io.results import to_json
+from leveraged.kernels.jit import Floats
 
 GUIDE = lv.load("guide")
 RESULTS = {
@@ -36,6 +39,31 @@ def test_json_is_strict_and_loads_back_whole(tmp_path, name):
     assert to_json(loaded) == to_json(result)
     for name in "tree", "ties", "order", "given":
         assert getattr(loaded, name, None) == getattr(result, name, None)
+
+
+def test_a_field_with_a_default_may_be_absent(tmp_path, monkeypatch):
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Later(lv.Curve):
+        steps: Floats | None = None
+        remarks: tuple[str, ...] = dataclasses.field(default_factory=tuple)
+        _INFINITE = (*lv.Curve._INFINITE, "steps")
+
+    curve = lv.curve(lv.priors.Dense([1, 0, 0, 1]), truth=lv.load("uniform:n=1"))
+    path = tmp_path / "curve.json"
+    lv.save(curve, path)
+    monkeypatch.setitem(results._KINDS, "curve", Later)
+    loaded = lv.load_result(path)
+    assert (loaded.steps, loaded.remarks) == (None, ())
+    assert loaded.received[-1] == float("inf")
+
+    record = json.loads(path.read_text())
+    path.write_text(json.dumps(record | {"steps": [1, None]}))
+    assert lv.load_result(path).steps.tolist() == [1, float("inf")]
+
+    del record["received"]
+    path.write_text(json.dumps(record))
+    with pytest.raises(lv.InputError, match="not a result"):
+        lv.load_result(path)
 
 
 def test_csv_carries_the_figures_and_the_format(tmp_path):

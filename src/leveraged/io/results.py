@@ -99,7 +99,9 @@ def _plain(value: Any) -> Any:
 
 def _from_record(record: dict[str, Any]) -> Result:
     kind = _KINDS[record["kind"]]
-    result = kind(**{f.name: _restore(record[f.name], f.type) for f in dataclasses.fields(kind)})
+    # A field that is younger than the file is absent. It takes its default, if it has one.
+    stored = [field for field in dataclasses.fields(kind) if field.name in record]
+    result = kind(**{field.name: _restore(record[field.name], field.type) for field in stored})
     for figures in (getattr(result, name) for name in result._INFINITE):
         if figures is not None:
             figures[np.isnan(figures)] = math.inf
