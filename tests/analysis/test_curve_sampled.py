@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import leveraged as lv
-from cases import DIGITS, Plain, close, coins, random_dense
+from cases import DIGITS, Plain, close, coins, command, random_dense
 
 
 @pytest.mark.parametrize(
@@ -59,3 +59,44 @@ def test_the_seed_decides_the_sample():
     first, again, other = (lv.curve(coins(20, 9), samples=9, seed=s).received for s in (1, 1, 2))
     assert (first == again).all()
     assert (first != other).any()
+
+
+def test_the_errors_of_the_steps_are_their_real_scatter():
+    prior, truth = random_dense(4), random_dense(4, seed=1)
+    curves = [lv.curve(prior, truth=truth, samples=60, seed=seed, jobs=1) for seed in range(60)]
+    exact = lv.curve(prior, truth=truth).increments
+    scores = np.array([(c.increments - exact) / c.increments_stderr for c in curves])
+    close(scores.std(axis=0), 1, atol=0.35)
+
+
+SHARP = lv.priors.Spike(3, p=0.97)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda: lv.measure(SHARP, SHARP),
+        lambda: lv.curve(Plain(lv.priors.Spike(3, p=0.9999)), samples=30),
+        lambda: lv.plan(lv.priors.Spike(3, p=0.9999), 3, adaptive=True, samples=30),
+    ],
+    ids=["measure", "curve", "plan"],
+)
+def test_a_sample_that_missed_a_rare_truth_says_so(job):
+    result = job()
+    assert result.stderr["leverage"][-1] == 0
+    assert "Every sample drew the same truth" in " ".join(result.notes)
+    assert "are 0, as all 30 samples agree" in " ".join(result.notes)
+
+
+def test_so_does_one_whose_orders_still_differ():
+    sharp = lv.priors.Dense([10**6, *range(1, 8)])
+    result = lv.measure(random_dense(3), sharp)
+    assert result.stderr["earned"][1] > 0
+    assert "Every sample drew the same truth" in " ".join(result.notes)
+
+
+def test_an_ordinary_sample_shows_no_error_of_zero():
+    done = command("curve", "guide", "--samples", 2000)
+    assert done.stdout.count("±0.001") > 3
+    assert "±0.000" not in done.stdout
+    assert done.stderr == ""

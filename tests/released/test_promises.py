@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
+import itertools
 import json
+import operator
 import shutil
 from pathlib import Path
 
@@ -77,9 +79,27 @@ def assert_holds(new, old):
         assert new == (pytest.approx(old) if isinstance(old, float) else old)
 
 
+# Under a truth that is not the prior, `increments` and `increments_stderr` were stored wrong: they
+# came from `remaining`, and must be the steps of `received`, with a bound on their errors.
+WRONG_INCREMENTS = {"curve-infinite", "curve-sampled", "ledger", "measurement"}
+
+
+def with_right_increments(record):
+    def by_step(combine, values):
+        return [None if None in pair else combine(*pair) for pair in itertools.pairwise(values)]
+
+    right = {"increments": by_step(lambda before, after: after - before, record["received"])}
+    if record["stderr"]:
+        right["increments_stderr"] = by_step(operator.add, record["stderr"]["received"])
+    return record | right
+
+
 @pytest.mark.parametrize("path", sorted(STORED.glob("result-*.json")), ids=lambda path: path.stem)
 def test_a_stored_result_opens_whole(path):
-    assert_holds(json.loads(to_json(lv.load_result(path))), json.loads(path.read_text()))
+    stored = json.loads(path.read_text())
+    if path.stem.removeprefix("result-") in WRONG_INCREMENTS:
+        stored = with_right_increments(stored)
+    assert_holds(json.loads(to_json(lv.load_result(path))), stored)
 
 
 def test_stored_priors_open_whole(tmp_path):

@@ -1,5 +1,6 @@
 """The expected ledger when questions arrive in random order."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -10,12 +11,12 @@ from leveraged.analysis import scoring
 from leveraged.analysis.scoring import Figures
 from leveraged.analysis.trial import Trial, refuse_exact
 from leveraged.analysis.truths import explanations, trials
-from leveraged.core.belief import belief_entropy
+from leveraged.core.belief import belief_entropy, expectation
 from leveraged.core.cases import Cases
 from leveraged.core.errors import InputError, note
 from leveraged.core.goal import Goal
 from leveraged.core.journal import Checkpoint
-from leveraged.core.ledger import Ledger, difference, ledger_fields, ratio
+from leveraged.core.ledger import Ledger, difference, ledger_fields, ratio, zero_error_notes
 from leveraged.core.prices import FEASIBLE, PATIENCE, SAMPLING
 from leveraged.core.protocols import Learner, Prior, Route
 from leveraged.core.words import duration
@@ -30,23 +31,60 @@ class Curve(Ledger):
     _EXTRAS = (
         "exact",
         "increments",
-        "increments_stderr",
         "extraction_ratio",
         "extraction_ratio_stderr",
     )
 
     store: float
     """C = H(M) - H(p) of the prior; NaN if it has no `entropy()`."""
+    predict: str | None = None
+    """As given to `curve`; None in a result that was stored without it. So is `price`."""
+    price: str | None = None
+    increments_stderr: Floats | None = None
+    """The standard errors of `increments` if the figures are sampled, else None."""
+
+    def __post_init__(self) -> None:
+        if self.stderr is None:
+            return
+        errors = self.increments_stderr
+        forecast = self._per_question(self.stderr["remaining"])
+        if self.predict is None or errors is None:
+            # Without the samples, the sum of the errors at both ends bounds that of a step.
+            ends = self.stderr["received"]
+            errors = forecast if self._remaining_foretells_steps else ends[1:] + ends[:-1]
+        elif self._remaining_foretells_steps:
+            errors = np.append(errors, forecast[len(errors) :])
+        object.__setattr__(self, "increments_stderr", errors)
 
     @property
     def increments(self) -> Floats:
-        """γ_ℓ = G_ℓ+1 - G_ℓ for ℓ < Q: the expected surprisal of one more answer."""
-        return self._per_question(self.remaining)
+        """γ_ℓ = G_ℓ+1 - G_ℓ: the steps of `received`, each the expected cost of one more answer.
+
+        Where a right prior's curve is cut short by `upto`, the step past its end is known too.
+        """
+        with np.errstate(invalid="ignore"):  # There is no step between two infinite figures.
+            steps = np.diff(self.received)
+        if not self._remaining_foretells_steps:
+            return steps
+        forecast = self._per_question(self.remaining)
+        if self.exact or self.predict is None:
+            return forecast  # The same steps, with the digits that a subtraction would lose.
+        return np.append(steps, forecast[len(steps) :])
 
     @property
-    def increments_stderr(self) -> Floats | None:
-        """Their standard errors if the figures are sampled, else None."""
-        return self._per_question(self.stderr["remaining"]) if self.stderr else None
+    def _remaining_foretells_steps(self) -> bool:
+        """Whether γ_ℓ = remaining / (Q - ℓ), as for a right prior with the default options."""
+        if self._scored_apart:
+            return False
+        if self.predict is not None:
+            return (self.predict, self.price) == ("unasked", "surprisal")
+        steps = np.diff(self.received)
+        slack = np.full(len(steps), 1e-9 * self.received[-1])
+        if self.stderr is not None:
+            ends = self.stderr["received"]
+            slack += 5 * (ends[1:] + ends[:-1])
+            slack += 5 * self._per_question(self.stderr["remaining"])[: len(steps)]
+        return bool((abs(self._per_question(self.remaining)[: len(steps)] - steps) <= slack).all())
 
     @property
     def extraction_ratio(self) -> float:
@@ -59,11 +97,9 @@ class Curve(Ledger):
         return float(ratio(self.stderr["deduced"][1], self.store)) if self.stderr else None
 
     def exit(self, revealed: ArrayLike) -> Floats:
-        """The EXIT function η(v): an answer's entropy when each other is known with chance v."""
+        """The EXIT function η(v): the cost of an answer when each other is known with chance v."""
         from scipy.stats import binom
 
-        if self._scored_apart:
-            raise InputError("The EXIT function is that of a prior that is right. Drop the truth.")
         increments, others = self.increments, len(self.questions) - 1
         if len(increments) <= others:
             raise InputError("The EXIT function needs the whole curve. Compute it without upto.")
@@ -75,7 +111,7 @@ class Curve(Ledger):
             # Hoeffding: the counts further from their mean weigh less than e^-700 together.
             middle, reach = round(chance * others), 19 * math.isqrt(others) + 20
             known = np.arange(max(0, middle - reach), min(others, middle + reach) + 1)
-            return float(binom.pmf(known, others, chance) @ increments[known])
+            return float(expectation(binom.pmf(known, others, chance), increments[known]))
 
         return np.asarray(np.vectorize(mean_increment, otypes=[float])(chances))[()]
 
@@ -121,12 +157,16 @@ def expected_curve(
     else:
         figures = scoring.sampled_orders(trial, samples)
     joint = belief_entropy(prior) if trial.plain else math.nan
-    return Curve(
+    result = Curve(
         questions=prior.space.questions,
         store=float(difference(figures["remaining"][0], joint)),
-        notes=tuple(explanations(prior, truth, figures["received"], figures["loss"])),
+        predict="fresh" if goal.fresh else "unasked",
+        price="movement" if goal.movement else "surprisal",
+        increments_stderr=figures.get("increments_stderr"),
         **ledger_fields(figures),
     )
+    notes = explanations(prior, truth, result.received, result.loss)
+    return dataclasses.replace(result, notes=(*result.notes, *zero_error_notes(result), *notes))
 
 
 def _on_rows(folds: list[Trial], may_stop: bool, samples: int | None) -> Figures:

@@ -10,16 +10,16 @@ from leveraged.analysis.expected import Curve, expected_curve
 from leveraged.analysis.trial import OtherPrior, Trial, check_sampling
 from leveraged.analysis.truths import explanations, trials
 from leveraged.core.belief import space_of
-from leveraged.core.branches import in_turn
+from leveraged.core.branches import BOOKS, in_turn
 from leveraged.core.errors import InputError, note, whole_number
 from leveraged.core.goal import Goal
 from leveraged.core.journal import Checkpoint, Journal, fingerprint
-from leveraged.core.ledger import Ledger, ledger_fields
+from leveraged.core.ledger import Ledger, ledger_fields, zero_error_notes
 from leveraged.core.model import Model
 from leveraged.core.protocols import HasRows, Learner, Prior
 from leveraged.core.tally import Tally
 from leveraged.core.workers import Elsewhere, Progress, Workers
-from leveraged.kernels.jit import Floats
+from leveraged.kernels.jit import Floats, Ints
 
 RUNS = 30
 _ENOUGH_RUNS = 20
@@ -77,6 +77,8 @@ def measure(
         )
         settings = {"truth": _fingerprint(trial), "seed": seed, "upto": steps, "scored": scored}
         journal = Journal(checkpoint, own | settings)
+        for record in journal.records:
+            _check_run(record, steps, checkpoint)
         if journal.records:
             note(f"Resuming after the {len(journal.records)} runs in {checkpoint}.")
         todo = range(len(journal.records), samples)
@@ -90,16 +92,21 @@ def measure(
     tally.add(np.stack([np.array(run["books"], float) for run in runs], axis=2))
     yardstick = "a fit to the table" if isinstance(truth, HasRows) else "the truth's own prior"
     leaks = [run["leak"] for run in runs]
+    figures = tally.figures()
     result = Measurement(
+        predict="unasked",
+        price="surprisal",
+        increments_stderr=figures["increments_stderr"],
         questions=space.questions,
         method="sampled runs",
         leak=np.mean(leaks, axis=0) if all(leaks) else None,
         alternatives={yardstick: best},
-        **ledger_fields(tally.figures()),
+        **ledger_fields(figures),
     )
     notes = [
         *getattr(learner, "notes", ()),
         *explanations(learner, truth, result.received, result.loss),
+        *trial.one_truth_notes(np.concatenate([_draw(trial, at)[1] for at in range(samples)])),
     ]
     if scored < len(space):
         notes.append(
@@ -110,7 +117,7 @@ def measure(
 
 def warnings(result: Measurement) -> list[str]:
     """What a reader must know before trusting the figures."""
-    found = []
+    found = zero_error_notes(result)
     if result.leak is not None:
         found.append(
             f"Of the model's mass, {result.leak[0]:.0%} fell outside the answers at first and "
@@ -135,16 +142,33 @@ def warnings(result: Measurement) -> list[str]:
     return found
 
 
+def _draw(trial: Trial, index: int) -> tuple[Ints, Ints]:
+    """A run's order of questions, and its truth as (1, Q)."""
+    rng = np.random.default_rng([trial.seed, index])
+    return rng.permutation(len(trial.learner.space)), trial.draw(1, rng)
+
+
+def _check_run(record: Any, steps: int, checkpoint: Checkpoint) -> None:
+    """Refuse a stored run that `_run` cannot have written."""
+    try:
+        books = np.array(record["books"], float)
+        leak = np.array(record["leak"], float)
+        whole = books.shape == (len(BOOKS), steps + 1) and leak.ndim == 1
+        sound = whole and not np.isnan(books).any() and np.isfinite(leak).all()
+    except (ValueError, LookupError, TypeError):
+        sound = False
+    if not sound:
+        raise InputError(f"A run in {checkpoint} is damaged. Choose another checkpoint.")
+
+
 def _run(trial: Trial, scored: int, index: int) -> dict[str, Any]:
     """The scored questions are the last of the order: a random set, and the longest unasked."""
-    rng, questions = np.random.default_rng([trial.seed, index]), len(trial.learner.space)
-    order = rng.permutation(questions)
+    order, answers = _draw(trial, index)
+    questions = len(order)
     targets, learner = np.isin(np.arange(questions), order[-scored:]), trial.learner
     learner = learner._focused(order, targets) if isinstance(learner, Model) else learner
     trial = dataclasses.replace(trial, learner=learner).aiming(targets=targets)
-    books = np.stack(
-        [step.books[:, 0] for step in trial.start(trial.draw(1, rng)).follow(in_turn(order))], 1
-    )
+    books = np.stack([step.books[:, 0] for step in trial.start(answers).follow(in_turn(order))], 1)
     unasked = questions - np.arange(books.shape[1])
     books[1:3] *= np.maximum(1, unasked / scored)
     leaks = learner._leaks if isinstance(learner, Model) else {}

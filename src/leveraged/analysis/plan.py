@@ -15,7 +15,7 @@ from leveraged.analysis.truths import belief_of, explanations, goal_of, trials
 from leveraged.core.bins import answer_meant
 from leveraged.core.errors import InputError, listing, note, unknown
 from leveraged.core.goal import Goal, Names
-from leveraged.core.ledger import COLUMNS, Ledger, ledger_fields
+from leveraged.core.ledger import COLUMNS, Ledger, ledger_fields, zero_error_notes
 from leveraged.core.protocols import HasRows, Learner, Prior, response_rates
 from leveraged.core.words import count
 from leveraged.core.workers import Elsewhere, Progress, Workers
@@ -146,6 +146,8 @@ def plan(
     notes = explanations(prior, truth, fields["received"], fields["loss"])
     if goal.targets.sum() >= MOST_TARGETS and isinstance(own.crowd, ClassCrowd):
         notes.append(f"Questions were chosen on at most {MOST_TARGETS:,} evenly spread targets.")
+    if "remark" in fields:
+        notes.append(fields.pop("remark"))
     notes += [*fields.get("notes", ()), *_why_stopped(fields.pop("expected"), goal, k)]
     asked = set(fields["tree"]["question"] if adaptive else fields["order"])
     if targets is not None and asked & {space.questions[q] for q in np.flatnonzero(goal.targets)}:
@@ -156,7 +158,15 @@ def plan(
             f"Over {1 - _SPARSE:.0%} of the rows leave {listing(sparse)} blank. Only a greedy plan "
             "allows for that: try one, or --exclude."
         )
-    fields["notes"] = tuple(notes)
+    alternatives = {
+        name: Ledger(questions=space.questions, **ledger_fields(figures))
+        for name, figures in others.items()
+    }
+    doubts = zero_error_notes(Ledger(questions=space.questions, **ledger_fields(fields)))
+    for name, ledger in alternatives.items():
+        doubts += zero_error_notes(ledger, name)
+    fields["notes"] = (*doubts, *notes)
+    fields.pop("increments_stderr", None)
     if adaptive:
         name_leaves(fields["tree"], own.learner)
     if not ties:
@@ -170,10 +180,7 @@ def plan(
         targets=None
         if targets is None
         else tuple(np.array(space.questions)[goal.targets].tolist()),
-        alternatives={
-            name: Ledger(questions=space.questions, **ledger_fields(figures))
-            for name, figures in others.items()
-        },
+        alternatives=alternatives,
         **fields,
     )
 

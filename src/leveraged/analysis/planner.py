@@ -62,7 +62,7 @@ class Planner:
         own, order, _ = choose(self.own)
         fields = {"order": self._names(order), "expected": own["remaining"]}
         if "stderr" in own:
-            fields["notes"] = (f"The order was chosen on {own['samples']:,} sampled truths.",)
+            fields["remark"] = f"The order was chosen on {own['samples']:,} sampled truths."
         elif self.trials[0] is self.own:
             return own | fields
         if route := None if self.samples else self.trials[0].order_books:
@@ -88,7 +88,7 @@ class Planner:
         own, _, tree = self._walk(self.own, policy, _CHOOSING, with_tree=True)
         fields = {"tree": tree, "expected": own["remaining"]}
         if "stderr" in own:
-            fields["notes"] = ("The tree holds only the branches that the sampled truths took.",)
+            fields["remark"] = "The tree holds only the branches that the sampled truths took."
         return (own if self.trials[0] is self.own else self._scored(policy, choose)) | fields
 
     def _optimal_fixed(self) -> Figures:
@@ -105,7 +105,7 @@ class Planner:
         figures = self._shuffled(self.trials, pools, steps, np.inf if self.exact else PATIENCE / 2)
         if "stderr" in figures:
             figures["spent_stderr"] = np.zeros(steps + 1)
-            figures["notes"] = ("The set is optimal; the orders within it are sampled.",)
+            figures["remark"] = "The set is optimal; the orders within it are sampled."
         ties = tuple(self._names(np.array(columns, int)) for columns in sets)
         spent = np.linspace(0, goal.costs[list(sets[0])].sum(), steps + 1)
         expected = np.linspace(self.own.start().entropy[0], left, steps + 1)  # Only its ends count.
@@ -182,4 +182,5 @@ def _followed(
         tally = Tally(trial.truth is not None)
         tally.add(np.stack(books, axis=1))
         figures = tally.figures() | {"method": "sampled truths"}
+        figures["notes"] = trial.one_truth_notes(cases)
     return _Walk(figures, np.array(order[1:], int), builder.tree)

@@ -72,6 +72,7 @@ class Recorder:
             tally.add(books)
             figures = tally.figures()
         questions = tuple(map(str, range(len(self._answers))))
+        figures |= {"predict": "unasked", "price": "surprisal"}
         result = Measurement(questions=questions, method="recorded runs", **figures)
         return dataclasses.replace(result, notes=tuple(warnings(result)))
 

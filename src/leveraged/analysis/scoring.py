@@ -63,18 +63,28 @@ def sampled_orders(trial: Trial, samples: int | None, seconds: float = SAMPLING)
     count = samples or affordable_samples(each, seconds)
     batch = int(np.clip(0.1 / each, 1, max(1, count // 8)))
 
-    def some(first: int) -> Floats:
+    def some(first: int) -> tuple[Floats, Ints | None]:
+        """Their books, and the least and the greatest answers of any truths drawn."""
         rng = np.random.default_rng([trial.seed, 0, first])
         orders = _orders(trial, min(batch, count - first), rng)
         if route:
-            return np.stack([route._order_books(o, goal.targets) for o in orders], -1)[[0, 1, 1]]
-        return _by_case(trial.start(trial.draw(len(orders), rng)).apart().follow(in_turn(orders)))
+            books = np.stack([route._order_books(o, goal.targets) for o in orders], -1)
+            return books[[0, 1, 1]], None
+        drawn = trial.draw(len(orders), rng)
+        books = _by_case(trial.start(drawn).apart().follow(in_turn(orders)))
+        return books, np.stack([drawn.min(axis=0), drawn.max(axis=0)])
 
     tally = Tally(trial.truth is not None)
-    for books in trial.workers.spread(some, range(0, count, batch)):
+    extremes = []
+    for books, answers in trial.workers.spread(some, range(0, count, batch)):
         tally.add(books)
+        if answers is not None:
+            extremes.append(answers)
         trial.workers.report(tally.count / count)
-    return tally.figures() | {"method": "sampled orders" if route else "sampled runs"}
+    if route:
+        return tally.figures() | {"method": "sampled orders"}
+    notes = trial.one_truth_notes(np.concatenate(extremes))
+    return tally.figures() | {"method": "sampled runs", "notes": notes}
 
 
 def rows_seconds(trials: list[Trial]) -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from leveraged.core.belief import space_of
+from leveraged.core.belief import column_entropies, space_of
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.cases import Cases
 from leveraged.core.crowd import Crowd, crowd_of
@@ -116,6 +116,22 @@ class Trial:
             return answers[rng.choice(len(counts), count, p=counts / counts.sum())]
         source = self.truth if isinstance(self.truth, OtherPrior) else as_prior(self.learner)
         return np.stack([source.sample(rng) for _ in range(count)])
+
+    def one_truth_notes(self, drawn: Ints) -> tuple[str, ...]:
+        """A warning, if the truths `drawn` are all one map, though others are possible."""
+        if (drawn != drawn[0]).any():
+            return ()
+        if isinstance(self.truth, Cases):
+            certain = len(self.truth.counts) == 1
+        else:
+            crowd = self.crowd if self.truth is None else self.truth.crowd
+            certain = not column_entropies(crowd.matrices(slice(0, 1))).any()
+        if certain:
+            return ()
+        return (
+            "Every sample drew the same truth, so the figures and their errors know nothing of "
+            "the rarer ones, and can be far off. Take more samples.",
+        )
 
     def seconds(self, members: float, with_drops: bool = False) -> float:
         """The price of one step."""

@@ -41,7 +41,7 @@ def space_of(learner: Learner) -> Space:
     """The learner's space, if it is a learner."""
     if not all(hasattr(learner, member) for member in ("space", "matrix", "observe")):
         raise InputError(
-            f"A {type(learner).__name__} is not a learner, which has space, matrix() and "
+            f"This {type(learner).__name__} is not a learner, which has space, matrix() and "
             "observe(). Turn a table, a file name or a spec into one with leveraged.load."
         )
     return learner.space

@@ -49,6 +49,11 @@ class Branches:
         cls, goal: Goal, crowd: Crowd, truth: Crowd | None, cases: Ints | None = None
     ) -> Self:
         """One branch, on which nothing has been asked."""
+        if goal.fresh:
+            right = truth is crowd
+            crowd = crowd.afresh()
+            if truth is not None:
+                truth = crowd if right else truth.afresh()
         count = 1 if cases is None else len(cases)
         heard, none = np.full((1, len(crowd.space)), UNASKED, np.int32), np.full(1, -1)
         by_case = np.zeros(count, int), np.full(count, 1 / count), np.zeros((3, count))

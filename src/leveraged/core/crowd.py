@@ -60,6 +60,10 @@ class Crowd(ABC):
         """(A, B): how far each answer would move the belief. Under elimination, its surprisal."""
         return surprisals(self.laws(columns))
 
+    def afresh(self) -> "Crowd":
+        """The same beliefs, with matrices that predict a new response to an observed question."""
+        return self
+
     def keys(self) -> Sequence[Hashable] | None:
         """Equal for members that believe the same, where that is cheap to tell."""
         return None

@@ -55,7 +55,9 @@ class Goal:
         allowed = ~(answered | _mask(space, exclude))
         if not allowed.any():
             raise InputError("No question is left to ask. Give or exclude fewer of them.")
-        wanted = ~answered if targets is None else _mask(space, targets) & ~answered
+        wanted = np.ones(len(space), bool) if targets is None else _mask(space, targets)
+        if predict != "fresh":  # A fresh response to a given question is still to be predicted.
+            wanted &= ~answered
         if not wanted.any():
             raise InputError("No target is left to predict. Name one that is not given.")
         prices = np.ones(len(space))

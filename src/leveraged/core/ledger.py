@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.core.result import Result
+from leveraged.core.words import count
 from leveraged.kernels.jit import Floats
 
 COLUMNS = ("received", "remaining", "deduced", "leverage", "loss", "earned")
@@ -95,6 +96,43 @@ class Ledger(Result):
             f"{getattr(self, headline)[-1]:.3f} after {len(self.received) - 1} of "
             f"{len(self.questions)} questions>"
         )
+
+
+def unvaried(ledger: Ledger) -> list[int]:
+    """The counts of questions at which a figure could vary, and no sample differed from another.
+
+    Before the first question nothing is drawn. After the last, nothing is left to predict, and the
+    order does not matter. The last answer has nothing to deduce about.
+    """
+    if ledger.stderr is None:
+        return []
+    zero = {name: errors == 0 for name, errors in ledger.stderr.items()}
+    last = len(ledger.questions)
+    zero["remaining"][last:] = False
+    zero["loss"][last:] = False
+    if ledger.method == "sampled truths":  # The mean cost of a plan's first answer is exact.
+        for name in zero.keys() & {"received", "excess"}:
+            zero[name][:2] = False
+    if ledger.method == "sampled orders":
+        zero["deduced"][last - 1 :] = False
+        for flags in zero.values():
+            flags[last:] = False
+    return [asked for asked in np.flatnonzero(np.any([*zero.values()], axis=0)).tolist() if asked]
+
+
+def zero_error_notes(ledger: Ledger, whose: str = "") -> list[str]:
+    """A warning, if a sampled figure has an error of zero. `whose` names an alternative."""
+    steps = unvaried(ledger)
+    if not steps:
+        return []
+    when = f"after {count(steps[0], 'question')}"
+    if len(steps) > 1:
+        when = f"between {steps[0]:,} and {steps[-1]:,} questions"
+    where = f" ({whose})" if whose else ""
+    return [
+        f"Some errors {when} are 0{where}, as all {ledger.samples:,} samples agree there. That is "
+        "no certainty: they may all have missed a rare case."
+    ]
 
 
 def ledger_fields(figures: dict[str, Any]) -> dict[str, Any]:

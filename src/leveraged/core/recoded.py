@@ -76,6 +76,15 @@ class Recoded(Crowd):
         masses = np.where(self._sources[:, None] < 0, self._escape * self._foreign[:, None], own)
         return masses / (1 + self._escape * self._foreign.sum(axis=0))
 
+    def laws(self, columns: Ints) -> Floats:
+        sources, foreign = self._sources[:, columns], self._foreign[:, columns]
+        own = self._inner.laws(self._columns[columns])[sources, np.arange(len(self))]
+        masses = np.where(sources < 0, self._escape * foreign, own)
+        return masses / (1 + self._escape * foreign.sum(axis=0))
+
+    def afresh(self) -> "Recoded":
+        return Recoded(self._inner.afresh(), self.space, self._columns, self._sources, self._escape)
+
     def movements(self, columns: Ints) -> Floats:
         sources = self._sources[:, columns]
         own = self._inner.movements(self._columns[columns])[sources, np.arange(len(self))]

@@ -23,7 +23,8 @@ class Tally:
         counts = np.ones(books.shape[2]) if counts is None else counts
         self._spent = self._spent + np.stack([books[-1], books[-1] ** 2]) @ counts
         with np.errstate(invalid="ignore"):
-            samples = np.concatenate([books[:3], books[1:3, :1] - books[1:3], books[3:4]])
+            steps = np.diff(books[:1], axis=1, prepend=0)
+            samples = np.concatenate([books[:3], books[1:3, :1] - books[1:3], steps, books[3:4]])
         finite = np.isfinite(samples)
         self._infinite = self._infinite | ~finite.all(axis=2)
         samples[~finite] = 0.0
@@ -45,12 +46,14 @@ class Tally:
         """The fields of a sampled ledger."""
         means = np.where(self._infinite, np.inf, self._unit * self._mean)
         figures = dict(zip(("received", "remaining", "loss"), means, strict=False))
-        figures |= {"excess": means[5]} if self._with_excess else {}
-        if len(means) > 5:
+        figures |= {"excess": means[6]} if self._with_excess else {}
+        if len(means) > 6:
             spent, squares = self._spent / self.count
             error = np.sqrt(difference(squares, spent**2).clip(0) / (self.count - 1))
             figures |= {"spent": spent, "spent_stderr": error}
-        return figures | {"stderr": self._stderr(), "samples": round(self.count)}
+        stderr = self._stderr()
+        figures["increments_stderr"] = stderr.pop("increments")[1:]
+        return figures | {"stderr": stderr, "samples": round(self.count)}
 
     def _stderr(self) -> dict[str, Floats]:
         """Of the ratios, by the delta method. An infinite figure has none."""
@@ -60,8 +63,12 @@ class Tally:
             """Of the mean of this row, less `slope` times received."""
             squares = self._squares[row] + 0 * mean[row]
             if slope is not None:
-                squares += slope * (slope * self._squares[0] - 2 * self._with_received[row])
-            return np.sqrt(np.maximum(squares, 0) / (self.count * (self.count - 1)))
+                squares = difference(
+                    squares + slope**2 * self._squares[0], 2 * slope * self._with_received[row]
+                )
+            errors = np.sqrt(np.maximum(squares, 0) / (self.count * (self.count - 1)))
+            # Samples that differ by rounding alone are equal.
+            return np.where(errors < 1e-13 * np.abs(self._mean[:3]).max(), 0.0, errors)
 
         def ratio_error(row: int) -> Floats:
             return ratio(error(row, ratio(mean[row], mean[0])), mean[0])
@@ -73,4 +80,5 @@ class Tally:
             "leverage": ratio_error(3),
             "loss": self._unit * error(2),
             "earned": ratio_error(4),
-        } | ({"excess": self._unit * error(5)} if self._with_excess else {})
+            "increments": self._unit * error(5),
+        } | ({"excess": self._unit * error(6)} if self._with_excess else {})

@@ -91,7 +91,7 @@ def kind_of(source: object) -> str:
         return "table"
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"A {type(source).__name__} is no source. "
+            f"This {type(source).__name__} is no source. "
             "Give a file name, a spec, a DataFrame or a NumPy vector."
         )
     name, suffix = os.fspath(source), Path(source).suffix.lower()

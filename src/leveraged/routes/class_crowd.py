@@ -14,9 +14,22 @@ MOST_TARGETS = 2000
 
 
 class ClassCrowd(Crowd):
-    def __init__(self, space: Space, laws: Floats, logs: Floats) -> None:
-        """`laws` is (A, classes, Q); `logs` is (B, classes), log posteriors up to a constant."""
+    def __init__(
+        self,
+        space: Space,
+        laws: Floats,
+        logs: Floats,
+        fresh_laws: Floats | None = None,
+        predicts_fresh: bool = False,
+    ) -> None:
+        """`laws` is (A, classes, Q); `logs` is (B, classes), log posteriors up to a constant.
+
+        Where `laws` has questions settled by earlier answers, `fresh_laws` has them open.
+        """
         self.space, self._laws = space, laws
+        self._fresh_laws = laws if fresh_laws is None else fresh_laws
+        self._predicts_fresh = predicts_fresh
+        self._predicted = self._fresh_laws if predicts_fresh else laws
         self._logs = logs - logs.max(axis=1, keepdims=True)
         shares = np.exp(self._logs)
         shares[shares < 1e-302] = 0.0  # Subnormal numbers would slow every product a hundredfold.
@@ -26,7 +39,7 @@ class ClassCrowd(Crowd):
         return len(self._logs)
 
     def matrices(self, members: slice) -> Floats:
-        return self.posteriors[members] @ self._laws
+        return self.posteriors[members] @ self._predicted
 
     def laws(self, columns: Ints) -> Floats:
         parts = [
@@ -49,7 +62,10 @@ class ClassCrowd(Crowd):
         logs, told = self._logs[parents], columns >= 0
         with np.errstate(divide="ignore"):
             logs[told] += np.log(self._laws[answers[told], :, columns[told]])
-        return ClassCrowd(self.space, self._laws, logs)
+        return ClassCrowd(self.space, self._laws, logs, self._fresh_laws, self._predicts_fresh)
+
+    def afresh(self) -> "ClassCrowd":
+        return ClassCrowd(self.space, self._laws, self._logs, self._fresh_laws, True)
 
     def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
         drops = np.zeros(candidates.shape)
@@ -62,11 +78,12 @@ class ClassCrowd(Crowd):
         shares, laws = self.posteriors[at, live], self._laws
         laws = laws if len(live) == laws.shape[1] else laws[:, live]
         matrix = shares @ laws
-        before = column_entropies(matrix)
+        predicted = laws if self._predicted is self._laws else self._predicted[:, live]
+        before = column_entropies(matrix if predicted is laws else shares @ predicted)
         wanted = np.flatnonzero(targets)
         stride = len(wanted) // MOST_TARGETS + 1
         wanted, drops = wanted[::stride], np.zeros(len(targets))
-        seen = laws[:, :, wanted]
+        seen = predicted[:, :, wanted]
 
         answers, columns = np.nonzero((matrix > 0) & candidates)
         step = max(1, 2**21 // (len(laws) * max(len(wanted), len(live))))

@@ -6,7 +6,7 @@ from leveraged.analysis.expected import Curve
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
 from leveraged.core.errors import listing
-from leveraged.core.ledger import Ledger
+from leveraged.core.ledger import Ledger, unvaried
 from leveraged.core.words import count
 from leveraged.kernels.jit import Floats
 from leveraged.views.text import figure
@@ -15,11 +15,14 @@ RULED_OUT = "The truth can give answers that the learner rules out, and those co
 
 
 def entry(result: Ledger, column: str, asked: int) -> str:
-    """One figure of the ledger, with its error if it is sampled."""
+    """One figure of the ledger, with its error if it depends on the sample."""
     if asked >= len(result.received):
         return ""
     errors = (result.stderr or {}).get(column, getattr(result, f"{column}_stderr", None))
-    return figure(getattr(result, column)[asked], None if errors is None else errors[asked])
+    value = getattr(result, column)[asked]
+    if errors is None or (errors[asked] == 0 and asked not in unvaried(result)):
+        return figure(value)
+    return figure(value, errors[asked])
 
 
 def headline(result: Ledger) -> tuple[str, str]:

@@ -38,7 +38,7 @@ def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **s
     `style`, such as `label=`, goes to Matplotlib.
     """
     if not (kinds := kinds_of(result)):
-        raise InputError(f"A {type(result).__name__} has no plot. Give a curve, a plan or a limit.")
+        raise InputError(f"This {type(result).__name__} has no plot. Give a curve, plan or limit.")
     kind = kind or next(iter(kinds))
     if kind not in kinds:
         raise unknown("kind of plot", kind, kinds, f" for this {type(result).__name__.lower()}")

@@ -94,7 +94,9 @@ def trust(ledger: Ledger, prior: Prior, truth: Prior | None) -> str:
 
 def _leverage(plan: Plan, ratio: str, steps: int) -> str:
     value, error = getattr(plan, ratio)[steps], plan.stderr[ratio][steps] if plan.stderr else 0
-    shown = f"{value:,.2f}" + f"{_GIVE_OR_TAKE}{error:.2f}" * bool(plan.stderr)
+    shown = f"{value:,.2f}"
+    if plan.stderr:  # A small error is rounded up, or it would show as none.
+        shown += f"{_GIVE_OR_TAKE}{max(error, 0.01) if error else 0:.2f}"
     text = f"Each bit that these answers tell clears {shown} bits of uncertainty: their leverage."
     if plan.targets or len(plan.questions) == 1:
         return text
