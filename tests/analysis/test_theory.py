@@ -61,7 +61,7 @@ def test_sampled_sizes_are_drawn_in_a_band_of_two_standard_errors(kind):
     curve, asked = limit.finite[5], 16
     middle, error = curve.leverage[asked], curve.stderr["leverage"][asked]
     if kind == "profile":
-        middle, error = curve.increments[asked], curve.stderr["remaining"][asked] / (32 - asked)
+        middle, error = curve.increments[asked], curve.increments_stderr[asked]
     corners = band.get_paths()[0].vertices
     heights = corners[corners[:, 0] == asked / 32, 1]
     assert error > 0
@@ -203,6 +203,59 @@ def test_finite_sizes_are_printed_and_saved_beside_the_limit(tmp_path):
     done = command("limit", "degree:n=8", "--at", 0.5, *sizes, "-o", "a.csv", cwd=tmp_path)
     (row,) = pd.read_csv(tmp_path / "a.csv").itertuples()
     close(row.leverage_n2, lv.curve(lv.load("degree:n=2")).leverage[2])
-    assert (
-        f"{row.leverage_n2:.3f}  {row.leverage_n5:.3f}±{row.leverage_n5_stderr:.3f}" in done.stdout
-    )
+    assert 0 < row.leverage_n5_stderr < 0.001  # It is rounded up, not shown as none.
+    assert f"{row.leverage_n2:.3f}  {row.leverage_n5:.3f}±0.001" in done.stdout
+
+
+@pytest.mark.parametrize("level", [3, 200])
+def test_a_designed_curve_says_how_near_it_came(level):
+    found = lv.design(curve=[level])
+    reached = lv.limit(found.prior, at=np.linspace(0, 1, 4097)).leverage
+    close(found.residual, abs(reached - level).max(), rtol=1e-6)
+    assert found.residuals == {"curve": found.residual}
+    assert ("misses" in found.notes[0]) == (found.residual > 1e-4)
+
+
+def test_a_designed_profile_says_how_near_it_came():
+    def wanted(t):
+        return 1 - t**0.25
+
+    found = lv.design(profile=wanted)
+    t = np.linspace(0, 1, 4097)
+    close(found.residual, abs(lv.limit(found.prior, at=t).gamma - wanted(t)).max(), rtol=1e-6)
+    assert found.residual > 0.05
+    assert "misses the profile" in found.notes[0]
+
+
+@pytest.mark.parametrize("first", [0.1, 0.9])
+def test_a_design_says_how_near_its_first_answer_came(first):
+    found = lv.design([1.5, 1.6, 1.55], first=first)
+    curve = lv.curve(found.prior)
+    close(found.residuals["first"], abs(curve.received[1] - first), atol=1e-9)
+    close(found.residuals["leverage"], abs(curve.leverage[1:4] - [1.5, 1.6, 1.55]).max(), atol=1e-9)
+    assert found.residual == max(found.residuals.values())
+    assert "G_1" in found.notes[0]
+
+
+@pytest.mark.parametrize("n", [2, 6, 10])
+def test_an_exchangeable_prior_knows_its_belief_and_store(n):
+    prior = lv.load(f"exchangeable:n={n},laws=0.9/0.1+0.4/0.6")
+    for learner in prior, prior.observe(1, 1):
+        curve, entropies = lv.curve(learner), lv.entropies(learner)
+        close(entropies.belief, curve.received[-1], rtol=1e-9)
+        close([curve.store, entropies.store], entropies.remaining - entropies.belief, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: lv.correlators([1, np.nan, 0, 0]), "mask 1 is nan"),
+        (lambda: lv.correlators([np.nan, 0, 0, 0]), "mask 0 is nan"),
+        (lambda: lv.priors.Mixture([1, 1], [lv.load("guide")] * 2), "not priors"),
+        (lambda: lv.limit(lv.load("occam:n=2")), r"^This prior \(Occam\)"),
+        (lambda: lv.save(lv.load("occam:n=2"), "a.json"), "^This Occam"),
+    ],
+)
+def test_what_is_no_theory_input_is_named(call, message):
+    with pytest.raises(lv.InputError, match=message):
+        call()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from unittest import mock
 
 import distributed
 import numpy as np
@@ -17,6 +18,7 @@ from scipy import stats
 
 import leveraged as lv
 from cases import Stubborn, close, coins, command, random_dense
+from leveraged.analysis import scoring
 
 pytestmark = pytest.mark.xdist_group("executors")
 
@@ -120,6 +122,17 @@ def test_a_cluster_gets_a_large_input_once(cluster, monkeypatch):
     assert 1 < sum(sent) / prior.probabilities.nbytes < 1.2
 
 
+def test_a_subclass_of_the_client_is_a_client(cluster):
+    class OwnClient(distributed.Client):
+        _client = "an attribute of its own"
+
+    before = sum(cluster.pieces_done().values())
+    with OwnClient(cluster.address, set_as_default=False) as client:
+        same(JOBS["dense sweep"](executor=client), JOBS["dense sweep"]())
+        assert client.status == "running"
+    assert sum(cluster.pieces_done().values()) >= before + 2
+
+
 def test_a_cluster_with_another_version_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(cluster.client, "run", lambda *_, **__: {"tcp://old": "0.0.1"})
     with pytest.raises(lv.InputError, match="tcp://old lacks leveraged"):
@@ -133,8 +146,11 @@ def test_a_worker_may_be_killed_midway(cluster):
         if 0.1 < share < 0.3:
             victim.kill()
 
+    before = cluster.pieces_done()
     remote = lv.curve(prior, executor=cluster.address, progress=kill_early)
     assert victim.wait(5) < 0
+    ((survivor, done),) = cluster.pieces_done().items()
+    assert done >= before[survivor] + 2
     assert np.array_equal(remote.received, lv.curve(prior).received)
 
 
@@ -174,7 +190,8 @@ class Pickling(Executor):
     """Runs what it could unpickle, and counts the bytes."""
 
     def __init__(self):
-        self.pool, self.sent = ThreadPoolExecutor(2), []
+        self.pool = ThreadPoolExecutor(2, "elsewhere")
+        self.sent = []
 
     def submit(self, *call):
         self.sent.append(len(message := pickle.dumps(call)))
@@ -189,16 +206,48 @@ def test_any_executor_gives_the_local_result(job):
 
 
 @pytest.mark.parametrize("options", [{"adaptive": True}, {"optimal": True}])
-def test_folds_make_their_own_plans_elsewhere(options):
-    same(lv.plan(ratings(), 2, executor=Pickling(), **options), lv.plan(ratings(), 2, **options))
+def test_folds_make_their_own_plans_elsewhere(options, monkeypatch):
+    expected = lv.plan(ratings(), 2, **options)
+    each_trial = scoring.each_trial
+    threads = []
+
+    def noting_threads(job, trials):
+        found = each_trial(lambda trial: (threading.current_thread().name, job(trial)), trials)
+        if len(trials) > 1:
+            threads.extend(name for name, _ in found)
+        return [outcome for _, outcome in found]
+
+    monkeypatch.setattr(scoring, "each_trial", noting_threads)
+    same(lv.plan(ratings(), 2, executor=Pickling(), **options), expected)
+    assert len(threads) >= 5
+    assert all(name.startswith("elsewhere") for name in threads)
+
+
+def test_both_the_fits_and_the_held_out_rows_go_elsewhere():
+    sample = ratings()
+    fits_and_rows = Pickling()
+    rows_alone = Pickling()  # The sample keeps its fits.
+    same(lv.curve(sample, executor=fits_and_rows), lv.curve(sample, executor=rows_alone))
+    assert 0 < len(rows_alone.sent) < len(fits_and_rows.sent)
+
+
+def test_the_runs_of_a_model_go_elsewhere_one_by_one():
+    learner = Stubborn([[0.3, 0.6], [0.7, 0.4]])
+    truth = lv.priors.Mixture([1], [learner.matrix()], space=learner.space)
+    few = Pickling()
+    more = Pickling()
+    lv.measure(learner, truth, samples=2, executor=few)
+    lv.measure(learner, truth, samples=5, executor=more)
+    assert len(more.sent) - len(few.sent) == 3
 
 
 @pytest.mark.parametrize("law", ["min", lambda t: t, [0, 0.2, 1], stats.beta(2, 3)])
 def test_a_limit_sends_its_sizes_elsewhere_whatever_its_law(law):
     prior = lv.priors.Degree(8, law)
-    same(
-        *(lv.limit(prior, sizes=[5], samples=16, executor=e).finite[5] for e in (Pickling(), None))
-    )
+    executor = Pickling()
+    there = lv.limit(prior, sizes=[5], samples=16, executor=executor)
+    same(there.finite[5], lv.limit(prior, sizes=[5], samples=16).finite[5])
+    assert len(executor.sent) >= 2
 
 
 def test_pools_run_a_class_that_they_cannot_import_and_stay_open():
@@ -211,15 +260,19 @@ def test_pools_run_a_class_that_they_cannot_import_and_stay_open():
     truth = lv.priors.Mixture([1], [matrix], space=learner.space)
     fresh = multiprocessing.get_context("spawn")
     for pool in ThreadPoolExecutor(2), ProcessPoolExecutor(1, fresh):
-        with pool:
+        with pool, mock.patch.object(pool, "submit", wraps=pool.submit) as submit:
             same(JOBS["dense sweep"](executor=pool), JOBS["dense sweep"]())
-            same(*(lv.measure(learner, truth, samples=4, executor=e) for e in (pool, None)))
+            assert submit.call_count >= 2
+            submit.reset_mock()
+            there = lv.measure(learner, truth, samples=4, executor=pool)
+            same(there, lv.measure(learner, truth, samples=4))
+            assert submit.call_count >= 4
 
 
 def test_no_piece_carries_a_large_input():
     prior, executor = random_dense(16), Pickling()
     lv.curve(prior, executor=executor)
-    assert sum(executor.sent) < prior.probabilities.nbytes / 4
+    assert 0 < sum(executor.sent) < prior.probabilities.nbytes / 4
 
 
 def test_workers_that_cannot_see_our_folder_get_the_input_and_a_note(monkeypatch, caplog):

@@ -77,12 +77,37 @@ def test_a_token_that_spans_prompt_and_answer(by_hand):
     close(matrix[:, 0], masses / masses.sum(), atol=1e-4)
 
 
+def test_a_terminator_is_priced_by_the_tokens_that_stand_in_the_history(by_hand):
+    """Its space joins the next question's first token, so only the semicolon is the answer's."""
+    space = lv.Space.boolean(2, 2)
+    model = lv.learners.LanguageModel(NAME, space, template="{question} = {answer}; ")
+    endings = [f" {' '.join(answer)};" for answer in space.answers[0]]
+    masses = np.array([by_hand("0 1 = 1 0; 1 1 =", ending) for ending in endings])
+    close(model.observe("01", "10").matrix()[:, 3], masses / masses.sum(), atol=1e-4)
+    result = lv.measure(model, lv.load("uniform:n=2,m=2"), samples=2)
+    inside = [by_hand(f"{' '.join(q)} =", ending) for q in space.questions for ending in endings]
+    close(result.leak[0], 1 - sum(inside) / 4, atol=1e-4)
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [("bfloat16", 0.1), ("auto", 1e-5)])
+def test_a_smaller_type_halves_the_memory_and_says_so(model, dtype, tolerance):
+    other = lv.learners.LanguageModel(NAME, model.space, dtype=dtype)
+    close(other.observe(1, 1).matrix(), model.observe(1, 1).matrix(), atol=tolerance)
+    sizes = [learner._network._model.get_memory_footprint() for learner in (other, model)]
+    close(sizes[0] / sizes[1], 0.5 if dtype == "bfloat16" else 1, rtol=0.05)
+    assert ("bfloat16" in " ".join(other.notes)) == (dtype == "bfloat16")
+
+
 def test_a_packed_pass_that_disagrees_is_dropped_with_a_note(monkeypatch, caplog):
     from leveraged.learners.network import Network
 
-    monkeypatch.setattr(
-        Network, "packed", lambda _, some, memory, keep: (np.zeros(len(some)), memory)
-    )
+    packed = Network.packed
+
+    def off_by_a_tenth(*arguments):
+        logs, layers = packed(*arguments)
+        return logs + 0.1, layers
+
+    monkeypatch.setattr(Network, "packed", off_by_a_tenth)
     learner = lv.learners.LanguageModel(NAME, lv.Space.boolean(1))
     assert "each question takes its own" in caplog.text
     assert abs(learner.matrix()[0, 0] - 0.5) > 0.01

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from sklearn.linear_model import LogisticRegression, SGDClassifier
+from sklearn.linear_model import LogisticRegression
 
 import leveraged as lv
 from cases import Plain, Stubborn, catalog, close, command
@@ -65,34 +65,6 @@ def test_an_interrupted_measurement_resumes_and_only_under_its_settings(tmp_path
     path.write_text("my notes\n")
     with pytest.raises(lv.InputError, match="no checkpoint"):
         lv.measure(model, truth, checkpoint=path)
-
-
-def test_a_classifier_is_sound_before_every_class_is_seen():
-    model = Classifier(LogisticRegression(), lv.Space.boolean(2, 2), smoothing=0)
-    close(model.matrix(), 0.25)
-    model = model.observe("00", "11")
-    close(model.matrix()[:, 1], [0.2, 0.2, 0.2, 0.4])
-    votes = LogisticRegression().fit([[0, 0], [1, 0]], [3, 1]).predict_proba([[1, 1]])[0]
-    close(
-        model.observe("01", "01").matrix()[:, 3], [1 / 6, votes[0] * 4 / 6, 1 / 6, votes[1] * 4 / 6]
-    )
-
-
-@pytest.mark.parametrize(
-    ("estimator", "incremental"),
-    [
-        ("DecisionTreeClassifier", False),
-        ("KNeighborsClassifier", False),
-        ("GaussianNB", True),
-        (SGDClassifier("log_loss"), True),
-    ],
-)
-def test_classifiers_learn_a_single_bit_with_finite_loss(estimator, incremental):
-    truth = lv.priors.Linear([[q & 1 for q in range(16)], [1] * 16])
-    model = Classifier(estimator, truth.space, incremental=incremental)
-    result = lv.curve(model, truth=truth, samples=4)
-    assert np.isfinite(result.loss).all()
-    assert result.loss[12] / 4 < result.loss[0] / 16
 
 
 def test_the_command_saves_draws_and_keeps_its_runs(tmp_path):

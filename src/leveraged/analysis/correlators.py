@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.core.arrays import real_array
 from leveraged.core.belief import impossible
 from leveraged.core.errors import InputError, whole_number
 from leveraged.core.protocols import HasVector, Learner, Prior
@@ -17,6 +18,8 @@ from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints
 from leveraged.priors import Dense
 from leveraged.routes.rows import listed_vector
+
+_SLACK = 1e-9  # Room for the rounding of a transform.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,7 +38,7 @@ class Correlators(Result):
     values: Floats
 
     def __post_init__(self) -> None:
-        if not abs(self.values[0] - 1) <= 1e-9:
+        if not abs(self.values[0] - 1) <= _SLACK:
             raise InputError(
                 f"The empty mask's correlator is {self.values[0]:g}. Make it 1, or if these are "
                 "the weights of maps, load them as a prior."
@@ -96,7 +99,18 @@ class Correlators(Result):
 
 
 def correlators(prior: Prior | ArrayLike, *, answers: int = 2) -> Correlators:
-    """The correlators of a prior; or these values by mask, for `answers` answers a question."""
+    """The correlators of a prior, or a belief given by its correlators.
+
+    Args:
+        prior: A prior that can list its maps. Or the correlators by mask, each from -1 to 1.
+        answers: With correlators, the answers to each question: a power of two.
+
+    Returns:
+        The correlators, as a learner that is updated in this basis.
+
+    Raises:
+        InputError: If the answers are not bit strings of one length, or a value is no correlator.
+    """
     if isinstance(prior, Learner):
         space = prior.space
         if len(set(space.sizes.tolist())) > 1 or not isinstance(prior, HasVector):
@@ -105,13 +119,28 @@ def correlators(prior: Prior | ArrayLike, *, answers: int = 2) -> Correlators:
                 "question. Give a dense prior, a family, or a catalog of yes and no."
             )
     else:
-        values = np.array(prior, np.float64)
+        values = _checked(prior)
         space = Dense(np.ones(values.shape), answers=whole_number("answers", answers, 2)).space
     if int(space.sizes[0]).bit_count() > 1 or space.sizes[0] == 1:
         raise InputError(f"Correlators are over bits, and {space.sizes[0]} answers are not 2^m.")
     if isinstance(prior, HasVector):
         values = _transform(listed_vector(prior, space.sizes))
     return Correlators(questions=space.questions, answers=space.answers, values=values)
+
+
+def _checked(given: object) -> Floats:
+    problem = "Correlators must be a flat list of real numbers, one a mask. Give that, or a prior."
+    values = real_array(given, problem).copy()
+    if values.ndim != 1 or not values.size:
+        raise InputError(problem)
+    outside = ~(abs(values) <= 1 + _SLACK)
+    if outside.any():
+        mask = outside.argmax()
+        raise InputError(
+            f"The correlator of mask {mask} is {values[mask]:.10g}. Keep each from -1 to 1, or if "
+            "these are the weights of maps, load them as a prior."
+        )
+    return values
 
 
 def _transform(vector: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """From the curve that is wanted to a prior that has it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.analysis.limit import limit
+from leveraged.core.arrays import entries
 from leveraged.core.errors import InputError, real_number, whole_number
 from leveraged.core.ledger import ratio
 from leveraged.core.profile import Shape, check_falling, shape_of
@@ -16,8 +18,10 @@ from leveraged.kernels.jit import Floats
 from leveraged.priors import Degree, Dense
 from leveraged.routes.shaping import MOST_STATES, search_prior
 
-_MET = 1e-4
-_POINTS = 1025
+_MET = 1e-4  # A gap below this does not show in a printed table.
+_POINTS = 1025  # At which the CDF of a degree prior is stored.
+_CHECKED = np.linspace(0, 1, 4 * (_POINTS - 1) + 1)  # Gaps are widest between those points.
+_NEAR_ZERO = 1e-10  # Where a curve is first read: at 0 itself it may be infinite.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,7 +37,10 @@ class Design(Result):
     increments: Floats
     """γ. In the limit, 1 - γ is the CDF of the degree prior's law."""
     residual: float
-    """Of a search: the largest gap between the leverage wanted and that found. Else NaN."""
+    """The largest of the `residuals`; NaN if no prior was searched for."""
+    residuals: dict[str, float] = field(default_factory=dict)
+    """For each of `leverage`, `first`, `profile` and `curve` that was asked for: the largest gap
+    between it and what the prior has."""
     source: dict[str, Any] | None
     """The family and keys of the prior, as `save` writes them to TOML; None if there is none."""
 
@@ -57,72 +64,158 @@ def design(
     n: int | None = None,
     seed: int = 0,
 ) -> Design:
-    """Give one of `leverage`, `profile` and `curve`.
+    """Find a prior for a wanted curve. Give one of `leverage`, `profile` and `curve`.
 
-    `leverage` is wanted after 1, 2, ... of `questions` questions (by default, one more than given),
-    each with `answers` answers, and with G_1 = `first` bits if that is given. `profile` is γ(t) and
-    `curve` is L(t), each a function or values at evenly spaced t: these give a degree prior
-    on `n` bits, by default 8.
+    Args:
+        leverage: The leverage after 1, 2, ... questions. It gives a dense prior.
+        profile: γ(t), as a function or as values at evenly spaced t. It gives a degree prior.
+        curve: L(t), in the same way.
+        questions: With `leverage`, how many there are. By default, one more than it lists.
+        answers: With `leverage`, the answers to each question.
+        first: With `leverage`, G_1 in bits.
+        n: With `profile` or `curve`, the bits of a question. By default, 8.
+        seed: Of the search for a dense prior.
+
+    Returns:
+        The entropies that the curve requires, the prior, and how near that came.
+
+    Raises:
+        InputError: If no prior can have what is wanted, or the arguments do not go together.
     """
     if sum(wanted is not None for wanted in (leverage, profile, curve)) != 1:
         raise InputError("Give exactly one of --leverage, --profile and --curve.")
-    if leverage is not None:
-        if n is not None:
-            raise InputError("-n goes with --profile and --curve. Give --questions instead.")
-        wanted = [real_number("A leverage", value) for value in np.array(leverage, object).ravel()]
-        count = whole_number("questions", questions or len(wanted) + 1, max(2, len(wanted)))
-        return _finite(np.array(wanted), count, whole_number("answers", answers, 2), first, seed)
-    if (questions, answers, first) != (None, 2, None):
-        raise InputError("--questions, --answers and --first go with --leverage. Give -n instead.")
-    t, n = np.linspace(0, 1, _POINTS), whole_number("n", 8 if n is None else n, 1, 62)
-    if curve is None:
-        gamma = shape_of("The profile", profile)(t)
-        check_falling("The profile", t, gamma, 1)
-    else:
-        gamma = _profile_behind(shape_of("The curve", curve), t)
-        check_falling("The profile that this curve needs", t, gamma, 1, slack=1e-6)
+    if leverage is None:
+        if (questions, answers, first) != (None, 2, None):
+            raise InputError(
+                "--questions, --answers and --first go with --leverage. Give -n instead."
+            )
+        n = whole_number("n", 8 if n is None else n, 1, 62)
+        return _for_profile(profile, n) if curve is None else _for_curve(curve, n)
+    if n is not None:
+        raise InputError("-n goes with --profile and --curve. Give --questions instead.")
+    wanted = np.array([real_number("A leverage", value) for value in entries(leverage)])
+    if not wanted.size:
+        raise InputError("The list of leverages is empty. Give at least one.")
+    if questions is None:
+        questions = len(wanted) + 1
+    questions = whole_number("questions", questions, max(2, len(wanted)))
+    answers = whole_number("answers", answers, 2)
+    if first is not None:
+        first = real_number("first", first, 1e-6, math.log2(answers))
+    return _finite(wanted, questions, answers, first, whole_number("seed", seed, 0))
+
+
+def _for_profile(profile: Any, n: int) -> Design:
+    wanted = shape_of("The profile", profile)
+    t = _checked_points(profile)
+    stored = np.linspace(0, 1, _POINTS)
+    check_falling("The profile", stored, wanted(stored), 1)
+    check_falling("The profile", t, wanted(t), 1)
+    gamma = np.minimum.accumulate(wanted(stored).clip(0, 1))
+    return _in_the_limit(gamma, n, "profile", t, wanted(t), np.interp(t, stored, gamma))
+
+
+def _for_curve(curve: Any, n: int) -> Design:
+    wanted = shape_of("The curve", curve)
+    stored = np.linspace(0, 1, _POINTS)
+    gamma = _profile_behind(wanted, stored)
+    check_falling("The profile that this curve needs", stored, gamma, 1, slack=1e-6)
     gamma = np.minimum.accumulate(gamma.clip(0, 1))
-    received = np.append(0.0, (gamma[1:] + gamma[:-1]).cumsum() / 2 * t[1])
+    t = _checked_points(curve)
+    if gamma[0] < 1:  # A boundary layer: the leverage starts infinite, as wanted.
+        t = t[1:]
+    values = wanted(np.maximum(t, _NEAR_ZERO))
+    _check_curve(t, values)
+    return _in_the_limit(gamma, n, "curve", t, values, limit(gamma.tolist(), at=t, eta0=1).leverage)
+
+
+def _checked_points(wanted: Any) -> Floats:
+    """Where a design is compared with what was wanted: that includes each value of a list."""
+    if callable(wanted):
+        return _CHECKED
+    return np.union1d(_CHECKED, np.linspace(0, 1, np.size(wanted)))
+
+
+def _in_the_limit(
+    gamma: Floats, n: int, name: str, t: Floats, wanted: Floats, reached: Floats
+) -> Design:
+    """The degree prior with this profile, which at `t` has `reached` where `name` has `wanted`."""
+    worst = abs(reached - wanted).argmax()
+    residual = float(abs(reached - wanted)[worst])
+    if residual > _MET:
+        note = (
+            f"In the limit, the prior misses the {name} wanted by up to {residual:.2g}: at t = "
+            f"{t[worst]:.4g} it has {reached[worst]:.6g}, not {wanted[worst]:.6g}. Its profile is "
+            f"straight between {_POINTS:,} evenly spaced points."
+        )
+    else:
+        note = f"In the limit, the prior is within {residual:.1e} of the {name} wanted."
+    stored = np.linspace(0, 1, _POINTS)
+    received = np.append(0.0, (gamma[1:] + gamma[:-1]).cumsum() / 2 * stored[1])
     return Design(
-        at=t,
-        leverage=ratio(1 - (1 - t) * gamma, received),
+        at=stored,
+        leverage=ratio(1 - (1 - stored) * gamma, received),
         received=received,
         increments=gamma,
-        residual=math.nan,
+        residual=residual,
+        residuals={name: residual},
         source={"family": "degree", "n": n, "law": (1 - gamma).tolist()},
-        notes=("The prior has this curve in the limit. At a finite n it only comes near.",),
+        notes=(note, "At a finite n, the prior only comes near its limit."),
     )
 
 
 def _finite(wanted: Floats, questions: int, answers: int, first: float | None, seed: int) -> Design:
-    top = math.log2(answers)
     received, increments = _entropies(wanted, questions)
-    source, residual = None, math.nan
-    scale = top if first is None else real_number("first", first, 1e-6, top)
+    source = None
+    residuals: dict[str, float] = {}
     if questions * math.log(answers + 1) > math.log(MOST_STATES):
-        note = (
+        scale = math.log2(answers) if first is None else first
+        notes = [
             "That is too many questions to search for a prior. These entropies are necessary only."
-        )
+        ]
     else:
         weights, found, start = search_prior(wanted, questions, answers, first, _MET / 10, seed)
         source = {"family": "dense", "answers": answers, "weights": weights.tolist()}
-        residual, scale = float(abs(found - wanted).max()), start if first is None else scale
-        note = f"A prior was found whose leverage is within {residual:.1e} of that wanted."
-        if residual > _MET:
-            note = (
-                f"The best prior found misses the leverage wanted by {residual:.2g}. "
-                "A failed search is no proof that there is none."
-            )
-    asked = np.arange(len(wanted) + 1.0)
+        scale = start if first is None else first
+        residuals["leverage"] = float(abs(found - wanted).max())
+        if first is not None:
+            residuals["first"] = abs(start - first)
+        notes = [_verdict(residuals["leverage"], first, start)]
     return Design(
-        at=asked,
+        at=np.arange(len(wanted) + 1.0),
         leverage=np.append(math.nan, wanted),
         received=scale * received,
         increments=scale * increments,
-        residual=residual,
+        residual=max(residuals.values(), default=math.nan),
+        residuals=residuals,
         source=source,
-        notes=(note,),
+        notes=tuple(notes),
     )
+
+
+def _verdict(gap: float, first: float | None, start: float) -> str:
+    """How near a search came: to within `gap` in leverage, and with G_1 = `start`."""
+    met = gap <= _MET
+    if met:
+        sentences = [f"A prior was found whose leverage is within {gap:.1e} of that wanted."]
+    else:
+        sentences = [f"The best prior found misses the leverage wanted by {gap:.2g}."]
+    if first is not None:
+        if abs(start - first) <= _MET * first:
+            sentences.append(f"Its G_1 is within {abs(start - first):.1e} of that wanted.")
+        else:
+            sentences.append(f"Its G_1 is {start:.6g}, not the {first:.6g} wanted.")
+            met = False
+    if not met:
+        sentences.append("A failed search is no proof that there is none.")
+    return " ".join(sentences)
+
+
+def _check_curve(t: Floats, values: Floats) -> None:
+    faulty = ~(values >= 1 - 1e-9) | np.isinf(values)
+    if faulty.any():
+        at = faulty.argmax()
+        raise InputError(f"The curve is {values[at]:g} at t = {t[at]:.4g}. Keep it at 1 or more.")
 
 
 def _entropies(wanted: Floats, questions: int) -> tuple[Floats, Floats]:
@@ -147,12 +240,9 @@ def _profile_behind(leverage: Shape, t: Floats) -> Floats:
     """Solve the master law with η₀ = 1, (1 - t) g' = 1 - L g, in the time s = -ln(1 - t)."""
     from scipy.integrate import solve_ivp
 
-    inner = np.append(1e-10, t[1:-1])
+    inner = np.append(_NEAR_ZERO, t[1:-1])
     values = leverage(inner)
-    for at in np.flatnonzero(~(values >= 1 - 1e-9) | np.isinf(values))[:1]:
-        raise InputError(
-            f"The curve is {values[at]:g} at t = {inner[at]:.4g}. Keep it at 1 or more."
-        )
+    _check_curve(inner, values)
     times, start = -np.log1p(-inner), inner[0] / (1 + inner[0] * values[0])
 
     def slope(time: float, received: Floats) -> Floats:

@@ -14,7 +14,9 @@ from pysat.solvers import Cadical153
 
 def solve(tables: list[int], n: int, size: int) -> list[int] | None:
     """Signal 0 is false, 1 to n are the inputs, and each gate picks two earlier signals."""
-    pool, rows, gates = IDPool(), range(2**n), range(n + 1, n + 1 + size)
+    pool = IDPool()
+    rows = range(2**n)
+    gates = range(n + 1, n + 1 + size)
     bit = [[pool.id((signal, row)) for row in rows] for signal in range(n + 1 + size)]
     readers: list[list[int]] = [[] for _ in bit]
     signs = (1, -1)
@@ -27,7 +29,8 @@ def solve(tables: list[int], n: int, size: int) -> list[int] | None:
             return selectors
 
         for signal, row in itertools.product(range(n + 1), rows):
-            add([bit[signal][row] if signal and row >> signal - 1 & 1 else -bit[signal][row]])
+            is_true = signal > 0 and (row >> (signal - 1)) & 1
+            add([bit[signal][row] if is_true else -bit[signal][row]])
         earlier: list[int] = []
         for gate in gates:
             ways = [
@@ -56,7 +59,7 @@ def solve(tables: list[int], n: int, size: int) -> list[int] | None:
                 readers[signal].append(chosen)
                 for row in rows:
                     add([-chosen, sign * bit[signal][row] * (1 if table >> row & 1 else -1)])
-        for gate in gates:
+        for gate in gates:  # A smallest circuit uses every gate.
             add(readers[gate])
         if not solver.solve():
             return None

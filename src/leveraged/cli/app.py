@@ -25,6 +25,9 @@ from leveraged.cli.groups import with_groups
 from leveraged.cli.output import Notes, say
 from leveraged.core.errors import InputError
 
+_REFUSED = 2
+_INTERRUPTED = 130  # The shell's status for SIGINT.
+
 app = typer.Typer(
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -33,9 +36,19 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(curve.curve, plan.plan, report.report, ask.ask, fit.fit, run.run, measure.measure),
-    *(limit.limit, correlators.correlators, design.design, priors.priors),
-    *(circuit.circuit, circuit.circuit_tables),
+    curve.curve,
+    plan.plan,
+    report.report,
+    ask.ask,
+    fit.fit,
+    run.run,
+    measure.measure,
+    limit.limit,
+    correlators.correlators,
+    design.design,
+    priors.priors,
+    circuit.circuit,
+    circuit.circuit_tables,
 ):
     app.command()(with_groups(command))
 
@@ -57,17 +70,26 @@ def _root(
     """How much uncertainty an answer clears, per bit that it costs."""
 
 
+def _out_of_memory(error: MemoryError) -> str:
+    detail = str(error).strip().rstrip(".")
+    cause = f"Out of memory ({detail})" if detail else "Out of memory"
+    return f"{cause}. Give a smaller problem, or allow this process more memory."
+
+
 def main() -> None:
-    """Exit with 0, with 2 on bad input, or with 130 on Ctrl-C."""
+    """Exit with 0, with 2 on bad input or too little memory, or with 130 on Ctrl-C."""
     logging.getLogger("leveraged").handlers = [Notes()]
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         app(prog_name="leveraged")
     except InputError as error:
         say(f"Error: {error}")
-        sys.exit(2)
+        sys.exit(_REFUSED)
+    except MemoryError as error:
+        say(f"Error: {_out_of_memory(error)}")
+        sys.exit(_REFUSED)
     except SystemExit as stop:
-        if stop.code == 130:  # A plain exit would wait for the kernels under way.
+        if stop.code == _INTERRUPTED:  # A plain exit would wait for the kernels under way.
             say("Interrupted.")
-            os._exit(130)
+            os._exit(_INTERRUPTED)
         raise

@@ -8,6 +8,7 @@ from typer import Argument, Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
+from leveraged.cli.overwriting import check_apart
 from leveraged.core.files import check_output, replace
 
 
@@ -40,6 +41,7 @@ def circuit_tables(
     from leveraged.core.workers import Workers
 
     check_output(output, [".json"])
+    check_apart({"-o": output}, Path(str(table.PATH)))
     with progress_bar() as progress, Workers(jobs, progress) as workers:
         content = table.rebuilt(workers).encode()
     replace(output, content)

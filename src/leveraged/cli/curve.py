@@ -25,7 +25,7 @@ def curve(
     source: Source,
 ) -> None:
     """The expected ledger when questions come in random order."""
-    outputs.check(source.source, truth, test)
+    outputs.check(source.source, truth, test, checkpoint=checkpoint)
     prior, nature = source.load_with(truth, test)
     with progress_bar() as progress:
         result = lv.curve(

@@ -8,6 +8,7 @@ from typer import Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import progress_bar, show_notes
+from leveraged.cli.overwriting import check_apart
 from leveraged.cli.sources import Source
 from leveraged.core.files import check_output
 
@@ -20,6 +21,7 @@ def fit(
 ) -> None:
     """Fit a prior to a table and save it, so that other commands start at once."""
     check_output(output, [".json"])
+    check_apart({"-o": output}, source.source)
     prior = source.load()
     if not isinstance(prior, lv.priors.Fitted):
         raise lv.InputError("Only a sample is fitted. Give a table, without --catalog or --noise.")

@@ -26,7 +26,15 @@ def measure(
     preamble: Annotated[
         str | None, Option(metavar="TEXT", help="Text before the examples.")
     ] = None,
-    device: Annotated[str | None, Option(metavar="NAME", help="Such as cpu or cuda.")] = None,
+    device: Annotated[str | None, Option(metavar="NAME", help="Such as cpu, cuda or mps.")] = None,
+    dtype: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="float16 or bfloat16 for half the memory and less precision, or auto for the "
+            "model's own.  [default: float32]",
+        ),
+    ] = None,
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep runs here.  [default: beside -o]")
     ] = None,
@@ -35,10 +43,14 @@ def measure(
     reading: Reading,
 ) -> None:
     """The leverage of a language model or a classifier."""
-    outputs.check(truth)
+    if checkpoint is None and outputs.file:
+        checkpoint = outputs.file.with_suffix(".runs.jsonl")
+    outputs.check(truth, checkpoint=checkpoint)
     nature = Source(source=truth, **vars(reading)).load()
-    texts = {"template": template, "preamble": preamble, "device": device}
-    given: dict[str, Any] = {k: v.replace("\\n", "\n") for k, v in texts.items() if v is not None}
+    flags = {"template": template, "preamble": preamble, "device": device, "dtype": dtype}
+    given: dict[str, Any] = {
+        flag: text.replace("\\n", "\n") for flag, text in flags.items() if text is not None
+    }
     learner: lv.Learner
     if not model.startswith("sklearn:"):
         learner = lv.learners.LanguageModel(model, nature.space, **given)
@@ -46,8 +58,6 @@ def measure(
         raise lv.InputError(f"--{next(iter(given))} is for language models. Drop it.")
     else:
         learner = lv.learners.Classifier(model.removeprefix("sklearn:"), nature.space)
-    if checkpoint is None and outputs.file:
-        checkpoint = outputs.file.with_suffix(".runs.jsonl")
     with progress_bar() as progress:
         result = lv.measure(
             learner,

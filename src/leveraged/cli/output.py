@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from leveraged.cli.options import Json
-from leveraged.core.errors import InputError
+from leveraged.cli.overwriting import check_apart
 from leveraged.core.files import check_output, replace
 from leveraged.core.words import duration
 from leveraged.views.text import printable
@@ -26,7 +26,8 @@ _shown: set[str] = set()
 
 def say(message: str) -> None:
     """One line on standard error, in place of any progress bar."""
-    print(_WIPE * sys.stderr.isatty() + printable(message), file=sys.stderr, flush=True)
+    wipe = _WIPE if sys.stderr.isatty() else ""
+    print(wipe + printable(message), file=sys.stderr, flush=True)
 
 
 class Notes(logging.Handler):
@@ -79,14 +80,21 @@ class Outputs:
     ] = None
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw it (.png, .svg, .pdf).")] = None
 
-    def check(self, *sources: str | None, suffixes: tuple[str, ...] = (".csv", ".json")) -> None:
-        """Before the work, so that a bad path wastes none."""
+    def check(
+        self,
+        *sources: str | Path | None,
+        suffixes: tuple[str, ...] = (".csv", ".json"),
+        checkpoint: Path | None = None,
+    ) -> None:
+        """Refuse a path that cannot be written, or that leads to a source or another output.
+
+        Call it before the work, so that a bad path wastes none.
+        """
         if self.file:
             check_output(self.file, suffixes)
-            if self.file.resolve() in (Path(source).resolve() for source in sources if source):
-                raise InputError(f"Writing {self.file} would destroy the source. Choose another.")
         if self.plot:
             check_output(self.plot, (".png", ".svg", ".pdf"))
+        check_apart({"-o": self.file, "--plot": self.plot, "--checkpoint": checkpoint}, *sources)
 
     def deliver(self, result: "Result") -> None:
         """Write and print, so that neither a closed pipe nor a full disk loses the result."""

@@ -8,6 +8,7 @@ from typer import Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import progress_bar, show_notes
+from leveraged.cli.overwriting import check_apart
 from leveraged.cli.sources import Source
 from leveraged.core.files import check_output
 
@@ -27,6 +28,7 @@ def report(
 ) -> None:
     """All of it on one page, which works offline."""
     check_output(output, [".html", ".htm"])
+    check_apart({"-o": output}, source.source, truth, test)
     prior, nature = source.load_with(truth, test)
     show_notes(getattr(prior, "notes", ()))
     name = Path(source.source).name if Path(source.source).exists() else source.source

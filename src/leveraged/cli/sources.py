@@ -2,13 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import leveraged as lv
 from leveraged.cli.options import Seed
+from leveraged.cli.overwriting import same_table
 
 
 def _table_flag(metavar: str, help: str) -> Any:
@@ -64,7 +64,7 @@ class Source(Reading):
 
         if test is not None and (truth is not None or kind_of(test) != "table"):
             raise lv.InputError("--test takes a table, and stands in for --truth. Give one truth.")
-        if test is not None and Path(test).resolve() == Path(self.source).resolve():
+        if test is not None and same_table(self.source, test):
             raise lv.InputError(
                 "The test table is the one that is fitted. Drop --test to hold rows out."
             )

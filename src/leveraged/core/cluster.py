@@ -13,14 +13,15 @@ from leveraged.core.remote import Remote, Stored, Wait, carry_out, unpacked
 
 try:
     import distributed
+    from distributed.cfexecutor import ClientExecutor
 except ImportError:
     raise missing_extra("A scheduler", "dask") from None
 
-_CONNECT_SECONDS = 5
+_CONNECT_SECONDS = 5  # Ample for a scheduler that is up, and short for a mistyped address.
 _PACKAGE = "leveraged-learning"
 
 
-class _Shelf(distributed.WorkerPlugin):  # type: ignore[misc]
+class _BlobPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
     """One blob. The scheduler hands a plugin to every worker, also to one that joins later.
 
     Scattered data would die with its workers, and would draw all pieces to those that hold it.
@@ -33,7 +34,7 @@ class _Shelf(distributed.WorkerPlugin):  # type: ignore[misc]
         unpacked.cache_clear()
 
 
-def _from_shelf(name: str) -> bytearray:
+def _from_plugin(name: str) -> bytearray:
     return distributed.get_worker().plugins[name].blob
 
 
@@ -42,11 +43,10 @@ class Cluster(Remote):
 
     def __init__(self, where: Any) -> None:
         super().__init__()
-        self._own, self._name = isinstance(where, str), f"leveraged-{uuid.uuid4().hex}"
-        self._staffed = True
-        self._client = _reach(where) if self._own else getattr(where, "_client", where)
-        if not isinstance(self._client, distributed.Client):
-            raise InputError(f"A {type(where).__name__} is no executor. Give Client(cluster).")
+        self._owns_client = isinstance(where, str)
+        self._name = f"leveraged-{uuid.uuid4().hex}"
+        self._had_workers = True
+        self._client = _client_of(where)
         try:
             with self._failures():
                 self._check_workers()
@@ -75,7 +75,7 @@ class Cluster(Remote):
         with contextlib.suppress(InputError), self._failures():
             for blob in self._stored.values():
                 self._client.unregister_worker_plugin(blob.name)
-        if self._own:
+        if self._owns_client:
             self._client.close()
 
     def _outcome(self, future: Any) -> Any:
@@ -93,14 +93,14 @@ class Cluster(Remote):
             seconds *= 2
 
     def _count_workers(self, workers: int) -> None:
-        if self._staffed and not workers:
+        if self._had_workers and not workers:
             note("The scheduler has no workers. Waiting for one.")
-        self._staffed = bool(workers)
+        self._had_workers = bool(workers)
 
     def _store(self, digest: str, blob: memoryview) -> Stored:
         name = f"{self._name}-{digest}"
-        self._client.register_plugin(_Shelf(bytearray(blob)), name=name)
-        return Stored(_from_shelf, name)
+        self._client.register_plugin(_BlobPlugin(bytearray(blob)), name=name)
+        return Stored(_from_plugin, name)
 
     def _check_workers(self) -> None:
         """Dask's own errors for another version are a traceback from unpickling, or none."""
@@ -133,6 +133,16 @@ class Cluster(Remote):
             ) from None
         except (CancelledError, distributed.comm.CommClosedError):
             raise lost from None
+
+
+def _client_of(where: Any) -> Any:
+    if isinstance(where, str):
+        return _reach(where)
+    if isinstance(where, distributed.Client):
+        return where
+    if isinstance(where, ClientExecutor):
+        return where._client  # Dask has no public way back to it.
+    raise InputError(f"This {type(where).__name__} is no executor. Give Client(cluster).")
 
 
 def _reach(address: str) -> Any:

@@ -1,18 +1,16 @@
 """Reading and writing files: one clear error, and no half-written output."""
 
 import contextlib
-import json
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Collection, Iterator
+import tempfile
+from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
 
 from leveraged.core.errors import InputError
 
 FORMAT = 1
-Stored = TypeVar("Stored")
 
 
 @contextlib.contextmanager
@@ -24,26 +22,40 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def read_stored(path: Path, what: str, build: Callable[[Any], Stored]) -> Stored:
-    """What `build` makes of a JSON file that this or an earlier version wrote."""
-    with reading(path):
-        content = path.read_bytes()
+def same_file(first: Path, second: Path) -> bool:
+    """Whether two paths lead to one file, or will once it is written.
+
+    The disk decides, since it may know links, or ignore case.
+    """
+    first = Path(os.path.realpath(first))
+    second = Path(os.path.realpath(second))
+    if first == second:
+        return True
     try:
-        record = json.loads(content)
-        if record["format"] <= FORMAT:
-            return build(record)
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"{path} is not {what} of leveraged. Give one that it saved.") from None
-    raise InputError(
-        f"{path} has format {record['format']}, and this version reads up to {FORMAT}. "
-        "Upgrade leveraged."
-    )
+        if first.exists() or second.exists():
+            return first.samefile(second)
+        return first.parent.samefile(second.parent) and _one_name(first, second.name)
+    except OSError:  # One of them is absent or out of reach, which its own use will report.
+        return False
+
+
+def _one_name(path: Path, name: str) -> bool:
+    """Whether the disk takes `name` for that of `path`, which does not exist yet."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+        Path(folder, path.name).touch()
+        return Path(folder, name).exists()
 
 
 def check_output(path: Path, suffixes: Collection[str]) -> None:
     """Refuse a path that cannot be written. Call it before the work, so that none is lost."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot tell the format of {path}. End it in {' or '.join(suffixes)}.")
+    try:
+        path.stat()
+    except FileNotFoundError:
+        pass
+    except OSError as error:  # Such as a loop of links, or a name that is too long.
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
     folder = path.resolve().parent
     if not folder.is_dir():
         raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-import os
+import sys
 from pathlib import Path
 
 from leveraged.core.errors import InputError
@@ -12,20 +12,34 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 @functools.cache
 def capacity() -> int:
-    """The bytes of memory that this process could have at most."""
-    limits = [2**48]  # Where the system does not tell, only the address space bounds it.
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+    """The bytes that this process could have at most: by machine, container and `ulimit`."""
+    import psutil  # Here, so that the command starts without it.
+
+    return min([psutil.virtual_memory().total, *_container_limits(), *_process_limits()])
 
 
 def require_memory(size: float, job: str, remedy: str) -> None:
-    """Raise unless `size` bytes fit."""
+    """Raise an `InputError` that names the `job` and the `remedy`, unless `size` bytes fit."""
     if size > capacity():
         raise InputError(
-            f"{job} needs {size / 1e9:,.1f} GB of memory, and this machine has "
+            f"{job} needs {size / 1e9:,.1f} GB of memory, and this process can have "
             f"{capacity() / 1e9:,.1f} GB. {remedy}"
         )
+
+
+def _container_limits() -> list[int]:
+    limits = []
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(ValueError, OSError):  # Without a limit: "max", or no file.
+            limits.append(int(Path(path).read_text()))
+    return limits
+
+
+def _process_limits() -> list[int]:
+    """Those of `ulimit -v` and `ulimit -d`."""
+    if sys.platform == "win32":
+        return []
+    import resource
+
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return [limit for limit in limits if limit != resource.RLIM_INFINITY]

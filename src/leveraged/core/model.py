@@ -1,4 +1,4 @@
-"""A learner whose predictions are dear, and depend on the order of what it was told."""
+"""A learner whose predictions are costly, and depend on the order of what it was told."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -12,6 +12,8 @@ from leveraged.kernels.jit import Floats, Ints, Mask
 
 
 class Model(ABC):
+    """What classifiers and language models share. A subclass predicts the unasked questions."""
+
     notes: tuple[str, ...] = ()
 
     def __init__(self, space: Space) -> None:
@@ -24,20 +26,27 @@ class Model(ABC):
 
     def matrix(self) -> Floats:
         """(A, Q): the model's probability of each answer. A question already asked is settled."""
-        sizes, heard = self.space.sizes, len(self._history)
+        sizes = self.space.sizes
+        heard = len(self._history)
         matrix = (np.arange(sizes.max())[:, None] < sizes) / sizes
         wanted = np.ones(len(sizes), bool)
         if self._focus is not None:  # The other columns will not be read.
-            wanted = self._focus[1].copy()
-            wanted[self._focus[0][heard : heard + 1]] = True
+            order, scored = self._focus
+            wanted = scored.copy()
+            wanted[order[heard : heard + 1]] = True
         for column, row in self._history:
-            matrix[:, column], wanted[column] = np.arange(len(matrix)) == row, False
+            matrix[:, column] = np.arange(len(matrix)) == row
+            wanted[column] = False
         if wanted.any():
             matrix[:, wanted] = self._predict(np.flatnonzero(wanted))
         return matrix
 
     def observe(self, question: object, answer: object) -> Self:
-        """The model with one more example."""
+        """The model with one more example. This one is left as it is.
+
+        Raises:
+            InputError: The space has no such question, or no such answer to it.
+        """
         taught = copy.copy(self)
         taught._history = (*self._history, self.space.locate(question, answer))
         taught._learn()
@@ -46,10 +55,9 @@ class Model(ABC):
     def _focused(self, order: Ints, scored: Mask) -> Self:
         """For one run: predict only the `scored` columns, and whichever comes next in `order`."""
         focused = copy.copy(self)
-        focused._focus, focused._leaks = (
-            (np.append([c for c, _ in self._history], order).astype(int), scored),
-            {},
-        )
+        asked = [column for column, _ in self._history]
+        focused._focus = np.append(asked, order).astype(int), scored
+        focused._leaks = {}
         return focused
 
     @abstractmethod
@@ -62,7 +70,10 @@ class Model(ABC):
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:
-        """All that its figures depend on, for a resumed measurement to compare."""
+        """All that its figures depend on, for a resumed measurement to compare.
+
+        A key that released checkpoints lack must hold an `AddedSetting`.
+        """
 
     @abstractmethod
     def _capacity(self) -> int:

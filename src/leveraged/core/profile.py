@@ -1,11 +1,13 @@
 """What a family of priors tends to as n grows."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from leveraged.core.arrays import real_array
 from leveraged.core.errors import InputError
 from leveraged.core.protocols import Prior
 from leveraged.kernels.jit import Floats
@@ -13,48 +15,107 @@ from leveraged.kernels.jit import Floats
 Shape = Callable[[Floats], Floats]
 """A function on [0, 1], of many points at once."""
 
+_SERIES_BELOW = 1e-3  # Under this, four terms of a series beat the subtraction, at about 1e-13.
+
 
 class Profile(NamedTuple):
+    """The leverage is (layer / t + slope + γ) over the mean of γ up to t.
+
+    Near t = 0 the rounding of η₀ - γ(t) would swamp that, so both its parts are given outright.
+    """
+
     eta0: float
     """The entropy of one answer before any other is known."""
     gamma: Shape
     """That of a fresh answer once the share t is known; at 0 and 1, its limit from within."""
+    layer: float
+    """η₀ - γ(0): what the boundary layer clears."""
+    slope: Shape
+    """(γ(0) - γ(t)) / t; at 0 its limit, which may be infinite."""
+    extrapolated_below: float = 0.0
+    """The t under which `slope` is an extrapolation."""
     notes: tuple[str, ...] = ()
 
 
 class HasLimit(ABC):
+    """A family that grows with n. The answers observed so far are held as it does."""
+
     @abstractmethod
     def _profile(self) -> Profile:
-        """Of the family, whatever was observed: a few answers leave no trace in the limit."""
+        """The limit of `_resized(n)`."""
 
     @abstractmethod
     def _resized(self, n: int) -> Prior:
-        """The family's member with questions of n bits."""
+        """The family's member with questions of n bits, after the same answers."""
+
+    @property
+    @abstractmethod
+    def _observed(self) -> int:
+        """How many answers have been observed."""
 
 
-def flat(eta0: float, level: float) -> Profile:
-    """The profile of every exchangeable prior."""
-    return Profile(eta0, lambda t: np.full(t.shape, level))
+def flat(eta0: float, level: float, layer: float) -> Profile:
+    """The profile of every exchangeable prior. `layer` is `eta0 - level`, to full precision."""
+    return Profile(eta0, lambda t: np.full(t.shape, level), layer, np.zeros_like)
+
+
+def class_information(weights: Floats, laws: Floats) -> float:
+    """The bits that one answer tells of which row of `laws` it came from.
+
+    A sum of terms that are never negative, so it keeps its digits however small it is.
+    """
+    from scipy.special import rel_entr
+
+    mean = weights @ laws
+    laws = laws[weights > 0][:, mean > 0]
+    mean = mean[mean > 0]
+    weights = weights[weights > 0]
+    offsets = laws - laws[weights.argmax()]
+    deviations = offsets - weights @ offsets
+    near = abs(deviations) < _SERIES_BELOW * mean
+    x = np.where(near, deviations, 0) / mean
+    series = mean * x**2 * (1 / 2 - x / 6 + x**2 / 12 - x**3 / 20)
+    terms = np.where(near, series, rel_entr(laws, mean) - deviations)
+    return float(weights @ terms.sum(axis=1)) / math.log(2)
+
+
+def require_room(answers: int, questions: int) -> None:
+    """Refuse a size at which the answers observed would leave nothing to ask."""
+    if answers >= questions:
+        raise InputError(
+            f"The {answers:,} answers observed need more than {questions:,} questions. Raise n."
+        )
 
 
 def shape_of(name: str, shape: Any) -> Shape:
     """From a function of one number, or from its values at evenly spaced points from 0 to 1."""
+    problem = f"{name} must be a function, or a list of numbers from t = 0 to t = 1."
     if callable(shape):
-        return lambda t: np.vectorize(shape, otypes=[float])(t)  # A used one cannot be pickled.
-    try:
-        values = np.atleast_1d(np.array(shape, np.float64))
-    except (TypeError, ValueError):
-        values = np.zeros(0)
+        return lambda t: _evaluated(name, shape, t)
+    values = np.atleast_1d(real_array(shape, problem)).copy()
     if values.ndim > 1 or not values.size or not np.isfinite(values).all():
-        raise InputError(f"{name} must be a function, or a list of numbers from t = 0 to t = 1.")
+        raise InputError(problem)
     return lambda t: np.interp(t, np.linspace(0, 1, len(values)), values)
+
+
+def _evaluated(name: str, function: Callable[[float], Any], t: Floats) -> Floats:
+    problem = f"{name} must take one number t and return one real number."
+    try:
+        results = [function(point) for point in t.tolist()]
+    except TypeError as error:
+        raise InputError(f"{problem} It raised: {error}") from error
+    values = real_array(results, problem)
+    if values.size != t.size:
+        raise InputError(problem)
+    return values.reshape(t.shape)
 
 
 def check_falling(name: str, t: Floats, values: Floats, top: float, slack: float = 1e-9) -> None:
     """Refuse values that no profile can take, and name the first."""
     outside = ~((values >= -slack) & (values <= top + slack))
-    rising = np.append(False, np.diff(values) > slack)
-    for at in np.flatnonzero(outside | rising)[:1]:
+    faulty = outside | np.append(False, np.diff(values) > slack)
+    if faulty.any():
+        at = faulty.argmax()
         fault = f"is {values[at]:.4g}, outside 0 to {top:g}," if outside[at] else "rises"
         raise InputError(
             f"{name} {fault} at t = {t[at]:.4g}. No prior does that: the entropy of a fresh answer "

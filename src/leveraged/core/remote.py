@@ -18,6 +18,7 @@ import numpy as np
 from leveraged.core.errors import InputError, note
 
 _LARGE = 2**16  # Bytes. Anything smaller goes along with every piece.
+_WORKS_KEPT = 8  # On each worker: enough for the folds of a fit, which run side by side.
 _unpacking = threading.Lock()
 Wait = Callable[[], Any]
 
@@ -34,9 +35,12 @@ Parcel = tuple[bytes | Stored, ...]
 
 
 class Remote(ABC):
+    """Workers that are not our own threads, and the large blobs that we have stored for them."""
+
     def __init__(self) -> None:
         self._stored: dict[str, Stored] = {}
-        self._lock, self._open = threading.Lock(), True
+        self._lock = threading.Lock()
+        self._open = True
 
     @abstractmethod
     def slots(self) -> int:
@@ -87,7 +91,7 @@ def _blobs(work: Callable[[Any], Any]) -> list[memoryview]:
         ) from None
 
 
-@functools.lru_cache(8)
+@functools.lru_cache(_WORKS_KEPT)
 def unpacked(parcel: Parcel) -> Callable[[Any], Any]:
     """On a worker: the work, built once for all its pieces."""
     main, *buffers = (
@@ -120,11 +124,12 @@ class Pool(Remote):
     def __init__(self, executor: object, slots: int) -> None:
         if not isinstance(executor, Executor):
             raise InputError(
-                f"A {type(executor).__name__} is no executor. Give one of concurrent.futures, a "
-                "Dask client, or the address of a Dask scheduler."
+                f"This {type(executor).__name__} is no executor. Give one of concurrent.futures, "
+                "a Dask client, or the address of a Dask scheduler."
             )
         super().__init__()
-        self._executor, self._slots = executor, slots
+        self._executor = executor
+        self._slots = slots
         self._folder = tempfile.TemporaryDirectory(prefix="leveraged-", ignore_cleanup_errors=True)
         self._under_way: set[Future[Any]] = set()
         self._in_sight = True

@@ -37,11 +37,12 @@ class Workers:
         self, jobs: int | None = None, progress: Progress | None = None, executor: Elsewhere = None
     ) -> None:
         self._jobs = _cores() if jobs is None else whole_number("jobs", jobs, 1)
-        self._progress, self._caller = progress, threading.get_ident()
+        self._progress = progress
+        self._caller = threading.get_ident()
         self._pool = ThreadPoolExecutor(self._jobs)
         self._remote: Remote | None = None
         if executor is not None:
-            self._remote = _connect(executor, jobs or getattr(executor, "_max_workers", _cores()))
+            self._remote = _connect(executor, jobs)
 
     def report(self, share: float) -> None:
         """Tell the share of the work done, unless that is only the share of one thread's part."""
@@ -132,15 +133,26 @@ def _in_order(started: Iterator[Callable[[], Outcome]], slots: int) -> Iterator[
         yield outcome
 
 
-def _connect(executor: Elsewhere, slots: int) -> "Remote":
-    if isinstance(executor, str) or type(executor).__module__.startswith("distributed."):
+def _connect(executor: Elsewhere, jobs: int | None) -> "Remote":
+    if isinstance(executor, str) or _is_from_dask(executor):
         from leveraged.core.cluster import Cluster
 
         return Cluster(executor)
     from leveraged.core.remote import Pool
 
-    return Pool(executor, slots)
+    if jobs is None:  # Executors have no public way to tell their size.
+        jobs = getattr(executor, "_max_workers", None) or _cores()
+    return Pool(executor, jobs)
 
 
+def _is_from_dask(executor: object) -> bool:
+    """Told by the names of its classes, since Dask may be absent and is slow to import."""
+    return any(base.__module__.startswith("distributed.") for base in type(executor).__mro__)
+
+
+@functools.cache  # Reading the quota takes as long as some whole jobs.
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, given its affinity and a container's CPU quota."""
+    import loky  # Here, so that the command starts without it.
+
+    return loky.cpu_count()

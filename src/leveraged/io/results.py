@@ -17,16 +17,16 @@ from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
 from leveraged.analysis.plan import Plan
 from leveraged.analysis.run import Run
-from leveraged.analysis.tree import Tree
 from leveraged.circuits.circuit import Circuit
 from leveraged.core.errors import InputError
-from leveraged.core.files import FORMAT, check_output, read_stored, replace
+from leveraged.core.files import FORMAT, check_output, replace
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
 from leveraged.core.result import Result
+from leveraged.core.stored import entry, read_stored, require
+from leveraged.io.result_shapes import check_shapes
 from leveraged.io.saved_priors import prior_json
 from leveraged.io.specs import to_toml
-from leveraged.kernels.jit import Floats
 
 _KINDS: dict[str, type[Result]] = {
     kind.__name__.lower(): kind
@@ -52,13 +52,7 @@ def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
     The file is replaced whole or not at all.
     """
     path = Path(path)
-    suffixes = [
-        ".csv",
-        ".json",
-        *[".toml"] * isinstance(result, Design),
-        *[".aag"] * isinstance(result, Circuit),
-    ]
-    check_output(path, suffixes if isinstance(result, Result) else [".json"])
+    check_output(path, _suffixes(result))
     if not isinstance(result, Result):
         text = prior_json(result)
     elif isinstance(result, Circuit) and path.suffix.lower() == ".aag":
@@ -74,8 +68,19 @@ def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
     replace(path, text.encode())
 
 
+def _suffixes(result: Result | Prior) -> list[str]:
+    if isinstance(result, Design):
+        return [".csv", ".json", ".toml"]
+    if isinstance(result, Circuit):
+        return [".csv", ".json", ".aag"]
+    return [".csv", ".json"] if isinstance(result, Result) else [".json"]
+
+
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """The result that `save`, `-o` or `--json` wrote as JSON."""
+    """The result that `save`, `-o` or `--json` wrote as JSON.
+
+    Raises `InputError` if the file cannot be read, is damaged, or comes from a later format.
+    """
     return read_stored(Path(path), "a result", _from_record)
 
 
@@ -97,32 +102,29 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _from_record(record: dict[str, Any]) -> Result:
-    kind = _KINDS[record["kind"]]
-    # A field that is younger than the file is absent. It takes its default, if it has one.
-    stored = [field for field in dataclasses.fields(kind) if field.name in record]
-    result = kind(**{field.name: _restore(record[field.name], field.type) for field in stored})
-    for figures in (getattr(result, name) for name in result._INFINITE):
+def _from_record(record: Any) -> Result:
+    name = entry(record, "kind", str)
+    require(name in _KINDS, "kind", f"name a kind of result, not {name!r}")
+    values = {}
+    for field in dataclasses.fields(_KINDS[name]):
+        # A field that is younger than the file is absent, and takes its default.
+        if field.name in record or not _has_default(field):
+            values[field.name] = entry(record, field.name, field.type, _from_record)
+    result = _KINDS[name](**values)
+    for figures in (getattr(result, key) for key in result._INFINITE):
         if figures is not None:
             figures[np.isnan(figures)] = math.inf
+    check_shapes(result)
+    # Whatever else keeps the derived figures from being computed should fail here, not later.
+    result.to_frame()
+    for key in result._EXTRAS:
+        getattr(result, key)
     return result
 
 
-def _restore(value: Any, kind: Any) -> Any:
-    """A JSON value as the field of this type holds it."""
-    if value is None:
-        return math.nan if kind is float else None
-    if kind in (Floats, Floats | None):
-        return np.array(value, float)
-    if kind == dict[str, Floats] | None:
-        return {key: np.array(item, float) for key, item in value.items()}
-    if kind == dict[str, Ledger]:
-        return {key: _from_record(item) for key, item in value.items()}
-    if kind == dict[int, Curve]:
-        return {int(key): _from_record(item) for key, item in value.items()}
-    if kind == Tree | None:
-        return value | {"rows": [_restore(labels, None) for labels in value["rows"]]}
-    return tuple(_restore(item, None) for item in value) if isinstance(value, list) else value
+def _has_default(field: dataclasses.Field[Any]) -> bool:
+    missing = dataclasses.MISSING
+    return field.default is not missing or field.default_factory is not missing
 
 
 def _to_csv(result: Result) -> str:

@@ -1,16 +1,21 @@
 """Mixtures, fitted or not, as JSON."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from leveraged.core.errors import InputError
-from leveraged.core.files import FORMAT, read_stored
+from leveraged.core.files import FORMAT
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
+from leveraged.core.stored import entry, read_stored, require
+from leveraged.kernels.jit import Floats
 from leveraged.priors import Fitted, Mixture
+
+_ROUNDING = 1e-9  # A share is a ratio of two sums of weights, and may pass 1 by their rounding.
 
 
 def prior_json(prior: Prior) -> str:
@@ -18,7 +23,7 @@ def prior_json(prior: Prior) -> str:
     mixture = prior.fit() if isinstance(prior, Fitted) else prior
     if not isinstance(mixture, Mixture):
         raise InputError(
-            f"A {type(prior).__name__} is not saved: only results and fitted priors are. "
+            f"This {type(prior).__name__} is not saved: only results and fitted priors are. "
             "Keep its source instead."
         )
     space, laws = mixture.space, mixture.laws
@@ -43,13 +48,45 @@ def read_prior(path: Path) -> Prior:
     return read_stored(path, "a prior", _mixture)
 
 
-def _mixture(record: dict[str, Any]) -> Mixture:
-    space = Space(dict(zip(record["questions"], record["answers"], strict=True)))
-    laws = np.zeros((len(record["weights"]), space.sizes.max(), len(space)))
-    for at, size in enumerate(space.sizes):
-        laws[:, :size, at] = record["laws"][at]
-    mixture = Mixture(record["weights"], laws, space=space)
-    mixture._rows_seen, mixture._copies = float(record["rows"]), record["copies"]
-    mixture.notes, mixture._markers = tuple(record["notes"]), record["missing"]
-    mixture._answered = record["answered"]
+def _mixture(record: Any) -> Mixture:
+    require(entry(record, "kind", str) == "mixture", "kind", "be 'mixture'")
+    space = _space(record)
+    weights = entry(record, "weights", list[float])
+    mixture = Mixture(weights, _laws(record, space, len(weights)), space=space)
+
+    rows = entry(record, "rows", float)
+    require(0 <= rows < math.inf, "rows", "count the rows")
+    # A mixture that was not fitted has neither of these lists.
+    copies = entry(record, "copies", list[int])
+    require(len(copies) in (0, len(space)), "copies", "have an entry for each question")
+    require(all(0 <= column < len(space) for column in copies), "copies", "hold columns")
+    answered = entry(record, "answered", list[float])
+    require(len(answered) in (0, len(space)), "answered", "have an entry for each question")
+    require(all(0 <= share <= 1 + _ROUNDING for share in answered), "answered", "hold shares")
+
+    mixture._rows_seen = rows
+    mixture._copies = copies
+    mixture._answered = answered
+    mixture._markers = entry(record, "missing", list[str])
+    mixture.notes = entry(record, "notes", tuple[str, ...])
     return mixture
+
+
+def _space(record: Any) -> Space:
+    questions = entry(record, "questions", list[str])
+    require(len(set(questions)) == len(questions), "questions", "differ from each other")
+    answers = entry(record, "answers", list[list[str]])
+    require(len(answers) == len(questions), "answers", "hold a list for each question")
+    return Space(dict(zip(questions, answers, strict=True)))
+
+
+def _laws(record: Any, space: Space, classes: int) -> Floats:
+    """(classes, A, Q), from one (classes, answers) table a question."""
+    tables = entry(record, "laws", list[Floats])
+    shapes = [(classes, size) for size in space.sizes]
+    fits = [table.shape for table in tables] == shapes
+    require(fits, "laws", "hold a chance for each question, weight and answer")
+    laws = np.zeros((classes, space.sizes.max(), len(space)))
+    for column, table in enumerate(tables):
+        laws[:, : table.shape[1], column] = table
+    return laws

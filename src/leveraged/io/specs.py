@@ -35,7 +35,7 @@ def read_toml(path: Path) -> Prior:
         content = path.read_bytes()
     try:
         keys = tomllib.loads(content.decode("utf-8-sig"))
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not TOML in UTF-8: {error}. Mend it there.") from None
     whole_number(
         f"The format of {path} (upgrade for a later one)", keys.pop("format", 1), 1, FORMAT

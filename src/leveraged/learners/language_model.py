@@ -1,26 +1,41 @@
 """A causal language model that learns in context."""
 
-import copy
-import itertools
+import bisect
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from leveraged.core.errors import InputError, missing_extra, note, whole_number
+from leveraged.core.errors import InputError, missing_extra, note, unknown, whole_number
+from leveraged.core.journal import AddedSetting
 from leveraged.core.model import Model
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints
+from leveraged.learners.prompts import Ending, Prompts, Template, shared_length
 
-if TYPE_CHECKING:
-    from leveraged.learners.network import Ending
+_DTYPES = ("float32", "float16", "bfloat16", "auto")
+_SAMPLED_QUESTIONS = 4  # Their examples give the tokens on which packing is checked.
+_SCORING = 2  # Raised by any correction that changes the figures of stored runs.
 
 
 class LanguageModel(Model):
-    """The model `name`, on the hub or in a folder, reads `preamble` and then its examples.
+    """A causal language model that reads a preamble, its examples so far, and a question.
 
-    Each example fills in `template`; what follows {answer} there ends an answer. Bit strings are
-    written with spaces, so that each bit is a token. `batch` questions are priced in one pass.
+    Bit strings are written with spaces, so that each bit is a token.
+
+    Args:
+        name: A model on the hub, or a folder that holds one with its tokenizer.
+        space: The questions and their answers.
+        template: One example. What follows {answer} ends an answer.
+        preamble: Text before the examples.
+        device: Where torch runs the model. By default a CUDA or Apple GPU, if there is one.
+        dtype: "float32"; "float16" or "bfloat16", which halve the memory and round the
+            probabilities; or "auto", the type that the model was saved in.
+        batch: How many questions share one pass.
+
+    Raises:
+        InputError: An argument is bad, the lm extra is missing, or `name` is not a whole causal
+            language model with a tokenizer.
     """
 
     def __init__(
@@ -31,117 +46,129 @@ class LanguageModel(Model):
         template: str = "{question} -> {answer}\n",
         preamble: str = "",
         device: str | None = None,
+        dtype: str = "float32",
         batch: int = 64,
     ) -> None:
         super().__init__(space)
-        self._prompt, found, self._terminator = template.partition("{answer}")
-        if not (found and self._terminator and "{question}" in self._prompt):
-            raise InputError(
-                "A template needs {question}, then {answer}, then something that ends the answer. "
-                "Try '{question} -> {answer}\\n'."
-            )
+        self._name = os.fspath(name)
+        self._template = Template(template, preamble, space)
+        self._batch = whole_number("batch", batch, 1)
+        dtype = str(dtype).removeprefix("torch.")
+        if dtype not in _DTYPES:
+            raise unknown("dtype", dtype, _DTYPES)
         try:
             from leveraged.learners.network import Memory, Network
         except ImportError:
             raise missing_extra("A language model", "lm") from None
-        self._name, self._preamble = os.fspath(name), preamble
-        self._batch = whole_number("batch", batch, 1)
-        self._in_bits = all(set(question) <= {"0", "1"} for question in space.questions)
-        self._network, self._memory = Network(self._name, device), Memory([], [])
-        self._packs = not self._network.windowed and self._packing_agrees()
+        self._network = Network(self._name, device, dtype)
+        self._prompts = Prompts(self._template, self._network)
+        self._memory = Memory([], [])
+        columns = range(min(_SAMPLED_QUESTIONS, len(space)))
+        examples = "".join(text for column in columns for text in self._template.examples(column))
+        (self._sample,) = self._network.encode([examples])
+        self._packs = self._network.can_pack(0, self._sample)
+        self._noted: set[str] = set()  # Shared by all the states of this model.
         if not self._packs:
-            self.notes = ("Packed passes do not suit this model, so each question takes its own.",)
-            note(self.notes[0])
-
-    def _packing_agrees(self) -> bool:
-        """On a few questions, with and without a history in memory."""
-        trial, columns = copy.copy(self), np.arange(min(4, len(self.space)))
-        trial._leaks, trial._packs = {}, True
-        for column in columns[:3]:
-            plain = copy.copy(trial)
-            plain._packs = False
-            try:
-                if abs(trial._predict(columns) - plain._predict(columns)).max() > 1e-4:
-                    return False
-            except (TypeError, ValueError, RuntimeError, AttributeError, IndexError) as error:
-                if isinstance(error, InputError):
-                    raise
-                return False
-            trial = trial.observe(self.space.questions[column], self.space.answers[column][0])
-        return True
+            self.notes += ("Packed passes do not suit this model, so each question takes its own.",)
+        if self._network.dtype in ("float16", "bfloat16"):
+            self.notes += (
+                f"The model ran in {self._network.dtype}, whose rounding is not in the standard "
+                "errors. Compare with --dtype float32.",
+            )
+        for text in self.notes:
+            note(text)
 
     def _learn(self) -> None:
         """The history is all there is to it: the next pass reads the new example."""
 
-    def _question(self, column: int) -> str:
-        return self._prompt.replace("{question}", self._spelled(self.space.questions[column]))
-
-    def _example(self, column: int, row: int) -> str:
-        return self._question(column) + self._spelled(self.space.answers[column][row])
-
-    def _spelled(self, name: str) -> str:
-        return " ".join(name) if self._in_bits and set(name) <= {"0", "1"} else name
-
-    def _endings(self, columns: Ints) -> "list[list[Ending]]":
-        """By question, by answer. Whole texts are encoded, since a token may span any boundary."""
-        from leveraged.learners.network import Ending, shared_length
-
-        past = self._preamble + "".join(
-            self._example(*pair) + self._terminator for pair in self._history
-        )
-        by_question = [
-            [past + self._example(column, row) for row in range(self.space.sizes[column])]
-            for column in columns
-        ]
-        prompts = [past + self._question(column).rstrip(" ") for column in columns]
-        encoded = iter(self._network.encode([*prompts, *itertools.chain(*by_question)]))
-        endings = []
-        for prompt, texts in zip([next(encoded) for _ in prompts], by_question, strict=True):
-            whole = [next(encoded) for _ in texts]
-            start = shared_length([prompt, *whole])
-            if any(len(tokens) != start + 1 for tokens in whole):  # One may begin another.
-                whole = self._network.encode([text + self._terminator for text in texts])
-                start = shared_length([prompt, *whole])
-            if max(map(len, whole)) > self._network.context:
-                raise InputError(
-                    f"{len(self._history)} examples pass the model's context. Give fewer."
-                )
-            endings.append([Ending(tokens, start) for tokens in whole])
-        return endings
-
     def _predict(self, columns: Ints) -> Floats:
-        from leveraged.learners.network import shared_length
-
-        by_question, prices = self._endings(columns), []
+        by_question = self._prompts.endings(self._history, columns.tolist())
         every = [ending for endings in by_question for ending in endings]
-        keep = (
-            min(shared_length([tokens for tokens, _ in every]), *(start for _, start in every)) - 1
-        )
+        # The last token is only predicted, and never read.
+        if max(len(ending.tokens) for ending in every) - 1 > self._network.context:
+            raise InputError(f"{len(self._history)} examples pass the model's context. Give fewer.")
+        shared = shared_length([ending.tokens for ending in every])
+        first_scored = min(ending.start for ending in every)
+        history = every[0].tokens[: min(shared, first_scored) - 1]
+        found = []
         for first in range(0, len(columns), self._batch):
-            some = [
-                ending for endings in by_question[first : first + self._batch] for ending in endings
-            ]
-            if self._packs:
-                logs, self._memory = self._network.packed(some, self._memory, keep)
-            prices.append(logs if self._packs else self._network.plain(some))
+            batch = by_question[first : first + self._batch]
+            found.append(self._score([ending for endings in batch for ending in endings], history))
         sizes = self.space.sizes
         logs = np.full((len(columns), sizes.max()), -np.inf)
-        logs[np.arange(sizes.max()) < sizes[columns, None]] = np.concatenate(prices)
+        logs[np.arange(sizes.max()) < sizes[columns, None]] = np.concatenate(found)
+        if np.isnan(logs).any():
+            raise InputError(
+                f"{self._name!r} predicts NaN in {self._network.dtype}. Give --dtype float32, "
+                "or check its weights."
+            )
         inside = np.logaddexp.reduce(logs, axis=1)
         self._leaks[len(self._history)] = float(1 - np.exp(inside).mean())
         return np.exp(logs.T - inside)
 
+    def _score(self, endings: list[Ending], history: list[int]) -> Floats:
+        """The log probability of each ending. All begin with `history`, which is kept in memory."""
+        from leveraged.learners.network import Memory, Tree
+
+        if self._packs:
+            tree = Tree(endings, shared_length([self._memory.tokens, history]))
+            if self._network.can_pack(tree.known + len(tree.nodes), self._sample):
+                logs, layers = self._network.packed(tree, self._memory)
+                self._memory = Memory(history, layers)
+                return logs
+            self._note_once(
+                "Packed passes do not suit this model on long texts, so there each question "
+                "takes its own."
+            )
+        return self._network.plain(endings)
+
+    def _note_once(self, text: str) -> None:
+        if text not in self._noted:
+            self._noted.add(text)
+            note(text)
+
     def _capacity(self) -> int:
         """Even if the longest examples come first, with room for the question that follows."""
-        examples = (
-            [self._example(column, row) + self._terminator for row in range(size)]
-            for column, size in enumerate(self.space.sizes)
-        )
-        lengths = sorted(max(map(len, self._network.encode(texts))) - 1 for texts in examples)
-        room = self._network.context - len(self._network.encode([self._preamble])[0])
-        fit = int((np.cumsum(lengths[::-1]) <= room).sum())
-        return fit if fit == len(lengths) else max(0, fit - 1 - len(self._history))
+        lengths = self._prompts.lengths(self._history)
+        fit = bisect.bisect_right(lengths, self._network.context)
+        if fit == len(lengths):
+            return len(self.space)
+        return max(0, fit - 1)
 
     def _settings(self) -> dict[str, Any]:
-        template = f"{self._prompt}{{answer}}{self._terminator}"
-        return {"model": self._name, "template": template, "preamble": self._preamble}
+        return {
+            "model": self._name,
+            "template": self._template.text,
+            "preamble": self._template.preamble,
+            "dtype": AddedSetting(lambda: self._network.dtype, self._dtype_conflict),
+            "set of weights": AddedSetting(
+                self._network.fingerprint,
+                caveat="knows its model by name alone, so the weights could not be compared. If "
+                "they have changed, choose another checkpoint.",
+            ),
+            "scoring": AddedSetting(lambda: _SCORING, self._scoring_conflict),
+        }
+
+    def _dtype_conflict(self) -> str | None:
+        if self._network.dtype == "float32":
+            return None
+        return "was started in float32. Drop --dtype, or choose another checkpoint."
+
+    def _scoring_conflict(self) -> str | None:
+        """Runs without this setting ignored what follows a text, and all but sliding windows."""
+        # A packed pass holds each question at most once, in the history or with all its answers.
+        packed_size = max(self._prompts.lengths(())) * (self.space.sizes.max() - 1)
+        if self._prompts.ends_matter():
+            fault = "scored the wrong tokens with this template"
+        elif (
+            self._packs
+            and not self._network.window_is_sliding
+            and packed_size > self._network.window
+        ):
+            fault = "overlooked this model's attention window"
+        else:
+            return None
+        return (
+            f"holds runs of an earlier version, which {fault}. They cannot be mixed with "
+            "corrected runs: choose another checkpoint."
+        )

@@ -43,7 +43,10 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         super().__init__(Space.boolean(n, m))
         if not isinstance(block, list | tuple) or not all(isinstance(b, Mapping) for b in block):
             raise InputError("block is a list of types. Write each as a [[block]] table in TOML.")
-        self._m, self._block, self._types, start = m, block, [], 0
+        self._m = m
+        self._block = block
+        self._types: list[_Type] = []
+        start = 0
         shares = [real_number("share", b["share"], 0, 1) for b in block if "share" in b]
         if sum(shares) > 1 + 1e-9:
             raise InputError(f"The shares add up to {sum(shares):g}. Keep them to 1 in all.")
@@ -120,22 +123,39 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         return closed_form(np.asarray(increments / questions), questions, upto)
 
     def _profile(self) -> Profile:
-        from scipy.stats import binom
+        """As n grows, each partner is known with chance t, and the blocks observed do not count."""
+        parts = [kind.share * kind.increments for kind in self._types]
 
         def gamma(t: Floats) -> Floats:
-            """Bernstein polynomials: as n grows, each partner is known with chance t."""
-            parts = (
-                kind.share
-                * binom.pmf(range(kind.law.r), kind.law.r - 1, t[:, None])
-                @ kind.increments
-                for kind in self._types
-            )
-            return np.asarray(sum(parts))
+            return np.asarray(sum(_bernstein(part, t) for part in parts))
 
-        return Profile(float(gamma(np.zeros(1))[0]), gamma)
+        def slope(t: Floats) -> Floats:
+            """Dividing term i of a Bernstein polynomial of degree d by t leaves d / i times
+            term i - 1 of degree d - 1."""
+            total = np.zeros(len(t))
+            for part in parts:
+                known = np.arange(1, len(part))
+                total += _bernstein(difference(part[0], part[1:]) * len(known) / known, t)
+            return total
+
+        return Profile(float(sum(part[0] for part in parts)), gamma, 0.0, slope)
 
     def _resized(self, n: int) -> "Blocks":
-        return Blocks(n, self._m, block=self._block)
+        """The blocks observed become the first of their type."""
+        prior = Blocks(n, self._m, block=self._block)
+        for old, new in zip(self._types, prior._types, strict=True):
+            blocks = self._known[old.columns].reshape(-1, old.law.r)
+            known = blocks[(blocks >= 0).any(axis=1)].ravel()
+            room = new.columns.stop - new.columns.start
+            if old is self._types[-1]:  # Leftover questions tell nothing, and may be fewer.
+                known = known[:room]
+            if len(known) > room:
+                raise InputError(f"The blocks observed do not fit in 2^{n} questions. Raise n.")
+            for place in np.flatnonzero(known >= 0).tolist():
+                column = new.columns.start + place
+                answer = prior.space.answers[column][known[place]]
+                prior = prior.observe(prior.space.questions[column], answer)
+        return prior
 
 
 class Clique(Blocks):
@@ -169,6 +189,18 @@ class MDS(Blocks):
 
     def __init__(self, n: int, m: int = 1, *, r: int, k: int, lapse: float = 0) -> None:
         super().__init__(n, m, block=[{"law": "mds", "r": r, "k": k, "lapse": lapse}])
+
+
+def _bernstein(coefficients: Floats, t: Floats) -> Floats:
+    """Σ_i c_i C(d, i) t^i (1 - t)^(d - i), by logarithms, which hold at both ends."""
+    from scipy.special import xlog1py, xlogy
+
+    degree = len(coefficients) - 1
+    total = np.zeros(len(t))
+    for i in np.flatnonzero(coefficients).tolist():
+        logs = math.log(math.comb(degree, i)) + xlogy(i, t) + xlog1py(degree - i, -t)
+        total += coefficients[i] * np.exp(logs)
+    return total
 
 
 def _hypergeometric(increments: Floats, questions: int) -> Floats:

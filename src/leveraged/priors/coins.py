@@ -5,12 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from leveraged.core.arrays import entries
 from leveraged.core.belief import column_entropies
 from leveraged.core.errors import InputError, real_number
 from leveraged.core.profile import Profile, flat
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints
 from leveraged.priors.symmetric import Symmetric, smooth_sequence
+
+_TAYLOR_BELOW = 1e-3  # Under this relative step, five terms give ψ's rise to all digits.
+_ASYMPTOTIC_FROM = 100  # From here, three terms give ψ(x + 1) - ln x to 12 digits.
 
 
 class Coins(Symmetric):
@@ -26,10 +30,12 @@ class Coins(Symmetric):
         alpha: float | Sequence[float] | None = None,
     ) -> None:
         super().__init__(Space.boolean(n, m))
-        if (a, b) != (None, None) and (m > 1 or alpha is not None):
+        if (a is not None or b is not None) and (m > 1 or alpha is not None):
             raise InputError("a and b describe a coin, with m = 1. Give either them or alpha.")
-        named = [("b", b), ("a", a)] if m == 1 and alpha is None else []
-        named = named or [("alpha", value) for value in np.array(alpha, object).ravel()]
+        if m == 1 and alpha is None:
+            named = [("b", b), ("a", a)]
+        else:
+            named = [("alpha", value) for value in entries(alpha)]
         if len(named) not in (1, 2**m):
             raise InputError(f"alpha has {len(named)} numbers. Give one, or one an answer: {2**m}.")
         values = [real_number(key, 1 if v is None else v, 1e-100, 1e12) for key, v in named]
@@ -74,17 +80,42 @@ class Coins(Symmetric):
         return smooth_sequence(term, count, _known_bias_entropy(self._counts))
 
     def _profile(self) -> Profile:
-        eta0 = float(column_entropies(self._alpha / self._alpha.sum()))
-        return flat(eta0, _known_bias_entropy(self._alpha))
+        eta0 = float(column_entropies(self._counts / self._counts.sum()))
+        return flat(eta0, _known_bias_entropy(self._counts), _bias_information(self._counts))
 
-    def _resized(self, n: int) -> "Coins":
+    def _unobserved(self, n: int) -> "Coins":
         return Coins(n, self._m, alpha=self._alpha.tolist())
 
 
 def _known_bias_entropy(alpha: Floats) -> float:
-    """E H(law) = ψ(Σα + 1) - Σ (α / Σα) ψ(α + 1)."""
-    from scipy.special import digamma
+    """E H(law) = Σ (α / Σα) (ψ(Σα + 1) - ψ(α + 1))."""
+    return float(alpha / alpha.sum() @ _digamma_rise(alpha + 1, _others(alpha))) / math.log(2)
 
-    return float(
-        alpha @ (digamma(alpha.sum() + 1) - digamma(alpha + 1)) / alpha.sum() / math.log(2)
+
+def _bias_information(alpha: Floats) -> float:
+    """H(E law) - E H(law): what one answer tells of the bias."""
+    others = _others(alpha)
+    log_ratios = np.log1p(others / alpha)
+    terms = log_ratios - _digamma_rise(alpha + 1, others)
+    # For a large α those two nearly cancel. Their gap is a series in α^-k - (Σα)^-k.
+    large = alpha >= _ASYMPTOTIC_FROM
+    terms[large] = sum(
+        -factor * np.expm1(-power * log_ratios[large]) / alpha[large] ** power
+        for power, factor in [(1, 1 / 2), (2, -1 / 12), (4, 1 / 120)]
     )
+    return float(alpha / alpha.sum() @ terms) / math.log(2)
+
+
+def _others(alpha: Floats) -> Floats:
+    """Σα - α. For the largest α, that subtraction could lose all the others."""
+    others = alpha.sum() - alpha
+    others[alpha.argmax()] = np.delete(alpha, alpha.argmax()).sum()
+    return np.asarray(others)
+
+
+def _digamma_rise(start: Floats, step: Floats) -> Floats:
+    """ψ(start + step) - ψ(start), however small the step."""
+    from scipy.special import digamma, polygamma
+
+    taylor = sum(polygamma(k, start) * step**k / math.factorial(k) for k in range(1, 6))
+    return np.where(step < _TAYLOR_BELOW * start, taylor, digamma(start + step) - digamma(start))

@@ -21,6 +21,8 @@ class Weighs:
 
     def probability(self, answers: Iterable[object], *, log2: bool = False) -> float:
         """Of the map with these answers, in question order. Take `log2` where that underflows."""
+        if not isinstance(answers, Iterable):
+            raise InputError(f"A map is a list of {len(self.space)} answers, not {answers!r}.")
         given = list(answers)
         if len(given) != len(self.space):
             raise InputError(
@@ -80,6 +82,16 @@ class Family(Weighs, HasVector):
     @abstractmethod
     def _log2_prior(self, maps: Ints) -> Floats:
         """(N,): before any answer."""
+
+    @property
+    def _observed(self) -> int:
+        return int(np.count_nonzero(self._known >= 0))
+
+    def _told_the_same(self, fresh: Self, columns: Iterable[int]) -> Self:
+        """`fresh` after the answers heard here, taken in question order and put to `columns`."""
+        for column, row in zip(columns, self._known[self._known >= 0].tolist(), strict=True):
+            fresh = fresh.observe(fresh.space.questions[column], fresh.space.answers[column][row])
+        return fresh
 
     def _learn(self, column: int, row: int) -> None:
         """Replace, never change in place, whatever else the answer affects."""

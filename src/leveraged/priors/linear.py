@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.core.arrays import real_array
 from leveraged.core.errors import InputError
 from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, Route
 from leveraged.core.space import Space
@@ -143,9 +144,10 @@ class Linear(Nested):
     """A uniform codeword of the binary code with this `generator`: a row a basis word."""
 
     def __init__(self, generator: ArrayLike) -> None:
-        rows = np.array(generator, object)
+        problem = "The generator must be rows of equal length, with entries 0 and 1."
+        rows = real_array(generator, problem)
         if rows.ndim != 2 or not rows.size or not np.isin(rows, [0, 1]).all():
-            raise InputError("The generator must be rows of equal length, with entries 0 and 1.")
+            raise InputError(problem)
         self._rows = rows.astype(bool)
         super().__init__(Space.numbered(rows.shape[1], 2), np.array([len(rows)]), np.ones(1))
 

@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.core.arrays import real_array
 from leveraged.core.belief import impossible, normalized
 from leveraged.core.crowd import Crowd, HasCrowd
 from leveraged.core.errors import InputError
-from leveraged.core.protocols import HasExactCurve, HasVector, Route, Tabled
+from leveraged.core.protocols import HasExactCurve, HasVector, Learner, Route, Tabled
 from leveraged.core.space import Space, count_maps
 from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
@@ -29,7 +30,15 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
     """
 
     def __init__(self, weights: ArrayLike, laws: ArrayLike, *, space: Space | None = None) -> None:
-        weights, laws = normalized(weights), np.asarray(laws, np.float64)
+        if _holds_learner(weights) or _holds_learner(laws):
+            raise InputError(
+                "Mixture takes weights and an answer matrix for each class, not priors. To mix "
+                "dense priors, give Dense the weighted sum of their probabilities."
+            )
+        if space is not None and not isinstance(space, Space):
+            raise InputError(f"space must be a leveraged.Space, not {type(space).__name__}.")
+        weights = normalized(weights)
+        laws = real_array(laws, "The laws must be matrices of numbers, all of one shape (A, Q).")
         if laws.ndim != 3 or len(laws) != len(weights) or not laws.size:
             raise InputError(
                 f"The laws have shape {laws.shape}. Give ({len(weights)}, A, Q): a matrix a class."
@@ -118,7 +127,12 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
         return sweep_route(self._vector(sizes), sizes, upto) if self._listable() else None
 
     def _crowd(self) -> Crowd:
-        return ClassCrowd(self.space, self._settled(), self._classes._logs)
+        return ClassCrowd(self.space, self._settled(), self._classes._logs, self._laws)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.weights):,} classes, Q = {len(self.space)}>"
+
+
+def _holds_learner(value: object) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, Learner) for item in items if not isinstance(item, float | list))

@@ -1,19 +1,21 @@
 """Boolean functions by their degree: Reed-Muller classes, and the prior that mixes them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.errors import InputError, real_number, unknown, whole_number
+from leveraged.core.belief import column_entropies
+from leveraged.core.errors import InputError, whole_number
 from leveraged.core.memory import require_memory
-from leveraged.core.profile import HasLimit, Profile, Shape, check_falling, shape_of
+from leveraged.core.profile import HasLimit, Profile, class_information
 from leveraged.core.space import Space
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.priors.linear import LISTED, Nested
+from leveraged.priors.rate_laws import rate_profile
 from leveraged.routes.sweep import sweep_route
 
 if TYPE_CHECKING:
@@ -25,11 +27,13 @@ def normal_form(answers: ArrayLike) -> Ints:
 
     Entry j of the polynomial is the coefficient of the product of the input bits set in j.
     """
-    bits = np.array(answers, ndmin=1)
+    problem = "That is no map. Give a list of 2^n answers, each 0 or 1, in question order."
+    try:
+        bits = np.array(answers, ndmin=1)
+    except ValueError:  # Rows of unequal length.
+        raise InputError(problem) from None
     if bits.shape[-1].bit_count() != 1 or not np.isin(bits, [0, 1]).all():
-        raise InputError(
-            "That is no map. Give a list of 2^n answers, each 0 or 1, in question order."
-        )
+        raise InputError(problem)
     bits = np.ascontiguousarray(bits, np.uint8)
     for bit in range(bits.shape[-1].bit_length() - 1):
         halves = bits.reshape(-1, 2, 2**bit)
@@ -66,6 +70,29 @@ class _Polynomials(Nested, HasLimit):
     def _log2_prior(self, maps: Ints) -> Floats:
         return self._log2_by_degree()[degree(maps)]
 
+    def _observed_columns(self, n: int) -> list[int]:
+        """Questions of n bits that are related as those observed are.
+
+        An affine change of the bits keeps every degree, so coordinates in their affine span do.
+        """
+        observed = np.flatnonzero(self._known >= 0).tolist()
+        basis: list[int] = []
+        columns = []
+        for question in observed:
+            rest = question ^ observed[0]
+            coordinates = 0
+            for place, vector in enumerate(basis):
+                if rest ^ vector < rest:
+                    rest ^= vector
+                    coordinates |= 1 << place
+            if rest:
+                coordinates |= 1 << len(basis)
+                basis.append(rest)
+            columns.append(coordinates)
+        if len(basis) > n:
+            raise InputError(f"The questions observed span {len(basis)} bits. Raise n to that.")
+        return columns
+
 
 class Code(_Polynomials):
     """A uniform polynomial of degree at most d in n bits: the Reed-Muller code RM(d, n)."""
@@ -76,10 +103,19 @@ class Code(_Polynomials):
 
     def _profile(self) -> Profile:
         held = f"The code's rate, {self._rate:.4g}, is held as n grows, so its degree grows too."
-        return Profile(1.0, lambda t: 1.0 * ((t < self._rate) | (self._rate == 1)), (held,))
+
+        def gamma(t: Floats) -> Floats:
+            return np.where((t < self._rate) | (self._rate == 1), 1.0, 0.0)
+
+        def slope(t: Floats) -> Floats:
+            return (1 - gamma(t)) / np.maximum(t, self._rate)
+
+        return Profile(1.0, gamma, 0.0, slope, notes=(held,))
 
     def _resized(self, n: int) -> "Code":
-        return Code(n, int(np.searchsorted(_dimensions(n), self._rate * 2**n)))
+        rates = _dimensions(whole_number("n", n, 1, 62)) / 2**n
+        fresh = Code(n, int(np.searchsorted(rates, self._rate)))
+        return self._told_the_same(fresh, self._observed_columns(n))
 
 
 class Degree(_Polynomials):
@@ -93,10 +129,10 @@ class Degree(_Polynomials):
     def __init__(
         self, n: int, law: Any = "uniform", r: float | None = None, shape: Sequence[float] = ()
     ) -> None:
-        self._survival, grid = _survival(law, r, shape), np.linspace(0, 1, 1025)
-        check_falling("1 minus the law's CDF", grid, self._survival(grid), 1)
+        self._arguments = (law, r, shape)
+        self._rate_law = rate_profile(law, r, shape)
         rates = _dimensions(whole_number("n", n, 1, 62)) / 2**n
-        alive = np.concatenate([[1], self._survival(rates[:-1]).clip(0, 1), [0]])
+        alive = np.concatenate([[1], self._rate_law.gamma(rates[:-1]).clip(0, 1), [0]])
         super().__init__(n, range(n + 1), -np.diff(np.minimum.accumulate(alive)) + 0.0)
 
     def shells(self) -> "pd.DataFrame":
@@ -120,7 +156,8 @@ class Degree(_Polynomials):
         """
         import pandas as pd
 
-        prior, questions = self._resized(self._n), len(self.space)
+        prior = Degree(self._n, *self._arguments)
+        questions = len(self.space)
         with Workers() as workers:
             if questions <= LISTED:
                 whole, *classes = (
@@ -144,38 +181,32 @@ class Degree(_Polynomials):
         return pd.DataFrame(columns).rename_axis("asked")
 
     def _profile(self) -> Profile:
-        return Profile(1.0, lambda t: self._survival(np.minimum(t, 1 - 2**-53)))
+        """As n grows, any rate above 0 makes the answers observed fair coins. So they can only
+        reweigh an atom at R = 0, which stands for the two constant maps."""
+        law = self._rate_law
+        if not self._observed or not law.layer:
+            return law
+        rest = float(law.gamma(np.zeros(1))[0])
+        if rest <= 0:
+            return law
+        answers = self._known[self._known >= 0]
+        if answers.min() == answers.max():
+            logs = np.log2([law.layer, rest]) - [1, len(answers)]
+            weights = np.exp2(logs - np.logaddexp2(*logs))
+        else:
+            weights = np.array([0.0, 1.0])
+        laws = np.array([[1, 0], [0.5, 0.5]])
+        scale = float(weights[1]) / rest
+        return law._replace(
+            eta0=float(column_entropies(weights @ laws)),
+            gamma=lambda t: scale * law.gamma(t),
+            layer=class_information(weights, laws),
+            slope=lambda t: scale * law.slope(t),
+        )
 
     def _resized(self, n: int) -> "Degree":
-        return Degree(n, lambda t: 1 - self._survival(np.array([t]))[0])
+        return self._told_the_same(Degree(n, *self._arguments), self._observed_columns(n))
 
 
 def _dimensions(n: int) -> Ints:
     return np.cumsum([math.comb(n, d) for d in range(n + 1)])
-
-
-def _survival(law: Any, r: float | None, shape: Sequence[float]) -> Shape:
-    """Pr(R > t)."""
-    power = real_number("r", 2 if r is None else r, 1e-6, 1e6)
-    named: dict[str, Callable[[Floats], Floats]] = {
-        "uniform": lambda t: 1 - t,
-        "min": lambda t: (1 - t) ** power,
-        "max": lambda t: 1 - t**power,
-    }
-    if r is not None and not (isinstance(law, str) and law in ("min", "max")):
-        raise InputError("r counts the draws of law=min or law=max. Give one of those, or drop r.")
-    if isinstance(law, str):
-        if law in named:
-            return named[law]
-        from scipy import stats
-
-        if not isinstance(getattr(stats, law, None), stats.rv_continuous):
-            raise unknown("law", law, [*named, "beta", "triang"])
-        try:
-            law = getattr(stats, law)(*np.atleast_1d(shape))
-        except TypeError:
-            raise InputError(f"law={law} needs its parameters. Give them as shape=2/3.") from None
-    if hasattr(law, "sf"):
-        return lambda t: np.asarray(law.sf(t))
-    cdf = shape_of("law", law)
-    return lambda t: 1 - cdf(t)

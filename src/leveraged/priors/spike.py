@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.core.arrays import real_array
 from leveraged.core.belief import column_entropies, surprisals
 from leveraged.core.errors import InputError, real_number
 from leveraged.core.ledger import ratio
-from leveraged.core.profile import Profile, flat
+from leveraged.core.profile import Profile, class_information, flat
 from leveraged.core.space import Space
 from leveraged.kernels.jit import Floats, Ints
 from leveraged.priors.symmetric import Symmetric
@@ -25,12 +26,17 @@ class Spike(Symmetric):
         super().__init__(Space.boolean(n, m))
         if (p is None) == (rest is None):
             raise InputError("spike needs its weight, from 0 to 1. Give either p or rest, 1 - p.")
-        rest = 1 - real_number("p", p, 0, 1) if rest is None else real_number("rest", rest, 0, 1)
-        self._m, self._p, self._rest = m, 1 - rest if p is None else p, rest
+        if rest is None:
+            self._p = real_number("p", p, 0, 1)
+            self._rest = 1 - self._p
+        else:
+            self._rest = real_number("rest", rest, 0, 1)
+            self._p = 1 - self._rest
+        self._m = m
         self._u = 0.5**m
         # Until refuted, the posterior is a spike again: this is log2 of its p and its rest.
         with np.errstate(divide="ignore"):
-            self._start = self._logs = np.log2([self._p, rest])
+            self._start = self._logs = np.log2([self._p, self._rest])
         self._refuted = False
 
     def flow(self) -> "pd.DataFrame":
@@ -70,8 +76,12 @@ class Spike(Symmetric):
 
     def crossover(self, t: ArrayLike, sharpness: float | None = None) -> Floats:
         """Leverage / Q as n grows with λ = -log2(1 - p) / Q held, by default as it is here."""
-        sharpness = -self._start[1] / len(self.space) if sharpness is None else sharpness
-        return (1 - self._u) / (1 + self._m * np.asarray(t) / sharpness)
+        if sharpness is None:
+            sharpness = -self._start[1] / len(self.space)
+        else:
+            sharpness = real_number("sharpness", sharpness, 0)
+        shares = real_array(t, "t must be a share of the questions, or a list of them.")
+        return (1 - self._u) / (1 + self._m * shares / sharpness)
 
     def _log2_others(self, unasked: ArrayLike) -> Floats:
         """log2(A^unasked - 1): of the maps on so many questions, all but the spike."""
@@ -130,9 +140,16 @@ class Spike(Symmetric):
         return np.where(maps.any(axis=1), other, self._start[0])
 
     def _profile(self) -> Profile:
-        law = np.full(2**self._m, self._rest * self._u)
-        law[0] += self._p
-        return flat(float(column_entropies(law)), self._rest * self._m)
+        if self._refuted:
+            return flat(float(self._m), float(self._m), 0.0)
+        # Among endless questions, each confirmation keeps the share u of the other maps.
+        logs = self._start - np.array([0, self._m * self._observed])
+        weights = np.exp2(logs - np.logaddexp2(*logs))
+        laws = np.stack([np.arange(2**self._m) == 0, np.full(2**self._m, self._u)])
+        eta0 = float(column_entropies(weights @ laws))
+        return flat(eta0, float(weights[1]) * self._m, class_information(weights, laws))
 
-    def _resized(self, n: int) -> "Spike":
+    def _unobserved(self, n: int) -> "Spike":
+        if self._p < self._rest:  # The smaller of the two holds the digits.
+            return Spike(n, self._m, p=self._p)
         return Spike(n, self._m, rest=self._rest)

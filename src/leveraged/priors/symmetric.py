@@ -2,21 +2,33 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
 from leveraged.core.ledger import difference
-from leveraged.core.profile import HasLimit
+from leveraged.core.profile import HasLimit, require_room
 from leveraged.core.protocols import Books, HasDrops, HasExactCurve, HasOrderBooks, Route
 from leveraged.core.workers import Workers
 from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.priors.family import Family, closed_form
+
+_MOST_TERMS = 10**9  # Of the sum over settled questions: some tens of seconds.
 
 
 class Symmetric(Family, HasExactCurve, HasOrderBooks, HasDrops, HasLimit):
     @abstractmethod
     def _increments(self, count: int) -> Floats:
         """The expected surprisal of each of the next `count` unasked questions."""
+
+    @abstractmethod
+    def _unobserved(self, n: int) -> Self:
+        """The family's member with questions of n bits, before any answer."""
+
+    def _resized(self, n: int) -> Self:
+        fresh = self._unobserved(n)
+        require_room(self._observed, len(fresh.space))
+        return self._told_the_same(fresh, range(self._observed))
 
     @property
     def _unasked(self) -> int:
@@ -27,10 +39,7 @@ class Symmetric(Family, HasExactCurve, HasOrderBooks, HasDrops, HasLimit):
         return float(self._increments(self._unasked).sum())
 
     def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
-        questions = len(self.space)
-        if self._unasked < questions:
-            return None
-        return closed_form(self._increments(min(upto + 1, questions)), questions, upto)
+        return symmetric_route(self._increments, len(self.space), self._observed, upto)
 
     def _order_books(self, order: Ints, targets: Mask) -> Books:
         open_ = self._known < 0
@@ -47,6 +56,44 @@ class Symmetric(Family, HasExactCurve, HasOrderBooks, HasDrops, HasLimit):
         wanted = targets & (self._known < 0)
         shared = difference(first, second) * (wanted.sum() - wanted)
         return (first * wanted + shared) * (self._known < 0)
+
+
+def symmetric_route(
+    increments: Callable[[int], Floats], questions: int, settled: int, upto: int
+) -> Route | None:
+    """The curve, from `increments(count)` of the open questions; None if it takes too long.
+
+    A random order also meets the `settled` questions, which cost nothing and tell nothing.
+    """
+    from scipy.special import gammaln
+
+    count = min(upto + 1, questions)
+    unasked = questions - settled
+    if not settled:
+        return closed_form(increments(count), questions, upto)
+    if not unasked:
+        return closed_form(np.zeros(count), questions, upto)
+    if min(settled, count) * min(unasked, count) > _MOST_TERMS:
+        return None
+    log_factorials = gammaln(np.arange(1, questions + 1))
+
+    def log_choose(whole: int) -> Floats:
+        logs = log_factorials[: whole + 1]
+        return np.asarray(logs[-1] - logs - logs[::-1])
+
+    # Before an open question come `met` settled ones and some open ones: a hypergeometric law.
+    steps = increments(min(count, unasked))
+    open_ways = log_choose(unasked - 1)
+    all_ways = log_choose(questions - 1)
+    bits = np.zeros(count)
+    mass = np.zeros(count)
+    for met, settled_ways in enumerate(log_choose(settled)[:count]):
+        size = min(len(steps), count - met)
+        asked = slice(met, met + size)
+        chances = np.exp(settled_ways + open_ways[:size] - all_ways[asked])
+        bits[asked] += chances * steps[:size]
+        mass[asked] += chances
+    return closed_form(bits / mass * (unasked / questions), questions, upto)
 
 
 def smooth_sequence(term: Callable[[int], float], count: int, end: float) -> Floats:

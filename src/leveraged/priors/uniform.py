@@ -28,7 +28,7 @@ class Uniform(Symmetric):
         return np.full(count, float(self._m))
 
     def _profile(self) -> Profile:
-        return flat(self._m, self._m)
+        return flat(float(self._m), float(self._m), 0.0)
 
-    def _resized(self, n: int) -> "Uniform":
+    def _unobserved(self, n: int) -> "Uniform":
         return Uniform(n, self._m)

@@ -9,6 +9,8 @@ from leveraged.kernels.jit import Floats
 
 MOST_STATES = 3**10
 _STARTS = 12
+# Leverage has no scale, so without a floor on G_1 a search drifts to certainty.
+_LEAST_FIRST = 0.05
 
 
 def search_prior(
@@ -45,8 +47,10 @@ def search_prior(
     def gaps(logits: Floats) -> Floats:
         entropies = figures(logits)[2]
         found = cleared @ entropies / (received @ entropies)
-        # Leverage has no scale, so without a floor the search could drift toward certainty.
-        start = min(0, entropies[1] - 0.05) if first is None else entropies[1] - first
+        if first is None:
+            start = min(0, entropies[1] - _LEAST_FIRST)
+        else:
+            start = entropies[1] / first - 1  # Relative, so that a small G_1 counts as much.
         return np.append(found - wanted, start)
 
     def slopes(logits: Floats) -> Floats:
@@ -55,9 +59,13 @@ def search_prior(
         by_logit = weights * (by_weight - (by_weight @ weights)[:, None])
         paid = (received @ entropies)[:, None]
         chain = (cleared - (cleared @ entropies)[:, None] / paid * received) / paid
-        return np.vstack(
-            [chain @ by_logit, by_logit[1] * (first is not None or entropies[1] < 0.05)]
-        )
+        if first is not None:
+            start = by_logit[1] / first
+        elif entropies[1] < _LEAST_FIRST:
+            start = by_logit[1]
+        else:
+            start = np.zeros_like(logits)
+        return np.vstack([chain @ by_logit, start])
 
     rng, best = np.random.default_rng(seed), (math.inf, np.zeros(0))
     for attempt in range(_STARTS):

@@ -3,18 +3,28 @@
 import collections
 import itertools
 import math
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from leveraged.core.errors import InputError, note
 from leveraged.core.journal import Checkpoint, Journal
+from leveraged.core.stored import Damaged, entry, require
 from leveraged.core.workers import Piece, Workers
 from leveraged.kernels.jit import Floats
 
 _SAVE_SECONDS = 2.0
+
+
+class _State(NamedTuple):
+    """How many pieces are done, their share of the work, and their sum."""
+
+    pieces: int = 0
+    share: float = 0.0
+    total: Floats = np.zeros(())
 
 
 def add_up(
@@ -29,17 +39,19 @@ def add_up(
     Pieces are added in their own order, so a resumed sum has the same bits as an unbroken one.
     """
     journal = Journal(checkpoint, settings() if checkpoint else {})
-    state: dict[str, Any] = {"pieces": 0, "share": 0.0, "sum": 0.0}
-    state.update(*journal.records[-1:])
-    count, share, total = state["pieces"], state["share"], np.array(state["sum"])
     pieces = iter(pieces)
-    if not math.isclose(sum(part for _, part in itertools.islice(pieces, count)), share):
-        raise InputError(
-            f"The work in {checkpoint} was cut into other pieces. Resume it with the installation "
-            "that started it, or choose another checkpoint."
-        )
-    if count:
-        note(f"Resuming from {checkpoint}, which holds about {min(share, 1):.0%} of the sweep.")
+    state = _State()
+    if journal.records:
+        try:
+            state = _read_state(journal.records[-1])
+            _skip_done(state, work, pieces, workers, checkpoint)
+        except (Damaged, OverflowError) as error:
+            raise InputError(
+                f"{checkpoint} is damaged: {error}. Choose another checkpoint."
+            ) from None
+    if state.pieces:
+        held = min(state.share, 1)
+        note(f"Resuming from {checkpoint}, which holds about {held:.0%} of the sweep.")
     shares: collections.deque[float] = collections.deque()
 
     def bare() -> Iterator[Piece]:
@@ -49,18 +61,57 @@ def add_up(
 
     def save() -> None:
         if checkpoint:
-            journal.rewrite(state | {"sum": np.asarray(state["sum"]).tolist()})
+            total = state.total.tolist()
+            journal.rewrite({"pieces": state.pieces, "share": state.share, "sum": total})
 
     saved = time.monotonic()
     try:
         for outcome in workers.spread(work, bare()):
-            count, share, total = count + 1, share + shares.popleft(), total + outcome
-            state = {"pieces": count, "share": share, "sum": total}  # One step, for Ctrl-C.
+            # One assignment, so that Ctrl-C never finds the state half updated.
+            state = _State(state.pieces + 1, state.share + shares.popleft(), state.total + outcome)
             if time.monotonic() - saved > _SAVE_SECONDS:
                 save()
                 saved = time.monotonic()
-            workers.report(min(share, 0.99))
+            workers.report(min(state.share, 0.99))
     finally:
         save()
     workers.report(1)
-    return total
+    return state.total
+
+
+def _read_state(record: Any) -> _State:
+    count = entry(record, "pieces", int)
+    require(0 <= count <= sys.maxsize, "pieces", "be a count")
+    share = entry(record, "share", float)
+    if count == 0:
+        require(entry(record, "sum", float) == 0, "sum", "be 0 before the first piece")
+        return _State(share=share)
+    total = entry(record, "sum", Floats)
+    require(np.isfinite(total).all(), "sum", "hold finite numbers")
+    return _State(count, share, total)
+
+
+def _skip_done(
+    state: _State,
+    work: Callable[[Piece], Floats],
+    pieces: Iterator[tuple[Piece, float]],
+    workers: Workers,
+    checkpoint: Checkpoint,
+) -> None:
+    """Take the finished pieces off `pieces`, and make sure that the state is theirs."""
+    count = 0
+    share = 0.0
+    last: list[Piece] = []
+    for piece, part in itertools.islice(pieces, state.pieces):
+        count += 1
+        share += part
+        last = [piece]
+    if count != state.pieces or not math.isclose(share, state.share):
+        raise InputError(
+            f"The work in {checkpoint} was cut into other pieces. Resume it with the installation "
+            "that started it, or choose another checkpoint."
+        )
+    # Only a piece tells the shape of the sum, and NumPy would stretch a wrong one to fit.
+    shapes = [outcome.shape for outcome in workers.map(work, last)]
+    if shapes:
+        require(state.total.shape == shapes[0], "sum", f"have the shape {shapes[0]}")

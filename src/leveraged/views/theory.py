@@ -22,19 +22,23 @@ def limit_summary(limit: Limit) -> list[Part]:
     shown = {name: columns[name] for name in limit._COLUMNS}
     shown |= {f"at n = {n}": columns[f"leverage_n{n}"] for n in limit.finite}
     errors = {f"at n = {n}": columns.get(f"leverage_n{n}_stderr") for n in limit.finite}
-    return [
+    parts: list[Part] = [
         (
             f"The limit of infinitely many questions, in bits a question. At first an answer "
             f"holds {figure(limit.eta0)} (eta0); gamma is what a fresh one holds at t."
         ),
         *_table(shown, errors),
-        "Finite sizes show their leverage at the nearest whole question; ± marks what is sampled."
-        * bool(limit.finite),
-        (
-            f"With {limit.t[last]:.0%} of the questions asked, each bit received has cleared "
-            f"{figure(limit.leverage[last])}."
-        ),
     ]
+    if limit.finite:
+        parts.append(
+            "Finite sizes show their leverage at the nearest whole question; ± marks what is "
+            "sampled."
+        )
+    parts.append(
+        f"With {limit.t[last]:.0%} of the questions asked, each bit received has cleared "
+        f"{figure(limit.leverage[last])}."
+    )
+    return parts
 
 
 def design_summary(design: Design) -> list[Part]:
@@ -148,7 +152,8 @@ def _table(
     rows = sorted({*range(0, length, step if length > 25 else 1), length - 1})
 
     def cell(name: str, at: int) -> str:
-        value, error = columns[name][at].round(12), (errors or {}).get(name)
+        value = round(float(columns[name][at]), 12)  # NumPy's rounding overflows near 1e300.
+        error = (errors or {}).get(name)
         if name == "asked":
             return f"{value:.0f}"
         return figure(value, None if error is None else error[at])
