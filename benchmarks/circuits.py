@@ -5,7 +5,7 @@ import numpy as np
 import leveraged as lv
 from harness import best, main, once, report, speedup
 from leveraged.circuits import enumeration, table
-from leveraged.core.workers import Workers
+from leveraged.parallel.workers import Workers
 
 
 def against_sat():

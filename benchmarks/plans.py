@@ -5,7 +5,7 @@ import numpy as np
 import leveraged as lv
 from curves import random_vector
 from harness import best, main, once, peak_bytes, report, speedup, table
-from leveraged.core.workers import Workers
+from leveraged.parallel.workers import Workers
 
 
 def numpy_run(vector, bits, truth):
@@ -41,7 +41,7 @@ def greedy_adaptive():
 
 def greedy_step():
     prior = lv.load(table("ifeval"), catalog=True)
-    everything, crowd = np.ones((1, 541), bool), prior._crowd()
+    everything, crowd = np.ones((1, 541), bool), prior.batch()
     with Workers() as workers:
         ours, drops = best(lambda: crowd.drops(everything, everything, True, workers), 50)
     np.testing.assert_allclose(drops[0], lv.forecast(prior).drop)

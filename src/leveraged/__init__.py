@@ -8,26 +8,27 @@ if TYPE_CHECKING:
     from leveraged import priors as priors
     from leveraged.analysis.circuit import circuit as circuit
     from leveraged.analysis.circuit import relabelings as relabelings
-    from leveraged.analysis.correlators import Correlators as Correlators
-    from leveraged.analysis.correlators import correlators as correlators
     from leveraged.analysis.curve import curve as curve
-    from leveraged.analysis.design import Design as Design
-    from leveraged.analysis.design import design as design
     from leveraged.analysis.entropies import entropies as entropies
     from leveraged.analysis.expected import Curve as Curve
     from leveraged.analysis.forecast import Forecast as Forecast
     from leveraged.analysis.forecast import forecast as forecast
-    from leveraged.analysis.limit import Limit as Limit
-    from leveraged.analysis.limit import limit as limit
     from leveraged.analysis.measure import Measurement as Measurement
     from leveraged.analysis.measure import measure as measure
-    from leveraged.analysis.plan import Plan as Plan
-    from leveraged.analysis.plan import plan as plan
+    from leveraged.analysis.planning.plan import Plan as Plan
+    from leveraged.analysis.planning.plan import plan as plan
     from leveraged.analysis.recorder import Recorder as Recorder
     from leveraged.analysis.run import Run as Run
     from leveraged.analysis.run import run as run
+    from leveraged.analysis.theory.correlators import Correlators as Correlators
+    from leveraged.analysis.theory.correlators import correlators as correlators
+    from leveraged.analysis.theory.design import Design as Design
+    from leveraged.analysis.theory.design import design as design
+    from leveraged.analysis.theory.limit import Limit as Limit
+    from leveraged.analysis.theory.limit import limit as limit
+    from leveraged.base.errors import InputError as InputError
     from leveraged.circuits.circuit import Circuit as Circuit
-    from leveraged.core.errors import InputError as InputError
+    from leveraged.core import hooks as hooks
     from leveraged.core.ledger import Ledger as Ledger
     from leveraged.core.protocols import Learner as Learner
     from leveraged.core.protocols import Prior as Prior
@@ -37,8 +38,8 @@ if TYPE_CHECKING:
     from leveraged.io.results import save as save
     from leveraged.priors.polynomials import degree as degree
     from leveraged.priors.polynomials import normal_form as normal_form
+    from leveraged.views.report.page import report as report
     from leveraged.views.plots import plot as plot
-    from leveraged.views.report import report as report
 
 # Imported on first use, so that `leveraged --help` does not wait for Numba, pandas and Matplotlib.
 _MODULES = {
@@ -46,16 +47,16 @@ _MODULES = {
     "analysis.expected": ("Curve",),
     "analysis.entropies": ("entropies",),
     "analysis.forecast": ("Forecast", "forecast"),
-    "analysis.plan": ("Plan", "plan"),
+    "analysis.planning.plan": ("Plan", "plan"),
     "analysis.run": ("Run", "run"),
-    "analysis.correlators": ("Correlators", "correlators"),
-    "analysis.design": ("Design", "design"),
-    "analysis.limit": ("Limit", "limit"),
+    "analysis.theory.correlators": ("Correlators", "correlators"),
+    "analysis.theory.design": ("Design", "design"),
+    "analysis.theory.limit": ("Limit", "limit"),
     "analysis.circuit": ("circuit", "relabelings"),
     "circuits.circuit": ("Circuit",),
     "analysis.measure": ("Measurement", "measure"),
     "analysis.recorder": ("Recorder",),
-    "core.errors": ("InputError",),
+    "base.errors": ("InputError",),
     "core.ledger": ("Ledger",),
     "core.protocols": ("Learner", "Prior"),
     "core.space": ("Space",),
@@ -63,15 +64,16 @@ _MODULES = {
     "io.results": ("load_result", "save"),
     "priors.polynomials": ("degree", "normal_form"),
     "views.plots": ("plot",),
-    "views.report": ("report",),
+    "views.report.page": ("report",),
 }
+_PACKAGES = {"hooks": "core.hooks", "learners": "learners", "priors": "priors"}
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = ["learners", "priors", *_HOMES]
+__all__ = [*_PACKAGES, *_HOMES]
 
 
 def __getattr__(name: str) -> object:
-    if name in ("learners", "priors"):
-        return importlib.import_module(f"leveraged.{name}")
+    if name in _PACKAGES:
+        return importlib.import_module(f"leveraged.{_PACKAGES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'leveraged' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"leveraged.{_HOMES[name]}"), name)

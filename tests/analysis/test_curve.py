@@ -176,7 +176,7 @@ def test_tiny_weights_keep_their_digits(tiny, form):
     curve, floor = lv.curve(prior), 1e-11 * joint
     close([curve.received, curve.remaining], expected, atol=floor)
     close(lv.entropies(prior)[:2], [expected[1][0], joint], atol=floor)
-    close(prior._order_books(np.array([2, 0]), np.ones(3, bool)).remaining, last, atol=floor)
+    close(prior.exact_order(np.array([2, 0]), np.ones(3, bool)).remaining, last, atol=floor)
     assert 0 < lv.curve(prior, samples=20).stderr["leverage"][1] < 1
 
 

@@ -42,7 +42,7 @@ def test_a_hopeless_size_is_sampled_and_says_so(caplog):
 
 
 def test_exact_outlasts_patience_but_not_years(monkeypatch, caplog):
-    monkeypatch.setattr("leveraged.analysis.expected.PATIENCE", 0)
+    monkeypatch.setattr("leveraged.analysis.expected.EXACT_SECONDS", 0)
     assert lv.curve(random_dense(4), exact=True).exact
     assert "would take" in caplog.text
     with pytest.raises(lv.InputError, match=r"would take years.*--upto"):

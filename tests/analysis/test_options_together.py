@@ -16,7 +16,7 @@ from cases import catalog, close
 from leveraged.io.results import to_json
 from oracle_options import Setting, classes
 
-BOOKS = ("received", "remaining", "loss", "excess", "spent")
+METRICS = ("received", "remaining", "loss", "excess", "spent")
 
 
 class Case(NamedTuple):
@@ -84,7 +84,7 @@ def per_bit(cleared, received):
 
 
 def check_ledger(record, rows, prior, has_truth, sampled):
-    books = dict(zip(BOOKS, np.transpose(rows), strict=True))
+    books = dict(zip(METRICS, np.transpose(rows), strict=True))
     received, remaining, loss = books["received"], books["remaining"], books["loss"]
     books["deduced"] = remaining[0] - remaining - received
     books["leverage"] = per_bit(remaining[0] - remaining, received)

@@ -8,7 +8,7 @@ import pytest
 import leveraged as lv
 from cases import command
 from leveraged.circuits import enumeration, relabel, table
-from leveraged.core.workers import Workers
+from leveraged.parallel.workers import Workers
 
 
 def simulate(n, gates, outputs):

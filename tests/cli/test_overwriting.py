@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from cases import DIGITS, command, spawn
-from leveraged.core.files import same_file
+from leveraged.base.files import same_file
 
 LINKS = {"hard link": os.link, "symbolic link": os.symlink}
 

@@ -12,7 +12,7 @@ import pytest
 import leveraged as lv
 from cases import coins
 from leveraged.io.results import to_json
-from leveraged.priors import _FAMILIES
+from leveraged.priors import FAMILIES
 from leveraged.views.layout import as_text
 from leveraged.views.summaries import summary
 
@@ -143,7 +143,7 @@ SPECS = [
 
 
 def test_every_family_has_a_spec_to_damage():
-    assert {spec["family"] for spec in SPECS} == set(_FAMILIES)
+    assert {spec["family"] for spec in SPECS} == set(FAMILIES)
 
 
 @pytest.mark.parametrize("spec", SPECS, ids=lambda spec: spec["family"])

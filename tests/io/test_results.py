@@ -7,9 +7,9 @@ import pytest
 
 import leveraged as lv
 from cases import Stubborn, catalog, close
+from leveraged.base.arrays import Floats
 from leveraged.io import results
 from leveraged.io.results import to_json
-from leveraged.kernels.jit import Floats
 
 GUIDE = lv.load("guide")
 RESULTS = {

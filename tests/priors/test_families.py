@@ -12,7 +12,7 @@ import pytest
 import leveraged as lv
 import oracle
 from cases import ROOT, close
-from leveraged.priors import _FAMILIES
+from leveraged.priors import FAMILIES
 
 
 def xor(answers):
@@ -112,17 +112,17 @@ def test_a_family_is_its_dense_expansion(spec):
         for step, column in enumerate([*rng.permutation(len(space)).tolist(), 0]):
             close(ours.matrix(), theirs.matrix())
             close(ours.entropy(), theirs.entropy())
-            close(ours._vector(), theirs.probabilities)
+            close(ours.vector(), theirs.probabilities)
             close(
                 [ours.probability(y) for y in (truth, maps[-1])],
                 [theirs.probability(y) for y in (truth, maps[-1])],
             )
             everything = np.ones(len(space), bool)
-            if hasattr(ours, "_order_books"):
+            if hasattr(ours, "exact_order"):
                 order, targets = rng.permutation(len(space))[:3], rng.random(len(space)) < 0.7
-                close(ours._order_books(order, targets), theirs._order_books(order, targets))
+                close(ours.exact_order(order, targets), theirs.exact_order(order, targets))
             if hasattr(ours, "_drops"):
-                close(ours._drops(everything), lv.forecast(theirs).drop)
+                close(ours.expected_drops(everything), lv.forecast(theirs).drop)
             if step in (0, 2):
                 drawn = Counter(tuple(ours.sample(rng)) for _ in range(300))
                 assert all(theirs.probability(y) > 0 for y in drawn)
@@ -137,10 +137,10 @@ def test_a_family_is_its_dense_expansion(spec):
         close(*(plan.remaining for plan in plans))
 
 
-@pytest.mark.parametrize("name", _FAMILIES)
+@pytest.mark.parametrize("name", FAMILIES)
 def test_every_listed_example_runs_plans_and_meets_another_truth(name, monkeypatch):
     monkeypatch.chdir(ROOT)
-    prior = lv.load(_FAMILIES[name][1])
+    prior = lv.load(FAMILIES[name][1])
     assert lv.run(prior, upto=2).received[2] > 0
     assert lv.plan(prior, 1).leverage[1] >= 1
     close(lv.curve(prior, truth=prior, upto=2, samples=4).excess, 0)
@@ -213,7 +213,7 @@ def test_packed_ranks_match_elimination_on_integers():
             column = min(column, column ^ word)
         basis += [column] * (column > 0)
         ranks.append(len(basis))
-    close(lv.load("code:n=8,d=4")._order_books(order, np.ones(256, bool)).received, ranks)
+    close(lv.load("code:n=8,d=4").exact_order(order, np.ones(256, bool)).received, ranks)
 
 
 @pytest.mark.parametrize(("n", "d"), [(6, 3), (8, 4), (10, 5)])

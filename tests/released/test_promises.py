@@ -15,9 +15,9 @@ import typer
 import leveraged as lv
 from cases import close, coins
 from leveraged.cli.app import app
-from leveraged.io.columns import Roles
 from leveraged.io.results import to_json
-from leveraged.io.tables import Layout
+from leveraged.tables.columns import Roles
+from leveraged.tables.readers.sheets import Layout
 
 HERE = Path(__file__).parent
 STORED = HERE / "format1"
@@ -38,7 +38,7 @@ def interface():
         name: [o for p in c.params for o in p.opts if o[0] == "-"] for name, c in commands.items()
     }
     for module in lv, lv.priors, lv.learners:
-        for name in sorted({*module.__all__} - {"InputError", "learners", "priors"}):
+        for name in sorted({*module.__all__} - {"InputError", "hooks", "learners", "priors"}):
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             if dataclasses.is_dataclass(thing):
                 found[path] = [field.name for field in dataclasses.fields(thing)]

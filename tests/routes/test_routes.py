@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import leveraged as lv
 import oracle
 from cases import catalog, catalog_cases, close, coins, listed_cases, random_dense
-from leveraged.core.workers import Workers
+from leveraged.parallel.workers import Workers
 from leveraged.routes import recursion, sweep
 from leveraged.routes.rows import Rows
 
@@ -50,7 +50,7 @@ def test_the_books_of_an_order_match_the_oracle(case, data):
     prior, belief = case
     order = data.draw(st.permutations(range(len(prior.space))))[: data.draw(st.integers(1, 5))]
     targets = np.array([data.draw(st.booleans()) for _ in prior.space.questions])
-    received, remaining = prior._order_books(np.array(order), targets)
+    received, remaining = prior.exact_order(np.array(order), targets)
     prefixes = [order[:asked] for asked in range(len(order) + 1)]
     close(received, [oracle.entropy(belief, prefix) for prefix in prefixes])
     close(

@@ -4,12 +4,12 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
+from leveraged.base.errors import InputError, note, real_number, whole_number
+from leveraged.base.memory import require_memory
 from leveraged.circuits import table
 from leveraged.circuits.circuit import Circuit
 from leveraged.circuits.relabel import Tables, orbit
 from leveraged.circuits.synthesis import synthesize
-from leveraged.core.errors import InputError, note, real_number, whole_number
-from leveraged.core.memory import require_memory
 
 Outputs = int | str | Sequence[int | str]
 
@@ -20,7 +20,8 @@ def circuit(tables: Outputs, n: int, *, sat: bool = False, time_limit: float = 6
     A table is an integer or a hexadecimal string whose bit q answers question q. Maps that are not
     tabulated, or any with `sat`, go to a SAT solver for `time_limit` seconds at most.
     """
-    outputs, seconds = _checked(tables, n), real_number("The time limit", time_limit, 0, 1e6)
+    outputs = _checked(tables, n)
+    seconds = real_number("The time limit", time_limit, 0, 1e6)
     if (n, len(outputs)) in table.SHAPES and not sat:
         return table.look_up(outputs, n)
     found = synthesize(outputs, n, seconds)
@@ -37,7 +38,8 @@ def relabelings(tables: Outputs, n: int) -> list[tuple[int, ...]]:
 
 
 def _checked(tables: Outputs, n: int) -> Tables:
-    width, outputs = 2 ** whole_number("n", n, 1, 6), []
+    width = 2 ** whole_number("n", n, 1, 6)
+    outputs = []
     for text in tables if isinstance(tables, list | tuple) else [tables]:
         try:
             number = int(text, 16) if isinstance(text, str) else text

@@ -2,13 +2,13 @@
 
 from leveraged.analysis.expected import Curve, expected_curve
 from leveraged.analysis.measure import RUNS, measure
-from leveraged.analysis.trial import check_sampling
+from leveraged.base.errors import InputError, whole_number
 from leveraged.core.belief import space_of
-from leveraged.core.errors import InputError, whole_number
 from leveraged.core.goal import Goal
-from leveraged.core.journal import Checkpoint
 from leveraged.core.protocols import Learner, Prior
-from leveraged.core.workers import Elsewhere, Progress, Workers
+from leveraged.parallel.checkpoints import Checkpoint
+from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.scoring.evaluation import Sampling
 
 
 def curve(
@@ -23,7 +23,7 @@ def curve(
     checkpoint: Checkpoint = None,
     seed: int = 0,
     jobs: int | None = None,
-    executor: Elsewhere = None,
+    executor: ExecutorLike = None,
     progress: Progress | None = None,
 ) -> Curve:
     """The leverage curve of a prior, for 0 to `upto` questions (by default all).
@@ -42,7 +42,7 @@ def curve(
     share of the work done.
     """
     space = space_of(prior)
-    check_sampling(samples, exact, seed)
+    sampling = Sampling(samples, exact, seed)
     if truth is not None and not hasattr(prior, "sample"):
         if exact or (predict, price) != ("unasked", "surprisal"):
             raise InputError(
@@ -63,13 +63,5 @@ def curve(
     goal = Goal.of(space, steps, predict=predict, price=price)
     with Workers(jobs, progress, executor) as workers:
         return expected_curve(
-            prior,
-            truth,
-            goal,
-            seed,
-            workers,
-            samples=samples,
-            exact=exact,
-            may_stop=upto is None,
-            checkpoint=checkpoint,
+            prior, truth, goal, sampling, workers, may_stop=upto is None, checkpoint=checkpoint
         )

@@ -1,27 +1,34 @@
 """The expected ledger when questions arrive in random order."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.analysis import scoring
-from leveraged.analysis.scoring import Figures
-from leveraged.analysis.trial import Trial, refuse_exact
-from leveraged.analysis.truths import explanations, trials
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import InputError, note
+from leveraged.base.time_limits import EXACT_SECONDS, MAX_SECONDS, SAMPLING_SECONDS
+from leveraged.base.words import duration
 from leveraged.core.belief import belief_entropy, expectation
-from leveraged.core.cases import Cases
-from leveraged.core.errors import InputError, note
-from leveraged.core.goal import Goal
-from leveraged.core.journal import Checkpoint
-from leveraged.core.ledger import Ledger, difference, ledger_fields, ratio, zero_error_notes
-from leveraged.core.prices import FEASIBLE, PATIENCE, SAMPLING
-from leveraged.core.protocols import Learner, Prior, Route
-from leveraged.core.words import duration
-from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats
+from leveraged.core.goal import TIE, Goal
+from leveraged.core.hooks import Route
+from leveraged.core.ledger import Ledger, difference, ratio, zero_error_notes
+from leveraged.core.protocols import Learner, Prior
+from leveraged.parallel.checkpoints import Checkpoint
+from leveraged.parallel.workers import Workers
+from leveraged.scoring.averages import (
+    exact_figures,
+    exact_route,
+    rows_in_random_order,
+    rows_seconds,
+    sampled_orders,
+)
+from leveraged.scoring.evaluation import Evaluation, Sampling
+from leveraged.scoring.figures import Figures, with_notes
+from leveraged.scoring.setup import evaluations_of, explanations
+
+_ERRORS_APART = 5  # Sampled figures further apart than this many errors are not the same figure.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -78,12 +85,13 @@ class Curve(Ledger):
             return False
         if self.predict is not None:
             return (self.predict, self.price) == ("unasked", "surprisal")
+        # A result of the first release does not hold its options, so its figures must tell.
         steps = np.diff(self.received)
-        slack = np.full(len(steps), 1e-9 * self.received[-1])
+        slack = np.full(len(steps), TIE * self.received[-1])
         if self.stderr is not None:
             ends = self.stderr["received"]
-            slack += 5 * (ends[1:] + ends[:-1])
-            slack += 5 * self._per_question(self.stderr["remaining"])[: len(steps)]
+            slack += _ERRORS_APART * (ends[1:] + ends[:-1])
+            slack += _ERRORS_APART * self._per_question(self.stderr["remaining"])[: len(steps)]
         return bool((abs(self._per_question(self.remaining)[: len(steps)] - steps) <= slack).all())
 
     @property
@@ -100,7 +108,8 @@ class Curve(Ledger):
         """The EXIT function η(v): the cost of an answer when each other is known with chance v."""
         from scipy.stats import binom
 
-        increments, others = self.increments, len(self.questions) - 1
+        increments = self.increments
+        others = len(self.questions) - 1
         if len(increments) <= others:
             raise InputError("The EXIT function needs the whole curve. Compute it without upto.")
         chances = np.asarray(revealed, dtype=np.float64)
@@ -109,7 +118,8 @@ class Curve(Ledger):
 
         def mean_increment(chance: float) -> float:
             # Hoeffding: the counts further from their mean weigh less than e^-700 together.
-            middle, reach = round(chance * others), 19 * math.isqrt(others) + 20
+            middle = round(chance * others)
+            reach = 19 * math.isqrt(others) + 20
             known = np.arange(max(0, middle - reach), min(others, middle + reach) + 1)
             return float(expectation(binom.pmf(known, others, chance), increments[known]))
 
@@ -124,66 +134,71 @@ def expected_curve(
     prior: Learner,
     truth: Prior | None,
     goal: Goal,
-    seed: int,
+    sampling: Sampling,
     workers: Workers,
     *,
-    samples: int | None = None,
-    exact: bool = False,
     may_stop: bool = False,
     checkpoint: Checkpoint = None,
 ) -> Curve:
     """As `curve` describes it. With `may_stop`, a long curve on held-out rows is cut short."""
-    trial, *folds = trials(prior, truth, {}, goal, seed, workers)
-    refuse_exact(trial, exact)
-    if checkpoint and (isinstance(trial.truth, Cases) or trial.order_matters or samples):
+    folds = evaluations_of(prior, truth, {}, goal, sampling.seed, workers)
+    evaluation = folds[0]
+    evaluation.refuse_exact(sampling.exact)
+    on_rows = evaluation.truth.rows is not None
+    if checkpoint and (on_rows or evaluation.order_matters or sampling.samples):
         raise InputError(
             "Only an exact sweep has a checkpoint, and this curve is sampled. Drop it."
         )
-    if isinstance(trial.truth, Cases):
-        figures = _on_rows([trial, *folds], may_stop, samples)
-    elif trial.order_matters and not samples:
-        cause = "How far a wrong belief moves depends on the order of the questions"
-        if exact:
-            raise InputError(f"{cause}, so there is no exact route. Drop --exact.")
-        note(f"{cause}, so orders are sampled.")
-        figures = scoring.sampled_orders(trial, None)
-    elif not samples and _affordable(
-        route := scoring.exact_route(trial), exact or bool(checkpoint)
-    ):
-        if checkpoint and not route.resumes:
-            note(f"No checkpoint is written, as this route ({route.name}) is no sweep.")
-        books = route.compute(workers, checkpoint) if route.resumes else route.compute(workers)
-        figures = scoring.exact_figures(books, route.name, trial)
+    if on_rows:
+        figures = _on_rows(folds, may_stop, sampling.samples)
     else:
-        figures = scoring.sampled_orders(trial, samples)
-    joint = belief_entropy(prior) if trial.plain else math.nan
-    result = Curve(
-        questions=prior.space.questions,
-        store=float(difference(figures["remaining"][0], joint)),
+        figures = _on_prior(evaluation, sampling, checkpoint)
+    joint = belief_entropy(prior) if evaluation.plain else math.nan
+    result = figures.as_result(
+        Curve,
+        prior.space.questions,
+        store=float(difference(figures.remaining[0], joint)),
         predict="fresh" if goal.fresh else "unasked",
         price="movement" if goal.movement else "surprisal",
-        increments_stderr=figures.get("increments_stderr"),
-        **ledger_fields(figures),
+        increments_stderr=figures.increments_stderr,
     )
-    notes = explanations(prior, truth, result.received, result.loss)
-    return dataclasses.replace(result, notes=(*result.notes, *zero_error_notes(result), *notes))
+    notes = explanations(prior, evaluation.truth, figures)
+    return with_notes(result, [*figures.notes, *zero_error_notes(result), *notes])
 
 
-def _on_rows(folds: list[Trial], may_stop: bool, samples: int | None) -> Figures:
-    seconds, steps = scoring.rows_seconds(folds), folds[0].goal.steps
-    if may_stop and seconds > 2 * PATIENCE:
-        steps = max(1, int(steps * PATIENCE / seconds))
+def _on_prior(evaluation: Evaluation, sampling: Sampling, checkpoint: Checkpoint) -> Figures:
+    if sampling.samples:
+        return sampled_orders(evaluation, sampling.samples)
+    if evaluation.order_matters:
+        cause = "How far a wrong belief moves depends on the order of the questions"
+        if sampling.exact:
+            raise InputError(f"{cause}, so there is no exact route. Drop --exact.")
+        note(f"{cause}, so orders are sampled.")
+        return sampled_orders(evaluation, None)
+    route = exact_route(evaluation)
+    if not _affordable(route, sampling.exact or bool(checkpoint)):
+        return sampled_orders(evaluation, None)
+    if checkpoint and not route.resumes:
+        note(f"No checkpoint is written, as this route ({route.name}) is no sweep.")
+    return exact_figures(evaluation, route, checkpoint)
+
+
+def _on_rows(folds: list[Evaluation], may_stop: bool, samples: int | None) -> Figures:
+    seconds = rows_seconds(folds)
+    steps = folds[0].goal.steps
+    if may_stop and seconds > 2 * EXACT_SECONDS:
+        steps = max(1, int(steps * EXACT_SECONDS / seconds))
         note(f"The whole curve would take {duration(seconds)}, so it stops at {steps} (--upto).")
-    folds = [fold.aiming(steps=steps) for fold in folds]
-    return scoring.rows_in_random_order(folds, steps, samples, SAMPLING)
+    folds = [fold.with_goal(steps=steps) for fold in folds]
+    return rows_in_random_order(folds, steps, samples, SAMPLING_SECONDS)
 
 
 def _affordable(route: Route, insist: bool) -> bool:
     """False, with a note, where sampling must stand in."""
-    if route.seconds <= PATIENCE:
+    if route.seconds <= EXACT_SECONDS:
         return True
     cause = f"The exact curve would take {duration(route.seconds)} on two cores"
-    feasible = route.seconds <= FEASIBLE
+    feasible = route.seconds <= MAX_SECONDS
     if not insist:
         way = "--exact insists, and --upto shortens it" if feasible else "--upto shortens it"
         note(f"{cause} ({way}), so question orders are sampled.")

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.memory import require_memory
+from leveraged.core.batches import cleared_by
 from leveraged.core.belief import answer_matrix, column_entropies, space_of
-from leveraged.core.crowd import cleared_by
-from leveraged.core.memory import require_memory
-from leveraged.core.protocols import HasPairInformation, Learner
+from leveraged.core.hooks import HasPairInformation
+from leveraged.core.protocols import Learner
 from leveraged.core.result import Result
-from leveraged.kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +57,7 @@ def forecast_among(learner: Learner, columns: Ints) -> Forecast:
     """The forecast as if these were the only questions."""
     matrix = answer_matrix(learner)
     if isinstance(learner, HasPairInformation):
-        information = learner._pair_information(columns)
+        information = learner.pair_information(columns)
     else:
         information = np.stack([cleared_by(learner, matrix, at, True)[columns] for at in columns])
     return Forecast(

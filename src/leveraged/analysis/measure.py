@@ -2,27 +2,36 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from leveraged.analysis.expected import Curve, expected_curve
-from leveraged.analysis.trial import OtherPrior, Trial, check_sampling
-from leveraged.analysis.truths import explanations, trials
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError, note, whole_number
 from leveraged.core.belief import space_of
-from leveraged.core.branches import BOOKS, in_turn
-from leveraged.core.errors import InputError, note, whole_number
+from leveraged.core.branches import METRICS, in_turn
 from leveraged.core.goal import Goal
-from leveraged.core.journal import Checkpoint, Journal, fingerprint
-from leveraged.core.ledger import Ledger, ledger_fields, zero_error_notes
-from leveraged.core.model import Model
-from leveraged.core.protocols import HasRows, Learner, Prior
-from leveraged.core.tally import Tally
-from leveraged.core.workers import Elsewhere, Progress, Workers
-from leveraged.kernels.jit import Floats, Ints
+from leveraged.core.ledger import Ledger, zero_error_notes
+from leveraged.core.protocols import Learner, Prior
+from leveraged.learners.sequential import (
+    capacity_of,
+    focused,
+    leaks_of,
+    settings_of,
+)
+from leveraged.parallel.checkpoints import Checkpoint, CheckpointFile, fingerprint
+from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.scoring.evaluation import Evaluation, Sampling
+from leveraged.scoring.figures import Figures, with_notes
+from leveraged.scoring.moments import RunningMoments
+from leveraged.scoring.setup import evaluations_of, explanations
 
 RUNS = 30
+_METRICS_KEY = "books"  # As the first release named them in a checkpoint.
 _ENOUGH_RUNS = 20
+_LEAST_OVERCLAIM = 0.1  # A smaller gap between leverage and earned gets no warning.
+_FINGERPRINT_DRAWS = 50  # Stored checkpoints rest on this number.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -40,6 +49,12 @@ class Measurement(Curve):
         return True
 
 
+class _Run(NamedTuple):
+    metrics: Floats
+    """(METRICS, steps + 1)."""
+    leak: list[float]
+
+
 def measure(
     learner: Learner,
     truth: Prior,
@@ -50,7 +65,7 @@ def measure(
     checkpoint: Checkpoint = None,
     seed: int = 0,
     jobs: int | None = None,
-    executor: Elsewhere = None,
+    executor: ExecutorLike = None,
     progress: Progress | None = None,
 ) -> Measurement:
     """`samples` runs in random order, each against a truth from a prior or a row of a table.
@@ -61,61 +76,63 @@ def measure(
     """
     space = space_of(learner)
     space_of(truth)
-    check_sampling(samples, False, seed)
+    Sampling(samples, seed=seed)  # It checks both.
     steps = len(space) if upto is None else min(len(space), whole_number("upto", upto, 1))
     scored = min(len(space), whole_number("scored", scored, 1))
-    if isinstance(learner, Model) and steps > (room := learner._capacity()):
-        raise InputError(
-            f"{steps} answers pass the model's context, in which {room} fit. "
-            + (f"Give --upto {room} or less." if room else "Shorten the template or the preamble.")
-        )
+    _check_capacity(learner, steps)
     at_a_time = 1 if jobs is None and executor is None else jobs
     with Workers(at_a_time, progress, executor) as workers:
-        (trial,) = trials(learner, truth, {}, Goal.of(space, steps), seed, workers)
-        own = (
-            learner._settings() if isinstance(learner, Model) else {"model": type(learner).__name__}
-        )
-        settings = {"truth": _fingerprint(trial), "seed": seed, "upto": steps, "scored": scored}
-        journal = Journal(checkpoint, own | settings)
-        for record in journal.records:
-            _check_run(record, steps, checkpoint)
-        if journal.records:
-            note(f"Resuming after the {len(journal.records)} runs in {checkpoint}.")
-        todo = range(len(journal.records), samples)
-        for run in workers.spread(lambda index: _run(trial, scored, index), todo):
-            journal.add(run)
-            workers.report(len(journal.records) / samples)
+        (evaluation,) = evaluations_of(learner, truth, {}, Goal.of(space, steps), seed, workers)
+        runs = _runs(evaluation, samples, scored, checkpoint)
     with Workers(jobs, progress, executor) as workers:  # The yardstick is no model.
-        best = expected_curve(truth, None, Goal.of(truth.space, steps), seed, workers)
+        best = expected_curve(
+            truth, None, Goal.of(truth.space, steps), Sampling(seed=seed), workers
+        )
 
-    runs, tally = journal.records[:samples], Tally(not isinstance(truth, HasRows))
-    tally.add(np.stack([np.array(run["books"], float) for run in runs], axis=2))
-    yardstick = "a fit to the table" if isinstance(truth, HasRows) else "the truth's own prior"
-    leaks = [run["leak"] for run in runs]
-    figures = tally.figures()
-    result = Measurement(
-        predict="unasked",
-        price="surprisal",
-        increments_stderr=figures["increments_stderr"],
-        questions=space.questions,
-        method="sampled runs",
+    moments = RunningMoments(evaluation.truth.has_excess)
+    moments.add(np.stack([run.metrics for run in runs], axis=2))
+    figures = moments.figures("sampled runs")
+    yardstick = "the truth's own prior" if evaluation.truth.has_excess else "a fit to the table"
+    leaks = [run.leak for run in runs]
+    result = as_measurement(
+        figures,
+        space.questions,
         leak=np.mean(leaks, axis=0) if all(leaks) else None,
         alternatives={yardstick: best},
-        **ledger_fields(figures),
     )
+    drawn = np.concatenate([_draw(evaluation, index)[1] for index in range(samples)])
     notes = [
         *getattr(learner, "notes", ()),
-        *explanations(learner, truth, result.received, result.loss),
-        *trial.one_truth_notes(np.concatenate([_draw(trial, at)[1] for at in range(samples)])),
+        *explanations(learner, evaluation.truth, figures),
+        *evaluation.one_truth_notes(drawn),
     ]
     if scored < len(space):
         notes.append(
             f"Each run scored a random {scored} of the {len(space):,} questions, scaled up."
         )
-    return dataclasses.replace(result, notes=(*notes, *warnings(result)))
+    return with_notes(result, [*notes, *result.notes])
 
 
-def warnings(result: Measurement) -> list[str]:
+def as_measurement(
+    figures: Figures,
+    questions: tuple[str, ...],
+    leak: Floats | None = None,
+    alternatives: dict[str, Ledger] | None = None,
+) -> Measurement:
+    """The result of these runs, with its warnings."""
+    result = figures.as_result(
+        Measurement,
+        questions,
+        predict="unasked",
+        price="surprisal",
+        increments_stderr=figures.increments_stderr,
+        leak=leak,
+        alternatives=alternatives or {},
+    )
+    return with_notes(result, _warnings(result))
+
+
+def _warnings(result: Measurement) -> list[str]:
     """What a reader must know before trusting the figures."""
     found = zero_error_notes(result)
     if result.leak is not None:
@@ -132,7 +149,7 @@ def warnings(result: Measurement) -> list[str]:
         noise = (
             2 * np.hypot(result.stderr["leverage"], result.stderr["earned"]) if result.stderr else 0
         )
-        wrong = np.where(gaps > np.maximum(noise, 0.1), gaps, 0)
+        wrong = np.where(gaps > np.maximum(noise, _LEAST_OVERCLAIM), gaps, 0)
     if wrong.any():
         at = int(wrong.argmax())
         found.append(
@@ -142,47 +159,72 @@ def warnings(result: Measurement) -> list[str]:
     return found
 
 
-def _draw(trial: Trial, index: int) -> tuple[Ints, Ints]:
-    """A run's order of questions, and its truth as (1, Q)."""
-    rng = np.random.default_rng([trial.seed, index])
-    return rng.permutation(len(trial.learner.space)), trial.draw(1, rng)
+def _check_capacity(learner: Learner, steps: int) -> None:
+    room = capacity_of(learner)
+    if steps > room:
+        remedy = f"Give --upto {room} or less." if room else "Shorten the template or the preamble."
+        raise InputError(f"{steps} answers pass the model's context, in which {room} fit. {remedy}")
 
 
-def _check_run(record: Any, steps: int, checkpoint: Checkpoint) -> None:
-    """Refuse a stored run that `_run` cannot have written."""
-    try:
-        books = np.array(record["books"], float)
-        leak = np.array(record["leak"], float)
-        whole = books.shape == (len(BOOKS), steps + 1) and leak.ndim == 1
-        sound = whole and not np.isnan(books).any() and np.isfinite(leak).all()
-    except (ValueError, LookupError, TypeError):
-        sound = False
-    if not sound:
-        raise InputError(f"A run in {checkpoint} is damaged. Choose another checkpoint.")
-
-
-def _run(trial: Trial, scored: int, index: int) -> dict[str, Any]:
-    """The scored questions are the last of the order: a random set, and the longest unasked."""
-    order, answers = _draw(trial, index)
-    questions = len(order)
-    targets, learner = np.isin(np.arange(questions), order[-scored:]), trial.learner
-    learner = learner._focused(order, targets) if isinstance(learner, Model) else learner
-    trial = dataclasses.replace(trial, learner=learner).aiming(targets=targets)
-    books = np.stack([step.books[:, 0] for step in trial.start(answers).follow(in_turn(order))], 1)
-    unasked = questions - np.arange(books.shape[1])
-    books[1:3] *= np.maximum(1, unasked / scored)
-    leaks = learner._leaks if isinstance(learner, Model) else {}
-    return {
-        "books": np.where(np.isinf(books), "inf", books.astype(object)).tolist(),
-        "leak": [*leaks.values()],
+def _runs(evaluation: Evaluation, samples: int, scored: int, checkpoint: Checkpoint) -> list[_Run]:
+    """Those in the checkpoint, and as many new ones as are needed."""
+    steps = evaluation.goal.steps
+    settings = {
+        **settings_of(evaluation.learner),
+        "truth": _fingerprint(evaluation),
+        "seed": evaluation.seed,
+        "upto": steps,
+        "scored": scored,
     }
+    file = CheckpointFile(checkpoint, settings)
+    runs = [_stored_run(record, steps, checkpoint) for record in file.records]
+    if runs:
+        note(f"Resuming after the {len(runs)} runs in {checkpoint}.")
+    workers = evaluation.workers
+    for run in workers.spread(lambda at: _run(evaluation, scored, at), range(len(runs), samples)):
+        metrics = np.where(np.isinf(run.metrics), "inf", run.metrics.astype(object))
+        file.add({_METRICS_KEY: metrics.tolist(), "leak": run.leak})
+        runs.append(run)
+        workers.report(len(runs) / samples)
+    return runs[:samples]
 
 
-def _fingerprint(trial: Trial) -> str:
+def _stored_run(record: Any, steps: int, checkpoint: Checkpoint) -> _Run:
+    damaged = InputError(f"A run in {checkpoint} is damaged. Choose another checkpoint.")
+    try:
+        metrics = np.array(record[_METRICS_KEY], float)
+        leak = np.array(record["leak"], float)
+    except (ValueError, LookupError, TypeError):
+        raise damaged from None
+    whole = metrics.shape == (len(METRICS), steps + 1) and leak.ndim == 1
+    if not whole or np.isnan(metrics).any() or not np.isfinite(leak).all():
+        raise damaged
+    return _Run(metrics, leak.tolist())
+
+
+def _draw(evaluation: Evaluation, index: int) -> tuple[Ints, Ints]:
+    """A run's order of questions, and its truth as (1, Q)."""
+    rng = np.random.default_rng([evaluation.seed, index])
+    return rng.permutation(len(evaluation.learner.space)), evaluation.truth.draw(1, rng)
+
+
+def _run(evaluation: Evaluation, scored: int, index: int) -> _Run:
+    """The scored questions are the last of the order: a random set, and the longest unasked."""
+    order, answers = _draw(evaluation, index)
+    targets = np.isin(np.arange(len(order)), order[-scored:])
+    learner = focused(evaluation.learner, order, targets)
+    evaluation = dataclasses.replace(evaluation, learner=learner).with_goal(targets=targets)
+    steps = evaluation.start(answers).follow(in_turn(order))
+    metrics = np.stack([step.metrics[:, 0] for step in steps], axis=1)
+    unasked = len(order) - np.arange(metrics.shape[1])
+    for name in "remaining", "loss":
+        metrics[METRICS.index(name)] *= np.maximum(1, unasked / scored)
+    return _Run(metrics, leaks_of(learner))
+
+
+def _fingerprint(evaluation: Evaluation) -> str:
     """Of the names and of what the truth does, so that it does not matter how it was given."""
-    space, drawn = trial.learner.space, trial.draw(50, np.random.default_rng(0))
-    parts = [np.frombuffer(repr((space.questions, space.answers)).encode(), np.uint8)]
-    parts.append(drawn.astype(np.int64))
-    if isinstance(trial.truth, OtherPrior):  # Sharp priors can differ and still draw alike.
-        parts.append(trial.truth.crowd.matrices(slice(0, 1)).astype(np.float32))
-    return fingerprint(*parts)
+    space = evaluation.learner.space
+    names = np.frombuffer(repr((space.questions, space.answers)).encode(), np.uint8)
+    drawn = evaluation.truth.draw(_FINGERPRINT_DRAWS, np.random.default_rng(0))
+    return fingerprint(names, drawn.astype(np.int64), *evaluation.truth.identity())

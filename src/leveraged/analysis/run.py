@@ -1,26 +1,25 @@
 """One realized run: a learner against one truth, round by round."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError, whole_number
+from leveraged.core.batches import LearnerBatch, batch_of
 from leveraged.core.belief import answer_matrix, belief_entropy, impossible
 from leveraged.core.branches import Branches, Policy, in_turn
-from leveraged.core.crowd import Learners, crowd_of
-from leveraged.core.errors import InputError, listing, whole_number
 from leveraged.core.goal import Goal, first_best
 from leveraged.core.ledger import COLUMNS, NOTHING_RECEIVED, Ledger, difference, ratio
-from leveraged.core.protocols import Learner, Prior
+from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
-from leveraged.core.workers import Progress, Workers
-from leveraged.kernels.jit import Floats, Ints
+from leveraged.parallel.workers import Progress, Workers
+from leveraged.scoring.truths import MapLike, one_map
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Truth = Prior | Mapping[Any, object] | Iterable[object] | int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -66,7 +65,7 @@ class Run(Ledger):
 def run(
     learner: Learner,
     *,
-    truth: Truth | None = None,
+    truth: MapLike | None = None,
     order: str | Iterable[object] = "greedy",
     upto: int | None = None,
     seed: int = 0,
@@ -82,23 +81,27 @@ def run(
     answer_matrix(learner)
     space = learner.space
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    codes = _truth_codes(space, learner if truth is None else truth, rng)
+    cases = one_map(space, learner if truth is None else truth, rng).rows.answers
+    codes = cases[0]
     rounds = []
     with Workers(jobs, progress) as workers:
         policy, length = _policy(space, order, rng, workers)
         steps = length if upto is None else min(length, whole_number("upto", upto, 1))
-        start = Branches.start(Goal.of(space, steps), Learners([learner]), None, codes[None])
+        start = Branches.start(Goal.of(space, steps), LearnerBatch([learner]), None, cases)
         for state in start.follow(policy):
-            (column,), (received, remaining, loss, *_) = state.column, state.books[:, 0]
+            (column,) = state.column
+            received, remaining, loss, *_ = state.metrics[:, 0]
             if received == np.inf:
                 raise impossible(space, column, codes[column])
             rounds.append(
-                (column, state.paid[2, 0], remaining, loss, belief_entropy(_learner(state)))
+                (column, state.paid.last[0], remaining, loss, belief_entropy(_learner(state)))
             )
             workers.report(state.asked / steps)
     columns, surprisal, remaining, loss, belief = map(np.array, zip(*rounds, strict=True))
 
-    notes = list(getattr(learner, "notes", ())) + [NOTHING_RECEIVED] * bool(surprisal[1] == 0)
+    notes = list(getattr(learner, "notes", ()))
+    if surprisal[1] == 0:
+        notes.append(NOTHING_RECEIVED)
     if np.isinf(loss).any():
         notes.append("The loss is infinite: the learner rules out a true answer not yet asked for.")
     return Run(
@@ -120,8 +123,8 @@ def _fall(values: Floats) -> Floats:
 
 
 def _learner(state: Branches) -> Learner:
-    assert isinstance(state.crowd, Learners)
-    return state.crowd.members[0]
+    assert isinstance(state.beliefs, LearnerBatch)
+    return state.beliefs.members[0]
 
 
 def _policy(
@@ -131,7 +134,7 @@ def _policy(
 
     def largest_drop(state: Branches) -> Ints:
         unasked = state.goal.open(state.heard)
-        drops = crowd_of(_learner(state)).drops(unasked, unasked, True, workers)
+        drops = batch_of(_learner(state)).drops(unasked, unasked, True, workers)
         return np.flatnonzero(unasked)[first_best(drops[unasked][None])]
 
     if not isinstance(order, str):
@@ -144,40 +147,3 @@ def _policy(
     if order == "greedy":
         return largest_drop, len(space)
     raise InputError(f"Unknown order {order!r}. Give 'greedy', 'random' or a list of questions.")
-
-
-def _truth_codes(space: Space, truth: Truth | Learner, rng: np.random.Generator) -> Ints:
-    """(Q,): the position of each true answer in the learner's alphabet."""
-    if isinstance(truth, Prior):
-        drawn = zip(truth.space.questions, truth.space.answers, truth.sample(rng), strict=True)
-        truth = {question: options[code] for question, options, code in drawn}
-    elif isinstance(truth, Learner):
-        raise InputError("This learner cannot draw a truth, as it has no sample(). Give a truth.")
-    elif isinstance(truth, int | np.integer):
-        return _digits(space, int(truth))
-    elif hasattr(truth, "items"):  # A mapping, or a row of a DataFrame.
-        truth = dict(truth.items())
-    else:
-        answers = list(truth)
-        if len(answers) != len(space):
-            raise InputError(
-                f"The truth has {len(answers)} answers for {len(space)} questions. "
-                "Give one for each, in question order."
-            )
-        truth = dict(zip(space.questions, answers, strict=True))
-    rows = dict(space.locate(question, answer) for question, answer in truth.items())
-    if lacking := [name for column, name in enumerate(space.questions) if column not in rows]:
-        raise InputError(f"The truth does not answer {listing(lacking)}. Give every answer.")
-    return np.array([rows[column] for column in range(len(space))])
-
-
-def _digits(space: Space, number: int) -> Ints:
-    rest, digits = number, []
-    for size in space.sizes.tolist():
-        rest, digit = divmod(rest, size)
-        digits.append(digit)
-    if rest:
-        raise InputError(
-            f"There is no map {number}. Give a number from 0 up, with one digit a question."
-        )
-    return np.array(digits)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from leveraged.base.arrays import Ints
 from leveraged.circuits.relabel import Tables, inputs, normal
 from leveraged.core.result import Result
-from leveraged.kernels.jit import Ints
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -75,7 +75,8 @@ def wired(
     functions: Iterable[int], tables: Tables, n: int, lower_bound: int, method: str
 ) -> Circuit:
     """The circuit whose gates compute these functions, or their negations, in some order."""
-    full, pending = 2**2**n - 1, {normal(function, n) for function in functions}
+    full = 2**2**n - 1
+    pending = {normal(function, n) for function in functions}
     signals = [0, full, *(value for table in inputs(n) for value in (table, full ^ table))]
     gates = []
     while pending := pending.difference(signals):
@@ -95,7 +96,8 @@ def wired(
 
 def by_cases(tables: Tables, n: int) -> set[int]:
     """The gates of a circuit that is merely small: cases on each input, in the best order."""
-    full, variables = 2**2**n - 1, inputs(n)
+    full = 2**2**n - 1
+    variables = inputs(n)
 
     def gates(order: tuple[int, ...]) -> set[int]:
         signals = {0, *variables}
@@ -103,9 +105,12 @@ def by_cases(tables: Tables, n: int) -> set[int]:
         def build(table: int, depth: int) -> None:
             if normal(table, n) in signals:
                 return
-            mask, shift = variables[order[depth]], 2 ** order[depth]
-            high, low = table & mask, table & ~mask
-            when_high, when_low = high | high >> shift, low | low << shift
+            mask = variables[order[depth]]
+            shift = 2 ** order[depth]
+            high = table & mask
+            low = table & ~mask
+            when_high = high | high >> shift
+            when_low = low | low << shift
             build(when_high, depth + 1)
             build(when_low, depth + 1)
             # If one case implies the other, the lesser needs no gate to guard it.

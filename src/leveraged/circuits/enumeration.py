@@ -5,10 +5,10 @@ import itertools
 
 import numpy as np
 
+from leveraged.base.arrays import Ints
 from leveraged.circuits.relabel import Tables, classes, inputs, normal, on_inputs
-from leveraged.core.workers import Workers
 from leveraged.kernels.gates import finish, successors
-from leveraged.kernels.jit import Ints
+from leveraged.parallel.workers import Workers
 
 _LISTED = 6  # Sets of up to this many gates are listed; further gates are tried on the fly.
 _PIECE = 500

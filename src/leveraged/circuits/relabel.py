@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from leveraged.kernels.jit import Ints
+from leveraged.base.arrays import Ints
 
 Tables = tuple[int, ...]
 """A map: one truth table an output."""
@@ -35,7 +35,8 @@ def _question_orders(n: int) -> Ints:
 
 def on_inputs(tables: Sequence[int] | Ints, n: int) -> Ints:
     """(tables, n! 2^n): each table under every input relabeling, normal."""
-    given, orders = np.array(tables, np.uint64)[:, None], _question_orders(n)
+    given = np.array(tables, np.uint64)[:, None]
+    orders = _question_orders(n)
     images = np.zeros((len(given), len(orders)), np.uint64)
     for question, sources in enumerate(orders.T):
         images |= (given >> sources & 1) << question
@@ -44,7 +45,8 @@ def on_inputs(tables: Sequence[int] | Ints, n: int) -> Ints:
 
 def orbit(tables: Tables, n: int) -> Ints:
     """(maps, outputs): the map's whole class, ascending. The first is its canonical form."""
-    images, m = np.unique(on_inputs(tables, n).T, axis=0), len(tables)
+    images = np.unique(on_inputs(tables, n).T, axis=0)
+    m = len(tables)
     negations = np.array(list(itertools.product([0, 2**2**n - 1], repeat=m)), np.uint64)
     swapped = images[:, list(itertools.permutations(range(m)))].reshape(-1, 1, m)
     return np.unique((swapped ^ negations).reshape(-1, m), axis=0)

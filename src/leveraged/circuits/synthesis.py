@@ -7,9 +7,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+from leveraged.base.errors import InputError, missing_extra
 from leveraged.circuits.circuit import Circuit, by_cases, wired
 from leveraged.circuits.relabel import Tables
-from leveraged.core.errors import InputError, missing_extra
 
 _SEARCH = Path(__file__).with_name("sat_search.py")
 _SUPERVISOR = Path(__file__).with_name("supervisor.py")

@@ -6,10 +6,10 @@ from importlib import resources
 
 import numpy as np
 
+from leveraged.base.arrays import Ints
 from leveraged.circuits.circuit import Circuit, wired
 from leveraged.circuits.relabel import Tables, classes, inputs, normal, on_inputs, orbit
-from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Ints
+from leveraged.parallel.workers import Workers
 
 SHAPES = ((1, 1), (2, 1), (3, 1), (4, 1), (1, 2), (2, 2), (3, 2))
 """The (n, m) that have a table."""

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from leveraged.base.errors import InputError
 from leveraged.cli import (
     ask,
     circuit,
@@ -23,7 +24,6 @@ from leveraged.cli import (
 )
 from leveraged.cli.groups import with_groups
 from leveraged.cli.output import Notes, say
-from leveraged.core.errors import InputError
 
 _REFUSED = 2
 _INTERRUPTED = 130  # The shell's status for SIGINT.

@@ -8,8 +8,8 @@ from leveraged.cli.sources import Source
 
 def ask(*, limits: options.Limits, jobs: options.Jobs = None, source: Source) -> None:
     """Ask you the best next question, and predict the rest."""
-    from leveraged.analysis.questioner import Questioner
-    from leveraged.core.workers import Workers
+    from leveraged.analysis.planning.questioner import Questioner
+    from leveraged.parallel.workers import Workers
     from leveraged.views.dialogue import converse
 
     if source.source == "-":
@@ -17,4 +17,4 @@ def ask(*, limits: options.Limits, jobs: options.Jobs = None, source: Source) ->
     prior = source.load()
     show_notes(getattr(prior, "notes", ()))
     with Workers(jobs) as workers:
-        converse(Questioner(prior, limits.k, workers, **limits.arguments(prior.space.questions)))
+        converse(Questioner(prior, limits.k, limits.constraints(prior.space.questions), workers))

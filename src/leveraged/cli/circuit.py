@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 import leveraged as lv
+from leveraged.base.files import check_output, replace
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
 from leveraged.cli.overwriting import check_apart
-from leveraged.core.files import check_output, replace
 
 
 def circuit(
@@ -38,7 +38,7 @@ def circuit_tables(
 ) -> None:
     """Derive the tables of smallest circuits anew, and compare them with those that ship."""
     from leveraged.circuits import table
-    from leveraged.core.workers import Workers
+    from leveraged.parallel.workers import Workers
 
     check_output(output, [".json"])
     check_apart({"-o": output}, Path(str(table.PATH)))

@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Option
 
 import leveraged as lv
+from leveraged.base.files import check_output
 from leveraged.cli import options
 from leveraged.cli.output import progress_bar, show_notes
 from leveraged.cli.overwriting import check_apart
 from leveraged.cli.sources import Source
-from leveraged.core.files import check_output
 
 
 def fit(

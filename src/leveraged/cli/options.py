@@ -3,11 +3,14 @@
 import csv
 from collections.abc import Container
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from leveraged.core.errors import InputError
+from leveraged.base.errors import InputError
+
+if TYPE_CHECKING:
+    from leveraged.core.goal import Constraints
 
 Upto = Annotated[int | None, Option(metavar="K", help="Stop after K questions.")]
 Jobs = Annotated[
@@ -76,21 +79,23 @@ class Limits:
         float | None, Option(metavar="SHARE", help="Stop once this share is cleared.")
     ] = None
 
-    def arguments(self, questions: Container[str]) -> dict[str, Any]:
-        """Those of `plan`, after k."""
+    def constraints(self, questions: Container[str]) -> "Constraints":
+        """All but k, with each QUESTION=VALUE taken apart."""
+        from leveraged.core.goal import Constraints
+
         costs = pairs("--cost", self.cost, questions)
         try:
             numbers = {question: float(cost) for question, cost in costs.items()}
         except ValueError as error:
             raise InputError(f"--cost takes a number ({error}). Write --cost Q=2.5.") from None
-        return {
-            "given": pairs("--given", self.given, questions),
-            "exclude": self.exclude or (),
-            "targets": self.target or None,
-            "costs": numbers,
-            "budget": self.budget,
-            "until": self.until,
-        }
+        return Constraints(
+            given=pairs("--given", self.given, questions),
+            exclude=self.exclude or (),
+            targets=self.target or None,
+            costs=numbers,
+            budget=self.budget,
+            until=self.until,
+        )
 
 
 def names(text: str) -> list[str]:
@@ -106,7 +111,8 @@ def pairs(flag: str, settings: list[str] | None, questions: Container[str]) -> d
         if not cuts:
             raise InputError(f"{flag} {setting} has no value. Write {flag} QUESTION=VALUE.")
         cut = next((at for at in cuts if setting[:at].strip() in questions), cuts[0])
-        question, value = setting[:cut].strip(), setting[cut + 1 :].strip()
+        question = setting[:cut].strip()
+        value = setting[cut + 1 :].strip()
         if found.setdefault(question, value) != value:
             raise InputError(
                 f"{flag} sets {question!r} to both {found[question]!r} and {value!r}. Keep one."

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from leveraged.base.files import check_output, replace
+from leveraged.base.words import duration
 from leveraged.cli.options import Json
 from leveraged.cli.overwriting import check_apart
-from leveraged.core.files import check_output, replace
-from leveraged.core.words import duration
 from leveraged.views.text import printable
 
 if TYPE_CHECKING:
@@ -59,7 +59,8 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
             first[:] = now, share
         latest = share
         if now - first[0] > 0.5 and now - drawn > 0.1 and share > first[1]:
-            drawn, left = now, (now - first[0]) * (1 - share) / (share - first[1])
+            drawn = now
+            left = (now - first[0]) * (1 - share) / (share - first[1])
             bar = ("#" * int(30 * share)).ljust(30, ".")
             line = f"{_WIPE}[{bar}] {share:4.0%}, {duration(left)} left"
             print(line, end="", file=sys.stderr, flush=True)

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from leveraged.core.errors import InputError
-from leveraged.core.files import same_file
+from leveraged.base.errors import InputError
+from leveraged.base.files import same_file
 
 
 def check_apart(outputs: Mapping[str, Path | None], *sources: str | Path | None) -> None:

@@ -38,7 +38,7 @@ def plan(
             truth=nature,
             seed=source.seed,
             progress=progress,
-            **limits.arguments(prior.space.questions),
+            **vars(limits.constraints(prior.space.questions)),
             **vars(method),
             **vars(machines),
         )

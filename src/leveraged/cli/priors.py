@@ -6,9 +6,9 @@ import textwrap
 
 def priors() -> None:
     """List the families that a spec can name, with their keys and an example."""
-    from leveraged.priors import _FAMILIES
+    from leveraged.priors import FAMILIES
 
-    for name, (family, example) in _FAMILIES.items():
+    for name, (family, example) in FAMILIES.items():
         keys = [
             key
             if p.default is p.empty

@@ -6,11 +6,11 @@ from typing import Annotated
 from typer import Option
 
 import leveraged as lv
+from leveraged.base.files import check_output
 from leveraged.cli import options
 from leveraged.cli.output import progress_bar, show_notes
 from leveraged.cli.overwriting import check_apart
 from leveraged.cli.sources import Source
-from leveraged.core.files import check_output
 
 
 def report(
@@ -41,7 +41,7 @@ def report(
             truth=nature,
             seed=source.seed,
             progress=progress,
-            **limits.arguments(prior.space.questions),
+            **vars(limits.constraints(prior.space.questions)),
             **vars(sampling),
             **vars(machines),
         )

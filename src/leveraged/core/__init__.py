@@ -1,1 +1,1 @@
-"""The space, the protocols, the ledger, errors, and how work is spread."""
+"""Spaces, learners and their hooks, batches of beliefs, branches, and the ledger."""

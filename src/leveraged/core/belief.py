@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.errors import InputError
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import InputError
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
 from leveraged.kernels.entropy import law_entropies
-from leveraged.kernels.jit import Floats
 
 
 def normalized(weights: ArrayLike) -> Floats:

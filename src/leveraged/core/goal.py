@@ -1,26 +1,48 @@
 """What is to be predicted, what may be asked, and when to stop."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from leveraged.core.errors import InputError, real_number, unknown, whole_number
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import InputError, one_of, real_number, whole_number
 from leveraged.core.space import Space
-from leveraged.kernels.jit import Floats, Ints, Mask
 
 Names = str | Iterable[object]
 
 # Besides an answer's position, what can have been heard about a question.
-UNASKED, BLANK = -1, -2
+UNASKED = -1
+BLANK = -2
 TIE = 1e-9
-_PREDICT, _PRICE = ("unasked", "fresh"), ("surprisal", "movement")
+"""Figures that differ by less than this share of their size count as equal."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True)
+class Constraints:
+    """What may be asked and what for, by name. The fields are arguments of `plan`."""
+
+    given: Mapping[Any, object] | None = None
+    exclude: Names = ()
+    targets: Names | None = None
+    costs: Mapping[Any, float] | None = None
+    budget: float | None = None
+    until: float | None = None
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(value or {}, Mapping) for value in (self.given, self.costs)):
+            raise InputError("given and costs go by question. Give each as a dict.")
+        for name in "exclude", "targets":
+            if isinstance(getattr(self, name), Iterator):  # It may be read more than once.
+                object.__setattr__(self, name, list(getattr(self, name)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Goal:
+    """The same by column, with what is counted."""
+
     allowed: Mask
     targets: Mask
     costs: Floats
@@ -30,58 +52,57 @@ class Goal:
     fresh: bool = False
     """Predict a fresh response to the asked questions too."""
     movement: bool = False
-    """Price an answer by how far it moves the belief, not by its surprisal."""
+    """Count an answer by how far it moves the belief, not by its surprisal."""
 
     @classmethod
     def of(
         cls,
         space: Space,
         steps: int | None = None,
+        constraints: Constraints | None = None,
         *,
-        given: Iterable[object] = (),
-        exclude: Names = (),
-        targets: Names | None = None,
-        costs: Mapping[Any, float] | None = None,
-        budget: float | None = None,
-        until: float | None = None,
         predict: str = "unasked",
         price: str = "surprisal",
     ) -> Self:
         """From names and the user's numbers, checked."""
-        for name, value, choices in ("predict", predict, _PREDICT), ("price", price, _PRICE):
-            if value not in choices:
-                raise unknown(f"value of {name}", value, choices)
-        answered = _mask(space, given)
-        allowed = ~(answered | _mask(space, exclude))
+        constraints = constraints or Constraints()
+        one_of("predict", predict, ("unasked", "fresh"))
+        one_of("price", price, ("surprisal", "movement"))
+        answered = question_mask(space, constraints.given or ())
+        allowed = ~(answered | question_mask(space, constraints.exclude))
         if not allowed.any():
             raise InputError("No question is left to ask. Give or exclude fewer of them.")
-        wanted = np.ones(len(space), bool) if targets is None else _mask(space, targets)
+        targets = np.ones(len(space), bool)
+        if constraints.targets is not None:
+            targets = question_mask(space, constraints.targets)
         if predict != "fresh":  # A fresh response to a given question is still to be predicted.
-            wanted &= ~answered
-        if not wanted.any():
+            targets &= ~answered
+        if not targets.any():
             raise InputError("No target is left to predict. Name one that is not given.")
-        prices = np.ones(len(space))
-        for question, cost in (costs or {}).items():
-            prices[space.index(question)] = real_number(f"The cost of {str(question)!r}", cost, 0)
+        costs = np.ones(len(space))
+        for question, cost in (constraints.costs or {}).items():
+            costs[space.index(question)] = real_number(f"The cost of {str(question)!r}", cost, 0)
+        until = constraints.until
         if until is not None and not 0 < real_number("until", until, 0) <= 1:
             raise InputError(f"until is a share: give over 0 and at most 1, not {until!r}.")
         steps = len(space) if steps is None else whole_number("k", steps, 1, len(space))
-        limit = math.inf if budget is None else real_number("The budget", budget, 0)
-        if budget is None:
-            affordable = np.count_nonzero(allowed)
-        else:
-            affordable = np.count_nonzero(np.sort(prices[allowed]).cumsum() <= limit * (1 + TIE))
-        if not affordable:
-            raise InputError(
-                f"The cheapest question costs {prices[allowed].min():g}, and the budget is "
-                f"{limit:g}. Raise the budget."
-            )
-        steps, readings = min(steps, int(affordable)), (predict == "fresh", price == "movement")
-        return cls(allowed, wanted, prices, steps, limit, until or 1.0, *readings)
+        budget = math.inf
+        if constraints.budget is not None:
+            budget = real_number("The budget", constraints.budget, 0)
+        return cls(
+            allowed=allowed,
+            targets=targets,
+            costs=costs,
+            steps=min(steps, _affordable(costs[allowed], budget)),
+            budget=budget,
+            until=until or 1.0,
+            fresh=predict == "fresh",
+            movement=price == "movement",
+        )
 
     @property
     def plain(self) -> bool:
-        """Whether target and price are the paper's."""
+        """Whether `predict` and `price` have their defaults, which the fast routes assume."""
         return not self.fresh and not self.movement
 
     def floor(self, start: float) -> float:
@@ -110,7 +131,20 @@ def first_best(scores: Floats) -> Ints:
     return (scores >= top * (1 - TIE * np.sign(top))).argmax(axis=-1)
 
 
-def _mask(space: Space, questions: Names) -> Mask:
+def _affordable(costs: Floats, budget: float) -> int:
+    """How many questions the budget buys at most."""
+    if budget == math.inf:
+        return len(costs)
+    if costs.min() > budget * (1 + TIE):
+        raise InputError(
+            f"The cheapest question costs {costs.min():g}, and the budget is {budget:g}. "
+            "Raise the budget."
+        )
+    return int(np.count_nonzero(np.sort(costs).cumsum() <= budget * (1 + TIE)))
+
+
+def question_mask(space: Space, questions: Names) -> Mask:
+    """(Q,): which questions these are. They may be one name or several."""
     mask = np.zeros(len(space), bool)
     several = isinstance(questions, Iterable) and not isinstance(questions, str)
     for question in questions if several else [questions]:

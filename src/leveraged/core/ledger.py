@@ -1,15 +1,17 @@
 """The ledger: bits received, remaining and deduced, question by question."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.base.arrays import Floats
+from leveraged.base.words import count
 from leveraged.core.result import Result
-from leveraged.core.words import count
-from leveraged.kernels.jit import Floats
 
+ROUNDING = 1e-12
+"""A difference below this share of the whole is taken for rounding."""
 COLUMNS = ("received", "remaining", "deduced", "leverage", "loss", "earned")
 NOTHING_RECEIVED = (
     "Leverage is undefined where nothing was received: no answer so far has moved the belief."
@@ -20,7 +22,7 @@ def difference(whole: ArrayLike, part: ArrayLike) -> Floats:
     """`whole - part`, and exactly 0 where they differ by rounding alone."""
     with np.errstate(invalid="ignore"):  # An infinite loss has no difference.
         gap = np.subtract(whole, part)
-    return np.where(abs(gap) < 1e-12 * np.abs(whole), 0.0, gap)
+    return np.where(abs(gap) < ROUNDING * np.abs(whole), 0.0, gap)
 
 
 def ratio(cleared: ArrayLike, received: ArrayLike) -> Floats:
@@ -46,7 +48,7 @@ class Ledger(Result):
 
     questions: tuple[str, ...]
     received: Floats
-    """The surprisal paid so far."""
+    """The surprisal of the answers so far."""
     remaining: Floats
     """The table entropy by the learner's own matrix."""
     loss: Floats
@@ -135,6 +137,6 @@ def zero_error_notes(ledger: Ledger, whose: str = "") -> list[str]:
     ]
 
 
-def ledger_fields(figures: dict[str, Any]) -> dict[str, Any]:
-    """Those of the figures that every ledger has."""
-    return {f.name: figures[f.name] for f in fields(Ledger) if f.name in figures}
+def scored_apart(ledger: Ledger) -> bool:
+    """Whether learner and truth differ, which makes `loss` and `earned` the figures to read."""
+    return ledger._scored_apart

@@ -1,16 +1,13 @@
 """What a family of priors tends to as n grows."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from leveraged.core.arrays import real_array
-from leveraged.core.errors import InputError
-from leveraged.core.protocols import Prior
-from leveraged.kernels.jit import Floats
+from leveraged.base.arrays import Floats, real_array
+from leveraged.base.errors import InputError
 
 Shape = Callable[[Floats], Floats]
 """A function on [0, 1], of many points at once."""
@@ -35,23 +32,6 @@ class Profile(NamedTuple):
     extrapolated_below: float = 0.0
     """The t under which `slope` is an extrapolation."""
     notes: tuple[str, ...] = ()
-
-
-class HasLimit(ABC):
-    """A family that grows with n. The answers observed so far are held as it does."""
-
-    @abstractmethod
-    def _profile(self) -> Profile:
-        """The limit of `_resized(n)`."""
-
-    @abstractmethod
-    def _resized(self, n: int) -> Prior:
-        """The family's member with questions of n bits, after the same answers."""
-
-    @property
-    @abstractmethod
-    def _observed(self) -> int:
-        """How many answers have been observed."""
 
 
 def flat(eta0: float, level: float, layer: float) -> Profile:

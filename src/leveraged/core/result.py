@@ -1,5 +1,6 @@
 """What all results share, so that each can be printed, saved and loaded in the same way."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -35,3 +36,19 @@ class Result:
 
     def _columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._COLUMNS}
+
+
+def columns_of(result: Result) -> dict[str, Any]:
+    """The arrays of the result's table, by name."""
+    return result._columns()
+
+
+def json_keys(result: Result) -> tuple[str, ...]:
+    """The attributes that are stored: the fields, then the figures derived from them."""
+    own = (field.name for field in dataclasses.fields(result))
+    return (*own, *result._COLUMNS, *result._EXTRAS)
+
+
+def infinite_keys(result: Result) -> tuple[str, ...]:
+    """The stored arrays in which null stands for infinity, not for NaN."""
+    return result._INFINITE

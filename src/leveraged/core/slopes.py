@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from leveraged.base.arrays import Floats
 from leveraged.core.ledger import difference
 from leveraged.core.profile import Profile, Shape
-from leveraged.kernels.jit import Floats
 
 _ROUNDING = 2.0**-52
 _LEAST_FALL = 2.0**-26  # A fall of this share of γ(0) keeps half of a float's digits.

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from leveraged.core.bins import answer_meant
-from leveraged.core.errors import InputError, listing, unknown, whole_number
-from leveraged.core.memory import require_memory
-from leveraged.kernels.jit import Ints
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import InputError, listing, unknown, whole_number
+from leveraged.base.memory import require_memory
+from leveraged.core.ranges import answer_meant
 
 
 class Space:
@@ -56,7 +56,8 @@ class Space:
             return tuple(names)
 
         space = cls.__new__(cls)  # These names need no check, and all share one alphabet.
-        space.questions, space.answers = count_to(questions), (count_to(answers),) * questions
+        space.questions = count_to(questions)
+        space.answers = (count_to(answers),) * questions
         space.sizes = np.full(questions, answers)
         return space
 

@@ -1,1 +1,1 @@
-"""Tables and specs in, results out."""
+"""What a SOURCE is, and how priors and results are stored."""

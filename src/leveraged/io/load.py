@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from leveraged.core.errors import InputError, note, unknown
-from leveraged.core.files import reading
+from leveraged.base.errors import InputError, note, unknown
+from leveraged.base.files import reading
 from leveraged.core.protocols import Prior
-from leveraged.core.table import Table
+from leveraged.fitting.fitted import Fitted
 from leveraged.io.saved_priors import read_prior
 from leveraged.io.specs import build, read_toml
-from leveraged.priors import Catalog, Dense, Fitted, Noisy
+from leveraged.priors import Catalog, Dense, Noisy
+from leveraged.tables.table import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,8 +66,8 @@ def load(
 
 
 def _table(source: Any, options: dict[str, Any]) -> Table:
-    from leveraged.io.columns import Roles, interpret
-    from leveraged.io.tables import Layout, frame_sheet, read_sheet
+    from leveraged.tables.columns import Roles, interpret
+    from leveraged.tables.readers.sheets import Layout, frame_sheet, read_sheet
 
     of_layout, of_roles = ({f.name for f in dataclasses.fields(kind)} for kind in (Layout, Roles))
     for name in set(options) - of_layout - of_roles:
@@ -94,7 +95,8 @@ def kind_of(source: object) -> str:
             f"This {type(source).__name__} is no source. "
             "Give a file name, a spec, a DataFrame or a NumPy vector."
         )
-    name, suffix = os.fspath(source), Path(source).suffix.lower()
+    name = os.fspath(source)
+    suffix = Path(source).suffix.lower()
     if suffix == ".npy":
         return "vector"
     if suffix == ".toml":

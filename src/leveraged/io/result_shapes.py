@@ -4,20 +4,20 @@ import functools
 import math
 import re
 
-from leveraged.analysis.correlators import Correlators
-from leveraged.analysis.design import Design
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
-from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
-from leveraged.analysis.plan import Plan
+from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.planning.tree import Tree
 from leveraged.analysis.run import Run
-from leveraged.analysis.tree import Tree
+from leveraged.analysis.theory.correlators import Correlators
+from leveraged.analysis.theory.design import Design
+from leveraged.analysis.theory.limit import Limit
+from leveraged.base.arrays import Floats
+from leveraged.base.stored import entry, require
 from leveraged.circuits.circuit import Circuit
 from leveraged.core.ledger import COLUMNS, Ledger
 from leveraged.core.result import Result
-from leveraged.core.stored import entry, require
-from leveraged.kernels.jit import Floats
 
 # The keys that `design` gives each family.
 _SOURCES = {

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from leveraged.analysis.correlators import Correlators
-from leveraged.analysis.design import Design
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
-from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
-from leveraged.analysis.plan import Plan
+from leveraged.analysis.planning.plan import Plan
 from leveraged.analysis.run import Run
+from leveraged.analysis.theory.correlators import Correlators
+from leveraged.analysis.theory.design import Design
+from leveraged.analysis.theory.limit import Limit
+from leveraged.base.errors import InputError
+from leveraged.base.files import FORMAT, check_output, replace
+from leveraged.base.stored import entry, read_stored, require
 from leveraged.circuits.circuit import Circuit
-from leveraged.core.errors import InputError
-from leveraged.core.files import FORMAT, check_output, replace
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
-from leveraged.core.result import Result
-from leveraged.core.stored import entry, read_stored, require
+from leveraged.core.result import Result, infinite_keys, json_keys
 from leveraged.io.result_shapes import check_shapes
 from leveraged.io.saved_priors import prior_json
 from leveraged.io.specs import to_toml
@@ -91,9 +91,7 @@ def to_json(result: Result) -> str:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Result):
-        stored = (field.name for field in dataclasses.fields(value))
-        names = (*stored, *value._COLUMNS, *value._EXTRAS)
-        record = {name: _plain(getattr(value, name)) for name in names}
+        record = {name: _plain(getattr(value, name)) for name in json_keys(value)}
         return {"kind": type(value).__name__.lower()} | record
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
@@ -111,13 +109,13 @@ def _from_record(record: Any) -> Result:
         if field.name in record or not _has_default(field):
             values[field.name] = entry(record, field.name, field.type, _from_record)
     result = _KINDS[name](**values)
-    for figures in (getattr(result, key) for key in result._INFINITE):
+    for figures in (getattr(result, key) for key in infinite_keys(result)):
         if figures is not None:
             figures[np.isnan(figures)] = math.inf
     check_shapes(result)
     # Whatever else keeps the derived figures from being computed should fail here, not later.
     result.to_frame()
-    for key in result._EXTRAS:
+    for key in json_keys(result):
         getattr(result, key)
     return result
 

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from leveraged.core.errors import InputError
-from leveraged.core.files import FORMAT
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import InputError
+from leveraged.base.files import FORMAT
+from leveraged.base.stored import entry, read_stored, require
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
-from leveraged.core.stored import entry, read_stored, require
-from leveraged.kernels.jit import Floats
-from leveraged.priors import Fitted, Mixture
+from leveraged.core.table_info import TableInfo, table_info, with_table_info
+from leveraged.fitting.fitted import Fitted
+from leveraged.priors import Mixture
 
 _ROUNDING = 1e-9  # A share is a ratio of two sums of weights, and may pass 1 by their rounding.
 
@@ -26,7 +28,9 @@ def prior_json(prior: Prior) -> str:
             f"This {type(prior).__name__} is not saved: only results and fitted priors are. "
             "Keep its source instead."
         )
-    space, laws = mixture.space, mixture.laws
+    space = mixture.space
+    laws = mixture.laws
+    info = table_info(mixture)
     record = {
         "format": FORMAT,
         "kind": "mixture",
@@ -34,11 +38,11 @@ def prior_json(prior: Prior) -> str:
         "answers": space.answers,
         "weights": mixture.weights.tolist(),
         "laws": [laws[:, :size, at].tolist() for at, size in enumerate(space.sizes)],
-        "rows": mixture._rows_seen,
-        "copies": mixture._copies,
-        "answered": mixture._answered,
-        "missing": mixture._markers,
-        "notes": mixture.notes,
+        "rows": info.rows,
+        "copies": info.copies,
+        "answered": info.answered,
+        "missing": info.markers,
+        "notes": info.notes,
     }
     return json.dumps(record) + "\n"
 
@@ -64,12 +68,14 @@ def _mixture(record: Any) -> Mixture:
     require(len(answered) in (0, len(space)), "answered", "have an entry for each question")
     require(all(0 <= share <= 1 + _ROUNDING for share in answered), "answered", "hold shares")
 
-    mixture._rows_seen = rows
-    mixture._copies = copies
-    mixture._answered = answered
-    mixture._markers = entry(record, "missing", list[str])
-    mixture.notes = entry(record, "notes", tuple[str, ...])
-    return mixture
+    info = TableInfo(
+        notes=entry(record, "notes", tuple[str, ...]),
+        rows=rows,
+        markers=entry(record, "missing", tuple[str, ...]),
+        copies=tuple(copies),
+        answered=tuple(answered),
+    )
+    return with_table_info(mixture, info)
 
 
 def _space(record: Any) -> Space:

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from leveraged.core.errors import InputError, whole_number
-from leveraged.core.files import FORMAT, reading
-from leveraged.core.keys import call_by_name
+from leveraged.base.errors import InputError, whole_number
+from leveraged.base.files import FORMAT, reading
+from leveraged.base.keys import call_by_name
 from leveraged.core.protocols import Prior
-from leveraged.priors import _FAMILIES
+from leveraged.priors import FAMILIES
 
 
 def build(spec: str) -> Prior:
@@ -53,9 +53,7 @@ def to_toml(keys: Mapping[str, Any]) -> str:
 
 
 def _family(name: object, keys: Mapping[str, Any]) -> Prior:
-    prior: Prior = call_by_name(
-        "prior", name, {n: kind for n, (kind, _) in _FAMILIES.items()}, keys
-    )
+    prior: Prior = call_by_name("prior", name, {n: kind for n, (kind, _) in FAMILIES.items()}, keys)
     return prior
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints
 from leveraged.kernels.entropy import split_entropy
-from leveraged.kernels.jit import Floats, Ints, kernel
+from leveraged.kernels.jit import kernel
 
 # The columns of a block's record.
 LENGTH, ASKED, SKIPPED, ORIGIN = range(4)
@@ -28,33 +29,47 @@ def advance(
     goes to `cells[asked, skipped]`, and the block goes on both whole (column skipped) and in parts
     (column asked). A block left with one tail can never split again and is dropped.
     """
-    new_tails, new_weights = np.empty(2 * tails.size, np.int32), np.empty(2 * tails.size)
+    new_tails = np.empty(2 * tails.size, np.int32)
+    new_weights = np.empty(2 * tails.size)
     new_blocks = np.empty((tails.size, 4), np.int32)
     part_of = np.full(size, -1, np.int32)
-    seen, mass = np.empty(size, np.int32), np.empty(size)
-    first, fill = np.empty(size, np.int64), np.empty(size, np.int64)
+    seen = np.empty(size, np.int32)
+    mass = np.empty(size)
+    first = np.empty(size, np.int64)
+    fill = np.empty(size, np.int64)
     stop = written = count = 0
     for block in range(len(blocks)):
-        start, stop = stop, stop + blocks[block, LENGTH]
-        asked, skipped = blocks[block, ASKED], blocks[block, SKIPPED]
+        start = stop
+        stop = stop + blocks[block, LENGTH]
+        asked = blocks[block, ASKED]
+        skipped = blocks[block, SKIPPED]
 
         # Copy the whole block, and tally its parts on the way.
-        parts, end, previous = 0, written, -1
+        parts = 0
+        end = written
+        previous = -1
         for i in range(start, stop):
-            value, tail = answer[tails[i]], shorter[tails[i]]
+            value = answer[tails[i]]
+            tail = shorter[tails[i]]
             if part_of[value] < 0:
-                part_of[value], seen[parts], mass[parts], fill[parts] = parts, value, 0.0, 0
+                part_of[value] = parts
+                seen[parts] = value
+                mass[parts] = 0.0
+                fill[parts] = 0
                 parts += 1
             mass[part_of[value]] += weights[i]
             fill[part_of[value]] += 1
             if tail == previous:
                 new_weights[end - 1] += weights[i]
             else:
-                new_tails[end], new_weights[end], previous = tail, weights[i], tail
+                new_tails[end] = tail
+                new_weights[end] = weights[i]
+                previous = tail
                 end += 1
         if end - written > 1:
             _record(new_blocks, count, end - written, asked, skipped + (parts > 1), block)
-            written, count = end, count + 1
+            written = end
+            count = count + 1
 
         if parts > 1:
             cells[asked, skipped] += split_entropy(mass, parts)
@@ -64,11 +79,13 @@ def advance(
                 first[part] = written if fill[part] > 1 else -1
                 if fill[part] > 1:
                     _record(new_blocks, count, fill[part], asked + 1, skipped, block)
-                    written, count = written + fill[part], count + 1
+                    written = written + fill[part]
+                    count = count + 1
             for i in range(start, stop):
                 part = part_of[answer[tails[i]]]
                 if first[part] >= 0:
-                    new_tails[first[part]], new_weights[first[part]] = shorter[tails[i]], weights[i]
+                    new_tails[first[part]] = shorter[tails[i]]
+                    new_weights[first[part]] = weights[i]
                     first[part] += 1
         for part in range(parts):
             part_of[seen[part]] = -1
@@ -77,5 +94,7 @@ def advance(
 
 @kernel
 def _record(blocks: Ints, at: int, length: int, asked: int, skipped: int, origin: int) -> None:
-    blocks[at, LENGTH], blocks[at, ASKED] = length, asked
-    blocks[at, SKIPPED], blocks[at, ORIGIN] = skipped, origin
+    blocks[at, LENGTH] = length
+    blocks[at, ASKED] = asked
+    blocks[at, SKIPPED] = skipped
+    blocks[at, ORIGIN] = origin

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from leveraged.kernels.jit import Floats, inline_kernel, vector_kernel
+from leveraged.base.arrays import Floats
+from leveraged.kernels.jit import inline_kernel, vector_kernel
 
 _LOG2_E = 1 / math.log(2)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -32,7 +33,8 @@ def term(mass: float) -> float:
     e = (bits - _ROOT_HALF_BITS) >> 52
     m = np.int64(bits - (e << 52)).view(np.float64)
     s = (m - 1) / (m + 1)
-    z, series = s * s, _SERIES[0]
+    z = s * s
+    series = _SERIES[0]
     for coefficient in _SERIES[1:]:
         series = series * z + coefficient
     return float(-mass * (np.int32(e) + s * series))
@@ -68,7 +70,8 @@ def complement_term(rest: float) -> float:
 @vector_kernel
 def law_entropies(laws: Floats) -> Floats:
     """`law_entropy` of each column."""
-    totals, rests = np.zeros(laws.shape[1]), np.zeros(laws.shape[1])
+    totals = np.zeros(laws.shape[1])
+    rests = np.zeros(laws.shape[1])
     for law in laws:
         for i in range(law.size):
             mass = law[i] if law[i] <= 0.75 else 0.0
@@ -85,12 +88,14 @@ def split_entropy(masses: Floats, parts: int) -> float:
 
     The largest part is priced through the sum of the others, so a part of 1e-300 is not lost.
     """
-    largest, rest = masses[0], 0.0
+    largest = masses[0]
+    rest = 0.0
     top = 0
     for i in range(1, parts):
         rest += min(largest, masses[i])
         if masses[i] > largest:
-            largest, top = masses[i], i
+            largest = masses[i]
+            top = i
     whole = largest + rest
     nats = largest * math.log1p(rest / largest)
     for i in range(parts):

@@ -5,7 +5,8 @@ Up to negation, the AND of two normal functions or their negations is one of the
 
 import numpy as np
 
-from leveraged.kernels.jit import Ints, Mask, inline_kernel, kernel
+from leveraged.base.arrays import Ints, Mask
+from leveraged.kernels.jit import inline_kernel, kernel
 
 
 @inline_kernel
@@ -16,7 +17,8 @@ def _gate(a: int, b: int, kind: int) -> int:
 @kernel
 def _next_gates(signals: Ints, count: int, first: int, stamps: Ints, stamp: int, out: Ints) -> int:
     """List, once each, the new functions of two signals, of which one is from `first` on."""
-    stamps[0], found = stamp, 0
+    stamps[0] = stamp
+    found = 0
     for i in range(count):
         stamps[signals[i]] = stamp
     for i in range(first, count):
@@ -35,16 +37,22 @@ def successors(sets: Ints, inputs: Ints, images: Ints) -> Ints:
 
     `images[f >> 1]` holds f under every input relabeling.
     """
-    size, count = sets.shape[1] + 1, len(inputs) + sets.shape[1]
-    grown, total = np.empty((len(sets) * 2 * count * count, size), np.uint16), 0
-    signals, options = np.empty(count + 1, np.int64), np.empty(2 * count * count + 1, np.int64)
-    stamps, image = np.full(2 * len(images), -1), np.empty(size, np.uint16)
+    size = sets.shape[1] + 1
+    count = len(inputs) + sets.shape[1]
+    grown = np.empty((len(sets) * 2 * count * count, size), np.uint16)
+    total = 0
+    signals = np.empty(count + 1, np.int64)
+    options = np.empty(2 * count * count + 1, np.int64)
+    stamps = np.full(2 * len(images), -1)
+    image = np.empty(size, np.uint16)
     least = np.empty(images.shape[1], np.uint16)
     for at in range(len(sets)):
         for i in range(count):
             signals[i] = inputs[i] if i < len(inputs) else sets[at, i - len(inputs)]
         for option in range(_next_gates(signals, count, 0, stamps, at, options)):
-            signals[count], least[:], grown[total] = options[option], 65535, 65535
+            signals[count] = options[option]
+            least[:] = 65535
+            grown[total] = 65535
             for i in range(len(inputs), count + 1):
                 for way in range(len(least)):
                     least[way] = min(least[way], images[signals[i] >> 1, way])
@@ -53,9 +61,11 @@ def successors(sets: Ints, inputs: Ints, images: Ints) -> Ints:
                 if least[way] != lowest:
                     continue
                 for i in range(size):  # Insertion sort.
-                    value, j = images[signals[len(inputs) + i] >> 1, way], i
+                    value = images[signals[len(inputs) + i] >> 1, way]
+                    j = i
                     while j and image[j - 1] > value:
-                        image[j], j = image[j - 1], j - 1
+                        image[j] = image[j - 1]
+                        j = j - 1
                     image[j] = value
                 i = 0
                 while i < size - 1 and image[i] == grown[total, i]:
@@ -74,11 +84,16 @@ def finish(sets: Ints, inputs: Ints, extra: int, class_of: Ints, found: Ints) ->
     `class_of[f, g]` is the class with outputs f and g, or -1 if it is not wanted; with one output
     it has one column. The last gate is an output. With one output it reads the gate before it.
     """
-    base, single = len(inputs) + sets.shape[1], class_of.shape[1] == 1
-    count, wanted = base + extra, (class_of >= 0).ravel()
+    base = len(inputs) + sets.shape[1]
+    single = class_of.shape[1] == 1
+    count = base + extra
+    wanted = (class_of >= 0).ravel()
     signals = np.zeros(count + 1, np.int64)
-    firsts, seconds = np.zeros(4 * count * count, np.int64), np.zeros(4 * count * count, np.int64)
-    stamps, tried, stamp = np.full(len(class_of), -1), np.full(len(class_of), -1, np.int32), 0
+    firsts = np.zeros(4 * count * count, np.int64)
+    seconds = np.zeros(4 * count * count, np.int64)
+    stamps = np.full(len(class_of), -1)
+    tried = np.full(len(class_of), -1, np.int32)
+    stamp = 0
     for at in range(len(sets)):
         for i in range(base):
             signals[i] = inputs[i] if i < len(inputs) else sets[at, i - len(inputs)]
@@ -103,7 +118,8 @@ def finish(sets: Ints, inputs: Ints, extra: int, class_of: Ints, found: Ints) ->
                 for way in range(4 * base):  # Or the three form a chain.
                     second = _gate(a, signals[way >> 2], way & 3)
                     if tried[second] != at:
-                        tried[second], hit = at, False
+                        tried[second] = at
+                        hit = False
                         for i in range(base):
                             hit |= _any_wanted(second, signals[i], wanted)
                         if hit:
@@ -113,14 +129,16 @@ def finish(sets: Ints, inputs: Ints, extra: int, class_of: Ints, found: Ints) ->
 
 @kernel
 def _any_wanted(a: int, b: int, wanted: Mask) -> bool:
-    x, y = np.uint64(a), np.uint64(b)
+    x = np.uint64(a)
+    y = np.uint64(b)
     return wanted[x & y] | wanted[x & ~y] | wanted[~x & y] | wanted[x | y]
 
 
 @kernel
 def _close(signals: Ints, wanted: Mask, class_of: Ints, found: Ints) -> None:
     """Try every last gate. `signals` ends with its place, and then a spare 0."""
-    count, width = len(signals) - 1, class_of.shape[1]
+    count = len(signals) - 1
+    width = class_of.shape[1]
     for i in range(1, count - 1):
         for way in range(4 * i):
             last = signals[count - 1] = _gate(signals[i], signals[way >> 2], way & 3)

@@ -6,8 +6,9 @@ Asking lowers a digit, so ascending order meets every state after those that fol
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.kernels.entropy import split_entropy
-from leveraged.kernels.jit import Floats, Ints, Mask, kernel
+from leveraged.kernels.jit import kernel
 
 
 @kernel
@@ -26,15 +27,20 @@ def induce(
 
     A question that may not be asked has a cost past the budget.
     """
-    digits, strides = np.empty(sizes.size, np.int64), np.empty(sizes.size, np.int64)
-    parts, stride, asked = np.empty(sizes.max()), 1, 0
+    digits = np.empty(sizes.size, np.int64)
+    strides = np.empty(sizes.size, np.int64)
+    parts = np.empty(sizes.max())
+    stride = 1
+    asked = 0
     for column in range(sizes.size):
-        strides[column], digits[column] = stride, start // stride % (sizes[column] + 1)
+        strides[column] = stride
+        digits[column] = start // stride % (sizes[column] + 1)
         stride *= sizes[column] + 1
         asked += digits[column] < sizes[column]
     for state in range(start, stop):
         if asked <= steps and masses[state] > 0:
-            left, best = budget, np.inf
+            left = budget
+            best = np.inf
             for column in range(sizes.size):
                 left -= costs[column] if digits[column] < sizes[column] else 0.0
             for column in range(sizes.size if asked < steps else 0):

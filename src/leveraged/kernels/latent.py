@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from leveraged.kernels.jit import Floats, Ints, vector_kernel
+from leveraged.base.arrays import Floats, Ints
+from leveraged.kernels.jit import vector_kernel
 
 
 @vector_kernel
@@ -17,8 +18,10 @@ def expected_counts(
 ) -> tuple[Floats, Floats, float]:
     """The rows expected in each class, and with each answer; and the log likelihood in nats."""
     classes = len(log_weights)
-    members, answers = np.zeros(classes), np.zeros(log_laws.shape)
-    shares, likelihood = np.empty(classes), 0.0
+    members = np.zeros(classes)
+    answers = np.zeros(log_laws.shape)
+    shares = np.empty(classes)
+    likelihood = 0.0
     for row in range(len(slots)):
         for c in range(classes):
             shares[c] = log_weights[c]
@@ -26,7 +29,8 @@ def expected_counts(
             if slot >= 0:
                 for c in range(classes):
                     shares[c] += log_laws[slot, c]
-        top, total = shares.max(), 0.0
+        top = shares.max()
+        total = 0.0
         for c in range(classes):
             shares[c] = math.exp(shares[c] - top) if shares[c] > top - 20 else 0.0
             total += shares[c]

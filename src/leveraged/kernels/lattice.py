@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints
 from leveraged.kernels.entropy import term_sum
-from leveraged.kernels.jit import Floats, Ints, inline_kernel, kernel
+from leveraged.kernels.jit import inline_kernel, kernel
 
 _QUEUE = 512
 
@@ -22,7 +23,8 @@ def sum_out(source: Floats, stride: int, size: int, target: Floats) -> None:
     # Unsigned indices cannot wrap around, which lets the inner loops vectorize.
     step = np.uint64(stride)
     for run in range(target.size // stride):
-        read, write = np.uint64(run * size * stride), np.uint64(run * stride)
+        read = np.uint64(run * size * stride)
+        write = np.uint64(run * stride)
         for j in range(step):
             target[write + j] = source[read + j] + source[read + step + j]
         for answer in range(2, size):
@@ -52,11 +54,16 @@ def sweep(masses: Floats, sizes: Ints, largest: int, first: int, last: int) -> F
         base[depth + 1] = base[depth] + (masses.size >> depth) + _QUEUE
     buffer = np.empty(base[-1])
     # By depth: where the latest marginal lies, the next axis to drop, and that axis's stride.
-    start, stop = base.copy(), base.copy()
-    next_axis, stride = np.zeros(axes + 1, np.int64), np.ones(axes + 1, np.int64)
-    next_axis[0], stride[0], depth = first, sizes[:first].prod(), 0
+    start = base.copy()
+    stop = base.copy()
+    next_axis = np.zeros(axes + 1, np.int64)
+    stride = np.ones(axes + 1, np.int64)
+    next_axis[0] = first
+    stride[0] = sizes[:first].prod()
+    depth = 0
     while depth >= 0:
-        axis, below = next_axis[depth], depth + 1
+        axis = next_axis[depth]
+        below = depth + 1
         # The axes passed over stay for good.
         if axis == (axes if depth else last) or axis - depth > largest:
             depth -= 1
@@ -81,7 +88,9 @@ def sweep(masses: Floats, sizes: Ints, largest: int, first: int, last: int) -> F
 @kernel
 def sweep_entries(sizes: Ints, largest: int) -> float:
     """How many sums and entropy terms `sweep` takes."""
-    patterns, sums = np.zeros(largest + 1), 0.0  # By k, the ways to answer k of the axes so far.
+    # By k, the ways to answer k of the axes so far.
+    patterns = np.zeros(largest + 1)
+    sums = 0.0
     patterns[0] = 1.0
     for size in sizes:
         sums = sums * size + (size - 1) * patterns.sum()

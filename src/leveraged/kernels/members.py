@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.kernels.entropy import complement_term, term
-from leveraged.kernels.jit import Floats, Ints, Mask, kernel, vector_kernel
+from leveraged.kernels.jit import kernel, vector_kernel
 
 
 @kernel
@@ -22,7 +23,8 @@ def select(
     codes: Ints, rows: Ints, bounds: Ints, parents: Ints, columns: Ints, answers: Ints
 ) -> tuple[Ints, Ints]:
     """New `rows` and `bounds`: of each parent, the rows with that answer, or all at column -1."""
-    new_rows, new_bounds = np.empty(0, np.int64), np.zeros(len(parents) + 1, np.int64)
+    new_rows = np.empty(0, np.int64)
+    new_bounds = np.zeros(len(parents) + 1, np.int64)
     for filling in (False, True):
         count = 0
         for child, parent in enumerate(parents):
@@ -61,8 +63,10 @@ def _drops(
     """
     weights /= weights.sum()
     laws = np.zeros((len(codes), size))
-    major, slot = np.zeros(len(codes), np.int64), np.zeros(size, np.int64)
-    ends, minors = np.zeros(len(codes) + 1, np.int64), np.empty(len(codes) * (size - 1))
+    major = np.zeros(len(codes), np.int64)
+    slot = np.zeros(size, np.int64)
+    ends = np.zeros(len(codes) + 1, np.int64)
+    minors = np.empty(len(codes) * (size - 1))
     varying = np.empty(len(codes), np.int64)
     count = width = 0
     for column in range(len(codes)):
@@ -75,13 +79,16 @@ def _drops(
                     minors[width] = laws[column, answer]
                     width += 1
             if width > ends[count]:
-                varying[count], ends[count + 1] = column, width
+                varying[count] = column
+                ends[count + 1] = width
                 count += 1
-    minors, ends = minors[:width], ends[: count + 1]
+    minors = minors[:width]
+    ends = ends[: count + 1]
 
     table = np.zeros((len(block), width), np.uint8)
     for target in range(count):
-        column, place = varying[target], ends[target]
+        column = varying[target]
+        place = ends[target]
         for answer in range(size):
             slot[answer] = place
             place += laws[column, answer] > 0 and answer != major[column]
@@ -89,7 +96,9 @@ def _drops(
             if codes[column, block[at]] != major[column]:
                 table[at, slot[codes[column, block[at]]]] = 1
 
-    joint, others, rests = np.empty(width), np.empty(width), np.empty(count)
+    joint = np.empty(width)
+    others = np.empty(width)
+    rests = np.empty(count)
     before = _entropy(minors, 1.0, ends, rests)
     for column in range(len(codes)):
         if not asks[column]:
@@ -110,7 +119,8 @@ def _drops(
             for i in range(width):
                 others[i] = max(others[i] - joint[i], 0.0)
             after += _entropy(joint, mass, ends, rests)
-            own, lesser = own + term(mass), lesser + mass
+            own = own + term(mass)
+            lesser = lesser + mass
         if lesser > 0:
             drop = before - after - _entropy(others, laws[column, major[column]], ends, rests)
             drop = drop if drop > 1e-12 * before else 0.0  # Below that it is rounding.
@@ -120,7 +130,8 @@ def _drops(
 @vector_kernel
 def _entropy(minors: Floats, mass: float, ends: Ints, rests: Floats) -> float:
     """`mass` times the table entropy of a part whose minor answers weigh `minors`."""
-    total, scale = 0.0, 1 / max(mass, 1e-308)
+    total = 0.0
+    scale = 1 / max(mass, 1e-308)
     if len(minors) == len(rests):  # One minor answer a column.
         for i in range(len(minors)):
             total += term(minors[i] * scale) + complement_term(minors[i] * scale)

@@ -11,8 +11,9 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.kernels.entropy import complement_term, term
-from leveraged.kernels.jit import Floats, Ints, Mask, inline_kernel, kernel
+from leveraged.kernels.jit import inline_kernel, kernel
 
 
 @inline_kernel
@@ -37,11 +38,16 @@ def lowest_bits(columns: Ints) -> Ints:
 @kernel
 def eliminate(columns: Ints, lowest: Ints, values: Ints, asked: int, first: int) -> None:
     """Clear the asked column's lowest bit from all columns from `first` on; `values` go along."""
-    bit, words = lowest[asked], columns.shape[1]
+    bit = lowest[asked]
+    words = columns.shape[1]
     if bit == 64 * words:
         return
-    word, shift, value = bit >> 6, np.uint64(bit & 63), values[asked]
-    pivot, hits, count = columns[asked].copy(), np.empty(len(columns) + 1, np.uint32), 0
+    word = bit >> 6
+    shift = np.uint64(bit & 63)
+    value = values[asked]
+    pivot = columns[asked].copy()
+    hits = np.empty(len(columns) + 1, np.uint32)
+    count = 0
     for at in range(first, len(columns)):  # Listed without a branch, which would be a coin toss.
         hits[count] = at
         count += np.int64(columns[at, word] >> shift & np.uint64(1))  # type: ignore[assignment]
@@ -61,7 +67,8 @@ def fresh_entropies(weights: Floats, ranks: Ints, bits: Floats) -> None:
     T_d = Σ_e≥d w_e 2^(r_d - r_e). Below c, the classes all predict one answer, and the rest toss.
     """
     classes = len(weights)
-    tails, shrink = np.zeros(classes + 1), np.zeros(classes + 1)
+    tails = np.zeros(classes + 1)
+    shrink = np.zeros(classes + 1)
     for d in range(classes - 1, -1, -1):
         shrink[d] = math.ldexp(1.0, ranks[d - 1] - ranks[d]) if d else 0.0
         tails[d] = weights[d] + shrink[d + 1] * tails[d + 1]
@@ -69,7 +76,8 @@ def fresh_entropies(weights: Floats, ranks: Ints, bits: Floats) -> None:
     bits[classes] = 0.0
     for c in range(classes - 1, -1, -1):
         tossing += (1 - shrink[c]) * tails[c]
-        bits[c], share = tossing, tails[c]
+        bits[c] = tossing
+        share = tails[c]
         for d in range(c - 1, -1, -1):
             share *= shrink[d + 1]
             if share <= 1e-30 * bits[c]:
@@ -79,14 +87,17 @@ def fresh_entropies(weights: Floats, ranks: Ints, bits: Floats) -> None:
 
 
 @kernel
-def order_books(columns: Ints, targets: Mask, steps: int, level: Ints, weights: Floats) -> Floats:
+def order_bits(columns: Ints, targets: Mask, steps: int, level: Ints, weights: Floats) -> Floats:
     """Ask the first `steps` columns in turn, and spoil them all.
 
     By step: its surprisal, the entropy left in the targets, its surprisal if the class were told.
     """
-    books, lowest = np.zeros((3, steps + 1)), lowest_bits(columns)
-    ranks, bits = np.zeros(len(weights), np.int64), np.empty(len(weights) + 1)
-    values, counts = np.zeros(len(columns), np.int64), np.empty(len(weights) + 1, np.int64)
+    books = np.zeros((3, steps + 1))
+    lowest = lowest_bits(columns)
+    ranks = np.zeros(len(weights), np.int64)
+    bits = np.empty(len(weights) + 1)
+    values = np.zeros(len(columns), np.int64)
+    counts = np.empty(len(weights) + 1, np.int64)
     for step in range(steps + 1):
         fresh_entropies(weights, ranks, bits)
         counts[:] = 0

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.kernels.entropy import split_entropy
-from leveraged.kernels.jit import Floats, Ints, Mask, kernel
+from leveraged.kernels.jit import kernel
 
 
 @kernel
@@ -49,16 +50,20 @@ def group(answers: Ints, block: Ints, place: Ints, ends: Ints) -> int:
 
 
 @kernel
-def order_books(
+def order_bits(
     codes: Ints, weights: Floats, size: int, order: Ints, targets: Mask
 ) -> tuple[Floats, Floats]:
     """The expected surprisal of each step of `order`, and the entropy left in `targets` after it.
 
     A block is read once, however many steps pass before one splits it.
     """
-    surprisal, remaining = np.zeros(order.size + 1), np.zeros(order.size + 1)
-    mass, parts, entropies = np.zeros(size), np.empty(size), np.empty(len(codes))
-    place, ends = np.zeros(size, np.int64), np.empty(size, np.int64)
+    surprisal = np.zeros(order.size + 1)
+    remaining = np.zeros(order.size + 1)
+    mass = np.zeros(size)
+    parts = np.empty(size)
+    entropies = np.empty(len(codes))
+    place = np.zeros(size, np.int64)
+    ends = np.empty(size, np.int64)
     rows = np.arange(weights.size)
     pending = [(0, weights.size, 0)]
     while pending:
@@ -85,9 +90,14 @@ def order_books(
 @kernel
 def entropies_given(codes: Ints, weights: Floats, size: int, answers: Ints) -> Floats:
     """(Q,): the entropy of each column, given each row's entry in `answers`."""
-    mass, parts, entropies = np.zeros(size), np.empty(size), np.empty(len(codes))
-    place, ends = np.zeros(size, np.int64), np.empty(size, np.int64)
-    rows, total, start = np.arange(weights.size), np.zeros(len(codes)), 0
+    mass = np.zeros(size)
+    parts = np.empty(size)
+    entropies = np.empty(len(codes))
+    place = np.zeros(size, np.int64)
+    ends = np.empty(size, np.int64)
+    rows = np.arange(weights.size)
+    total = np.zeros(len(codes))
+    start = 0
     for part in range(group(answers, rows, place, ends)):
         if ends[part] - start > 1:
             block_entropies(codes, weights, rows[start : ends[part]], mass, parts, entropies)

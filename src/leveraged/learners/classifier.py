@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.errors import (
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import (
     InputError,
     listing,
     missing_extra,
@@ -17,12 +18,11 @@ from leveraged.core.errors import (
     unknown,
     whole_number,
 )
-from leveraged.core.journal import fingerprint
-from leveraged.core.model import Model
 from leveraged.core.space import Space
-from leveraged.kernels.jit import Floats, Ints
 from leveraged.learners.description import describe
+from leveraged.learners.sequential import SequentialLearner
 from leveraged.learners.silence import silenced
+from leveraged.parallel.checkpoints import fingerprint
 
 _FEWEST_ANSWERS = 2  # No fit is tried before two different answers.
 _USUAL_REMEDY = (
@@ -37,7 +37,7 @@ _REMEDIES = {
 }
 
 
-class Classifier(Model):
+class Classifier(SequentialLearner):
     """A scikit-learn classifier that predicts each question's answer from its features.
 
     Until it has `warmup` answers, of two kinds or more, Laplace's rule stands in. That rule also

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from leveraged.core.errors import InputError, missing_extra, note, unknown, whole_number
-from leveraged.core.journal import AddedSetting
-from leveraged.core.model import Model
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError, missing_extra, note, unknown, whole_number
 from leveraged.core.space import Space
-from leveraged.kernels.jit import Floats, Ints
 from leveraged.learners.prompts import Ending, Prompts, Template, shared_length
+from leveraged.learners.sequential import SequentialLearner
+from leveraged.parallel.checkpoints import AddedSetting
 
 _DTYPES = ("float32", "float16", "bfloat16", "auto")
 _SAMPLED_QUESTIONS = 4  # Their examples give the tokens on which packing is checked.
 _SCORING = 2  # Raised by any correction that changes the figures of stored runs.
 
 
-class LanguageModel(Model):
+class LanguageModel(SequentialLearner):
     """A causal language model that reads a preamble, its examples so far, and a question.
 
     Bit strings are written with spaces, so that each bit is a token.

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 import transformers
 
-from leveraged.core.errors import InputError
-from leveraged.kernels.jit import Floats, Mask
+from leveraged.base.arrays import Floats, Mask
+from leveraged.base.errors import InputError
 from leveraged.learners import pretrained
 from leveraged.learners.prompts import Ending
 

@@ -9,7 +9,7 @@ from typing import Any
 import torch
 import transformers
 
-from leveraged.core.errors import InputError, listing
+from leveraged.base.errors import InputError, listing
 
 # What the configurations of transformers call these. Many other names are aliases of the first.
 _CONTEXT_NAMES = ("max_position_embeddings", "max_seq_len", "max_target_positions")

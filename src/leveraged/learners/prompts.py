@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
-from leveraged.core.errors import InputError
+from leveraged.base.errors import InputError
 from leveraged.core.space import Space
 
 History: TypeAlias = Sequence[tuple[int, int]]
@@ -105,7 +105,8 @@ class Prompts:
         """The most tokens that the text has with 1, 2, ... of the unasked questions answered."""
         past = self._template.past(history)
         asked = {column for column, _ in history}
-        before, after = self._first_example, self._followers[0]
+        before = self._first_example
+        after = self._followers[0]
         around = len(self._tokenizer.encode([before + after])[0])
         longest = []
         starts = []  # The first example follows the past, and may have other tokens there.

@@ -1,11 +1,13 @@
 """Priors: learners that can also draw a truth."""
 
+import importlib
+from typing import Any
+
 from leveraged.priors.blocks import MDS, Blocks, Clique, Parity
 from leveraged.priors.catalog import Catalog
 from leveraged.priors.coins import Coins
 from leveraged.priors.dense import Dense
 from leveraged.priors.exchangeable import Exchangeable
-from leveraged.priors.fitted import Fitted
 from leveraged.priors.gibbs import Gibbs, Occam, Occamer, Pragmatist
 from leveraged.priors.guide import Guide
 from leveraged.priors.linear import Linear
@@ -16,7 +18,7 @@ from leveraged.priors.spike import Spike
 from leveraged.priors.uniform import Uniform
 
 # The families that a spec can name, each with an example. A spec's keys are the class's arguments.
-_FAMILIES: dict[str, tuple[type, str]] = {
+FAMILIES: dict[str, tuple[type, str]] = {
     "guide": (Guide, "guide"),
     "uniform": (Uniform, "uniform:n=3,m=2"),
     "spike": (Spike, "spike:n=8,p=0.3"),
@@ -59,3 +61,14 @@ __all__ = [
     "Spike",
     "Uniform",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`Fitted` is public under this name, and lives in `fitting`, which builds on this package."""
+    if name != "Fitted":
+        raise AttributeError(f"module 'leveraged.priors' has no attribute {name!r}")
+    return importlib.import_module("leveraged.fitting.fitted").Fitted
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.core.belief import normalized
-from leveraged.core.errors import InputError, real_number, whole_number
-from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints
+from leveraged.parallel.workers import Workers
 from leveraged.priors.dense import Dense
 from leveraged.routes.sweep import sweep_route
 
@@ -55,7 +55,8 @@ class Listed(BlockLaw):
 
     def __init__(self, m: int, weights: ArrayLike) -> None:
         self._dense = Dense(weights, answers=2**m)
-        self.m, self.r = m, len(self._dense.space)
+        self.m = m
+        self.r = len(self._dense.space)
 
     def log2_chances(self, patterns: Ints) -> Floats:
         table = self._dense.probabilities.reshape((2**self.m,) * self.r, order="F")
@@ -89,7 +90,8 @@ class Clique(BlockLaw):
     even = True
 
     def __init__(self, m: int, r: int, nu: Sequence[float] | None = None) -> None:
-        self.m, self.r = m, whole_number("r", r, 1, MOST_BLOCK)
+        self.m = m
+        self.r = whole_number("r", r, 1, MOST_BLOCK)
         self._nu = normalized(np.ones(2**m) if nu is None else nu)
         if len(self._nu) != 2**m:
             raise InputError(f"nu has {len(self._nu)} weights. Give one an answer: {2**m}.")
@@ -118,12 +120,11 @@ class _Determined(BlockLaw):
 
     def log2_chances(self, patterns: Ints) -> Floats:
         counts = (patterns >= 0).sum(axis=1)
-        logs, over = (
-            -self.m * np.minimum(counts, self.k).astype(float),
-            np.flatnonzero(counts > self.k),
-        )
+        logs = -self.m * np.minimum(counts, self.k).astype(float)
+        over = np.flatnonzero(counts > self.k)
         for known, rows in _by_known(patterns[over]):
-            places, seen = np.flatnonzero(known)[: self.k], patterns[over[rows]]
+            places = np.flatnonzero(known)[: self.k]
+            seen = patterns[over[rows]]
             fits = (self._completed(places, seen[:, places]) == seen)[:, known].all(axis=1)
             logs[over[rows][~fits]] = -np.inf
         return np.asarray(logs)
@@ -140,8 +141,10 @@ class Parity(_Determined):
     """The answers XOR to `coset`."""
 
     def __init__(self, m: int, r: int, coset: int = 0) -> None:
-        self.m, self.r = m, whole_number("r", r, 2, MOST_BLOCK)
-        self.k, self._coset = r - 1, whole_number("coset", coset, 0, 2**m - 1)
+        self.m = m
+        self.r = whole_number("r", r, 2, MOST_BLOCK)
+        self.k = r - 1
+        self._coset = whole_number("coset", coset, 0, 2**m - 1)
 
     def _completed(self, places: Ints, answers: Ints) -> Ints:
         blocks = (np.bitwise_xor.reduce(answers, axis=1) ^ self._coset)[:, None].repeat(self.r, 1)
@@ -173,7 +176,8 @@ class TiltedParity(BlockLaw):
     """Bits that are 1 with chance `theta`, given that they XOR to `coset`."""
 
     def __init__(self, r: int, theta: float, coset: int) -> None:
-        self.m, self.r = 1, whole_number("r", r, 2, MOST_BLOCK)
+        self.m = 1
+        self.r = whole_number("r", r, 2, MOST_BLOCK)
         self._theta = real_number("theta", theta, 1e-6, 1 - 1e-6)
         self._coset = whole_number("coset", coset, 0, 1)
 
@@ -181,7 +185,8 @@ class TiltedParity(BlockLaw):
         def can_close(left: ArrayLike, parity: ArrayLike) -> Floats:
             return np.log2(1 + (-1.0) ** parity * (1 - 2 * self._theta) ** left)  # type: ignore[operator]
 
-        known, ones = np.asarray(known), np.asarray(ones)
+        known = np.asarray(known)
+        ones = np.asarray(ones)
         logs = ones * math.log2(self._theta) + (known - ones) * math.log2(1 - self._theta)
         closing = can_close(self.r - known, ones + self._coset) - can_close(self.r, self._coset)
         return logs + closing
@@ -201,7 +206,10 @@ class Lapse(BlockLaw):
     """Another law, replaced by uniform answers with chance `lapse`."""
 
     def __init__(self, law: BlockLaw, lapse: float) -> None:
-        self.m, self.r, self._law, self._lapse = law.m, law.r, law, lapse
+        self.m = law.m
+        self.r = law.r
+        self._law = law
+        self._lapse = lapse
 
     def _mixed(self, logs: Floats, known: Ints | int) -> Floats:
         uniform = math.log2(self._lapse) - self.m * known

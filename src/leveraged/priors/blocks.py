@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import InputError, real_number
+from leveraged.base.keys import call_by_name
 from leveraged.core.belief import column_entropies
-from leveraged.core.errors import InputError, real_number
-from leveraged.core.keys import call_by_name
+from leveraged.core.hooks import HasDrops, HasExactCurve, HasLimit, Route
 from leveraged.core.ledger import difference
-from leveraged.core.profile import HasLimit, Profile
-from leveraged.core.protocols import HasDrops, HasExactCurve, Route
+from leveraged.core.profile import Profile
 from leveraged.core.space import Space
-from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
-from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.parallel.workers import Workers
 from leveraged.priors.block_laws import LAWS, BlockLaw, complete, next_laws
 from leveraged.priors.family import Family, closed_form
 
@@ -52,10 +52,8 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
             raise InputError(f"The shares add up to {sum(shares):g}. Keep them to 1 in all.")
         spare = max(0.0, 1 - sum(shares)) / max(1, len(block) - len(shares))
         for keys in map(dict, block):
-            share, lapse = (
-                keys.pop("share", spare),
-                real_number("lapse", keys.pop("lapse", 0), 0, 1),
-            )
+            share = keys.pop("share", spare)
+            lapse = real_number("lapse", keys.pop("lapse", 0), 0, 1)
             law = call_by_name("law", keys.pop("law", ""), LAWS, keys, m)
             law = law.with_lapse(lapse) if lapse else law
             if law.r > len(self.space):
@@ -89,7 +87,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
             matrix[:, columns] = _matrix(law, pattern)[:, None]
         return matrix
 
-    def _drops(self, targets: Mask) -> Floats:
+    def expected_drops(self, targets: Mask) -> Floats:
         drops = np.empty(len(self.space))
         for law, pattern, columns in self._states():
             drops[columns] = targets[columns] @ _information(law, pattern)
@@ -112,7 +110,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         )
         return np.asarray(sum(parts))
 
-    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+    def exact_curve(self, upto: int, workers: Workers) -> Route | None:
         if (self._known >= 0).any():
             return None
         questions = len(self.space)
@@ -122,7 +120,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         )
         return closed_form(np.asarray(increments / questions), questions, upto)
 
-    def _profile(self) -> Profile:
+    def limit_profile(self) -> Profile:
         """As n grows, each partner is known with chance t, and the blocks observed do not count."""
         parts = [kind.share * kind.increments for kind in self._types]
 
@@ -140,7 +138,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
 
         return Profile(float(sum(part[0] for part in parts)), gamma, 0.0, slope)
 
-    def _resized(self, n: int) -> "Blocks":
+    def resized(self, n: int) -> "Blocks":
         """The blocks observed become the first of their type."""
         prior = Blocks(n, self._m, block=self._block)
         for old, new in zip(self._types, prior._types, strict=True):
@@ -212,7 +210,8 @@ def _hypergeometric(increments: Floats, questions: int) -> Floats:
         """log(ℓ - step), and 0 where that is no number: those terms are left out below."""
         return logs[partners - step : partners - step + questions]
 
-    log_chance, total = np.zeros(questions), np.zeros(questions)
+    log_chance = np.zeros(questions)
+    total = np.zeros(questions)
     for step in range(partners):
         log_chance += log_less(step)[::-1] - math.log(questions - 1 - step)
     for known, increment in enumerate(np.trim_zeros(increments, "b")):
@@ -237,7 +236,8 @@ def _matrix(law: BlockLaw, pattern: tuple[int, ...]) -> Floats:
 def _information(law: BlockLaw, pattern: tuple[int, ...]) -> Floats:
     """(r, r): the mutual information of every two answers of a block."""
     matrix = _matrix(law, pattern)
-    before, after = column_entropies(matrix), np.zeros((law.r, law.r))
+    before = column_entropies(matrix)
+    after = np.zeros((law.r, law.r))
     for row, place in zip(*np.nonzero(matrix), strict=True):
         told = (*pattern[:place], int(row), *pattern[place + 1 :])
         after[place] += matrix[row, place] * column_entropies(_matrix(law, told))

@@ -8,37 +8,39 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import InputError, unknown
+from leveraged.base.memory import capacity
+from leveraged.base.time_limits import QUICK_SECONDS
+from leveraged.base.words import count
+from leveraged.core.batches import BeliefBatch
 from leveraged.core.belief import impossible, normalized
-from leveraged.core.crowd import Crowd, HasCrowd
-from leveraged.core.errors import InputError, unknown
-from leveraged.core.memory import capacity
-from leveraged.core.protocols import (
-    Books,
+from leveraged.core.hooks import (
+    ExpectedBits,
+    HasBatch,
     HasExactCurve,
+    HasExactOrder,
     HasLabels,
-    HasOrderBooks,
     HasPairInformation,
     HasVector,
     Route,
-    Tabled,
 )
 from leveraged.core.space import count_maps
-from leveraged.core.table import Table, literal_table
-from leveraged.core.words import count
-from leveraged.core.workers import Workers
+from leveraged.core.table_info import FromTable, TableInfo
 from leveraged.kernels.entropy import law_entropy
-from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.parallel.workers import Workers
 from leveraged.routes.recursion import recursion_route
-from leveraged.routes.row_crowd import RowCrowd
-from leveraged.routes.rows import Rows
+from leveraged.routes.row_batch import RowBatch
+from leveraged.routes.rows import BYTES_PER_MAP, Rows, listed_vector
 from leveraged.routes.sweep import sweep_route, sweep_seconds
+from leveraged.tables.table import Table, literal_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class Catalog(
-    Tabled, HasLabels, HasExactCurve, HasOrderBooks, HasPairInformation, HasCrowd, HasVector
+    FromTable, HasLabels, HasExactCurve, HasExactOrder, HasPairInformation, HasBatch, HasVector
 ):
     """The rows of `table` are the maps and its columns the questions.
 
@@ -56,11 +58,12 @@ class Catalog(
     ) -> None:
         table = literal_table(table, weight, label, ignore)
         self.space, self._codes = table.encoded(missing_is_answer=True)
-        self.probabilities, self._labels = normalized(table.counts), table.labels
+        self.probabilities = normalized(table.counts)
+        self._labels = table.labels
         self._keep(self.probabilities > 0)
         rows = count(len(self._labels), "row")
-        self._caveats = (f"The table was read as a catalog: its {rows} are all there is.",)
-        self.notes = (*table.notes, *self._caveats)
+        caveat = f"The table was read as a catalog: its {rows} are all there is."
+        self._table_info = TableInfo(notes=(*table.notes, caveat), caveats=(caveat,))
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -105,7 +108,8 @@ class Catalog(
         return law_entropy(self._rows.weights)
 
     def _keep(self, rows: Mask) -> None:
-        self._codes, self._labels = self._codes.compress(rows, axis=1), self._labels[rows]
+        self._codes = self._codes.compress(rows, axis=1)
+        self._labels = self._labels[rows]
         self.probabilities = self.probabilities[rows] / self.probabilities[rows].sum()
         vars(self).pop("_rows", None)
 
@@ -113,29 +117,36 @@ class Catalog(
     def _rows(self) -> Rows:
         return Rows(self._codes, self.probabilities, self.space.sizes).merged()
 
-    def _exact_curve(self, upto: int, workers: Workers) -> Route:
+    def exact_curve(self, upto: int, workers: Workers) -> Route:
         route = recursion_route(self._rows, upto, workers)
         sizes = np.maximum(self.space.sizes, 2)
-        fits = 6 * 8 * count_maps(sizes) < capacity()
-        if route.seconds > 0.1 and fits and sweep_seconds(sizes, upto) < route.seconds:
+        fits = BYTES_PER_MAP * count_maps(sizes) < capacity()
+        if route.seconds > QUICK_SECONDS and fits and sweep_seconds(sizes, upto) < route.seconds:
             return sweep_route(Rows(self._codes, self.probabilities, sizes).vector(), sizes, upto)
         return route
 
-    def _order_books(self, order: Ints, targets: Mask) -> Books:
-        return self._rows.order_books(order, targets)
+    def exact_order(self, order: Ints, targets: Mask) -> ExpectedBits:
+        return self._rows.order_bits(order, targets)
 
-    def _order_seconds(self, upto: int) -> float:
+    def exact_order_seconds(self, upto: int) -> float:
         return self._rows.order_seconds(upto)
 
-    def _pair_information(self, columns: Ints) -> Floats:
+    def pair_information(self, columns: Ints) -> Floats:
         rows = self._rows
         return Rows(rows.codes[columns], rows.weights, rows.sizes[columns]).pair_information()
 
-    def _crowd(self) -> Crowd:
-        return RowCrowd.of(self.space, self._rows)
+    def batch(self) -> BeliefBatch:
+        return RowBatch.of(self.space, self._rows)
 
-    def _vector(self) -> Floats:
+    def vector(self) -> Floats:
         return self._rows.vector()
 
     def __repr__(self) -> str:
         return f"<Catalog: {len(self.probabilities):,} rows, Q = {len(self.space)}>"
+
+
+def listed_rows(prior: HasVector, sizes: Ints) -> Rows:
+    """The prior's maps of positive weight. Those of a catalog need no dense vector."""
+    if isinstance(prior, Catalog):
+        return prior._rows
+    return Rows.of_vector(listed_vector(prior, sizes), sizes)

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from leveraged.core.arrays import entries
+from leveraged.base.arrays import Floats, Ints, entries
+from leveraged.base.errors import InputError, real_number
 from leveraged.core.belief import column_entropies
-from leveraged.core.errors import InputError, real_number
 from leveraged.core.profile import Profile, flat
 from leveraged.core.space import Space
-from leveraged.kernels.jit import Floats, Ints
 from leveraged.priors.symmetric import Symmetric, smooth_sequence
 
 _TAYLOR_BELOW = 1e-3  # Under this relative step, five terms give ψ's rise to all digits.
@@ -63,12 +62,11 @@ class Coins(Symmetric):
         _, firsts, repeats = np.unique(self._counts, return_index=True, return_counts=True)
 
         def term(k: int) -> float:
-            seen, bits = np.arange(k + 1), 0.0
+            seen = np.arange(k + 1)
+            bits = 0.0
             for first, times in zip(firsts, repeats, strict=True):
-                own, other = (
-                    self._counts[first] + seen,
-                    np.delete(self._counts, first).sum() + seen[::-1],
-                )
+                own = self._counts[first] + seen
+                other = np.delete(self._counts, first).sum() + seen[::-1]
                 logs = np.append(
                     0.0, np.log(seen[:0:-1] * own[:-1] / (seen[1:] * other[1:])).cumsum()
                 )
@@ -79,7 +77,7 @@ class Coins(Symmetric):
 
         return smooth_sequence(term, count, _known_bias_entropy(self._counts))
 
-    def _profile(self) -> Profile:
+    def limit_profile(self) -> Profile:
         eta0 = float(column_entropies(self._counts / self._counts.sum()))
         return flat(eta0, _known_bias_entropy(self._counts), _bias_information(self._counts))
 

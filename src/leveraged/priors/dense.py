@@ -7,23 +7,33 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import InputError, whole_number
+from leveraged.base.memory import require_memory
+from leveraged.base.time_limits import QUICK_SECONDS
+from leveraged.core.batches import BeliefBatch
 from leveraged.core.belief import impossible, normalized
-from leveraged.core.crowd import Crowd, HasCrowd
-from leveraged.core.errors import InputError, whole_number
-from leveraged.core.memory import require_memory
-from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, HasVector, Route
+from leveraged.core.hooks import (
+    ExpectedBits,
+    HasBatch,
+    HasExactCurve,
+    HasExactOrder,
+    HasVector,
+    Route,
+)
 from leveraged.core.space import Space
-from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
-from leveraged.kernels.jit import Floats, Ints, Mask
-from leveraged.priors.family import Weighs
+from leveraged.parallel.workers import Workers
+from leveraged.priors.family import HasProbability
 from leveraged.routes import marginals, sweep
 from leveraged.routes.recursion import recursion_route
-from leveraged.routes.row_crowd import RowCrowd
-from leveraged.routes.rows import Rows
+from leveraged.routes.row_batch import RowBatch
+from leveraged.routes.rows import BYTES_PER_MAP, Rows
+
+_SPARSE = 64  # With more zeros than this for each map that is left, a list of rows may be quicker.
 
 
-class Dense(Weighs, HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
+class Dense(HasProbability, HasExactCurve, HasExactOrder, HasBatch, HasVector):
     """The vector p_j of all A^Q maps, where map j answers question q with digit q of j in base A.
 
     `weights` need not add up to 1; `answers` is A.
@@ -33,7 +43,7 @@ class Dense(Weighs, HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
         answers = whole_number("answers", answers, 2)
         if isinstance(weights, np.ndarray):  # It may be a view of a file, not yet in memory.
             require_memory(
-                6 * 8 * weights.size,
+                BYTES_PER_MAP * weights.size,
                 f"Working on a dense prior of {weights.size:,} maps",
                 "List the maps of positive weight in a catalog instead.",
             )
@@ -51,7 +61,8 @@ class Dense(Weighs, HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
 
     def matrix(self) -> Floats:
         """(A, Q): the probability of each answer to each question."""
-        rest, columns = self.probabilities, []
+        rest = self.probabilities
+        columns = []
         for size in self.space.sizes:
             by_answer = rest.reshape(size, -1)
             columns.append(by_answer.sum(axis=1))
@@ -82,22 +93,22 @@ class Dense(Weighs, HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
         """H(p): the joint entropy of all answers."""
         return law_entropy(self.probabilities)
 
-    def _exact_curve(self, upto: int, workers: Workers) -> Route:
+    def exact_curve(self, upto: int, workers: Workers) -> Route:
         route = sweep.sweep_route(self.probabilities, self.space.sizes, upto)
-        if route.seconds < 0.1 or not self._is_sparse():
+        if route.seconds < QUICK_SECONDS or not self._is_sparse():
             return route
         return min(route, recursion_route(self._rows(), upto, workers), key=lambda way: way.seconds)
 
-    def _order_books(self, order: Ints, targets: Mask) -> Books:
-        return marginals.order_books(self.probabilities, self.space.sizes, order, targets)
+    def exact_order(self, order: Ints, targets: Mask) -> ExpectedBits:
+        return marginals.order_bits(self.probabilities, self.space.sizes, order, targets)
 
-    def _order_seconds(self, upto: int) -> float:
+    def exact_order_seconds(self, upto: int) -> float:
         return marginals.order_seconds(self.space.sizes)
 
-    def _crowd(self) -> Crowd:
-        return RowCrowd.of(self.space, self._rows())
+    def batch(self) -> BeliefBatch:
+        return RowBatch.of(self.space, self._rows())
 
-    def _vector(self) -> Floats:
+    def vector(self) -> Floats:
         return self.probabilities
 
     def _log2_chances(self, maps: Ints) -> Floats:
@@ -105,7 +116,7 @@ class Dense(Weighs, HasExactCurve, HasOrderBooks, HasCrowd, HasVector):
         return np.log2(self.probabilities[numbers])
 
     def _is_sparse(self) -> bool:
-        return bool(np.count_nonzero(self.probabilities) * 64 < self.probabilities.size)
+        return bool(np.count_nonzero(self.probabilities) * _SPARSE < self.probabilities.size)
 
     def _rows(self) -> Rows:
         return Rows.of_vector(self.probabilities, self.space.sizes)

@@ -5,14 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.arrays import real_array
+from leveraged.base.arrays import Floats, Ints, real_array
+from leveraged.base.errors import InputError
 from leveraged.core.belief import column_entropies, normalized
-from leveraged.core.errors import InputError
-from leveraged.core.profile import HasLimit, Profile, class_information, flat, require_room
-from leveraged.core.protocols import Route
+from leveraged.core.hooks import HasLimit, Route
+from leveraged.core.profile import Profile, class_information, flat, require_room
 from leveraged.core.space import Space
-from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints
+from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
 from leveraged.priors.symmetric import smooth_sequence, symmetric_route
 
@@ -48,7 +47,7 @@ class Exchangeable(Mixture, HasLimit):
         It is their entropy once the law is known, plus what they tell of the law.
         """
         weights, laws = self._distinct_laws()
-        unasked = len(self.space) - self._observed
+        unasked = len(self.space) - self.observed_count
         within = unasked * float(weights @ column_entropies(laws.T))
         between = float(column_entropies(weights))
         if _doubt_bound(weights, laws, unasked) <= _NEGLIGIBLE * (within + between):
@@ -59,7 +58,7 @@ class Exchangeable(Mixture, HasLimit):
         return within + max(0.0, between - float(chances @ column_entropies(posteriors)))
 
     @property
-    def _observed(self) -> int:
+    def observed_count(self) -> int:
         return len(self._known)
 
     def _distinct_laws(self) -> tuple[Floats, Floats]:
@@ -83,22 +82,22 @@ class Exchangeable(Mixture, HasLimit):
 
         return smooth_sequence(term, count, float(weights @ column_entropies(laws.T)))
 
-    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+    def exact_curve(self, upto: int, workers: Workers) -> Route | None:
         try:
-            return symmetric_route(self._increments, len(self.space), self._observed, upto)
+            return symmetric_route(self._increments, len(self.space), self.observed_count, upto)
         except _TooManyTalliesError:
-            return super()._exact_curve(upto, workers)
+            return super().exact_curve(upto, workers)
 
-    def _profile(self) -> Profile:
+    def limit_profile(self) -> Profile:
         weights, laws = self._distinct_laws()
         eta0 = float(column_entropies(weights @ laws))
         level = float(weights @ column_entropies(laws.T))
         return flat(eta0, level, class_information(weights, laws))
 
-    def _resized(self, n: int) -> "Exchangeable":
+    def resized(self, n: int) -> "Exchangeable":
         prior = Exchangeable(n, self._rows, self._shares)
         space = prior.space
-        require_room(self._observed, len(space))
+        require_room(self.observed_count, len(space))
         for column, row in enumerate(self._known.values()):
             prior = prior.observe(space.questions[column], space.answers[column][row])
         return prior

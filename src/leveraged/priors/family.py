@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError
 from leveraged.core.belief import impossible, surprisals
-from leveraged.core.errors import InputError
-from leveraged.core.protocols import Books, HasVector, Route
+from leveraged.core.hooks import ExpectedBits, HasVector, Route
 from leveraged.core.space import Space
-from leveraged.kernels.jit import Floats, Ints
 
 
-class Weighs:
+class HasProbability:
     """A prior that can tell the probability of any one map."""
 
     space: Space
@@ -40,7 +40,7 @@ class Weighs:
         """(N,), for (N, Q) positions of answers."""
 
 
-class Family(Weighs, HasVector):
+class Family(HasProbability, HasVector):
     """Keeps the answers heard, and leaves the rest of the belief to the family."""
 
     def __init__(self, space: Space) -> None:
@@ -62,7 +62,8 @@ class Family(Weighs, HasVector):
         if price == np.inf:
             raise impossible(self.space, column, row)
         posterior = copy.copy(self)
-        posterior._known, posterior._evidence = self._known.copy(), self._evidence + price
+        posterior._known = self._known.copy()
+        posterior._evidence = self._evidence + price
         posterior._known[column] = row
         posterior._learn(column, row)
         return posterior
@@ -84,7 +85,7 @@ class Family(Weighs, HasVector):
         """(N,): before any answer."""
 
     @property
-    def _observed(self) -> int:
+    def observed_count(self) -> int:
         return int(np.count_nonzero(self._known >= 0))
 
     def _told_the_same(self, fresh: Self, columns: Iterable[int]) -> Self:
@@ -104,7 +105,7 @@ class Family(Weighs, HasVector):
         agrees = ((maps == self._known) | (self._known < 0)).all(axis=1)
         return np.where(agrees, self._log2_prior(maps) + self._evidence, -np.inf)
 
-    def _vector(self) -> Floats:
+    def vector(self) -> Floats:
         shape = tuple(self.space.sizes)
         vector = np.empty(np.prod(shape))
         for start in range(0, len(vector), 2**16):
@@ -121,5 +122,5 @@ class Family(Weighs, HasVector):
 def closed_form(increments: Floats, questions: int, upto: int) -> Route:
     """The curve from γ_0, γ_1, ..., which are added up, never got by subtraction."""
     remaining = np.append(increments, 0.0)[: upto + 1] * (questions - np.arange(upto + 1))
-    books = Books(np.append(0.0, increments[:upto].cumsum()), remaining)
+    books = ExpectedBits(np.append(0.0, increments[:upto].cumsum()), remaining)
     return Route("closed form", 0.0, lambda workers: books)

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.circuits import table
 from leveraged.circuits.circuit import descriptors
-from leveraged.core.errors import InputError, real_number, whole_number
 from leveraged.priors.dense import Dense
 
 if TYPE_CHECKING:

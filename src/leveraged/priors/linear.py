@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.arrays import real_array
-from leveraged.core.errors import InputError
-from leveraged.core.protocols import Books, HasExactCurve, HasOrderBooks, Route
+from leveraged.base.arrays import Floats, Ints, Mask, real_array
+from leveraged.base.errors import InputError
+from leveraged.core.hooks import ExpectedBits, HasExactCurve, HasExactOrder, Route
 from leveraged.core.space import Space
-from leveraged.core.workers import Workers
 from leveraged.kernels import nested
-from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family
 from leveraged.routes.sweep import sweep_route
 
@@ -31,17 +30,18 @@ class _State(NamedTuple):
     """log2 of the chance of each class."""
 
 
-class Nested(Family, HasExactCurve, HasOrderBooks):
+class Nested(Family, HasExactCurve, HasExactOrder):
     """Class d, of chance `weights[d]`, is spanned by the first `dimensions[d]` rows."""
 
     def __init__(self, space: Space, dimensions: Ints, weights: Floats) -> None:
         super().__init__(space)
-        self._dimensions, self._weights = dimensions, weights
+        self._dimensions = dimensions
+        self._weights = weights
         self._words = -(-int(dimensions[-1]) // 64)
 
     def entropy(self) -> float:
         """H(p): the joint entropy of all answers."""
-        return float(self._books(np.arange(len(self.space)))[0].sum())
+        return float(self._step_bits(np.arange(len(self.space)))[0].sum())
 
     def _generator(self, columns: slice) -> Mask:
         """(columns, rows): a part of the generator, transposed."""
@@ -105,11 +105,12 @@ class Nested(Family, HasExactCurve, HasOrderBooks):
                 logs[at] += chance
         return logs
 
-    def _vector(self) -> Floats:
+    def vector(self) -> Floats:
         """Each class's codewords, by doubling those of the rows before."""
         places = 1 << np.arange(len(self.space))
         bits = np.unpackbits(self._state.columns.view(np.uint8), axis=1, bitorder="little")
-        vector, spanned = np.zeros(2 ** len(self.space)), np.zeros(2 ** len(self.space), bool)
+        vector = np.zeros(2 ** len(self.space))
+        spanned = np.zeros(2 ** len(self.space), bool)
         spanned[self._state.values @ places] = True
         ends = itertools.pairwise([0, *self._dimensions])
         for (start, stop), log in zip(ends, self._state.logs, strict=True):
@@ -118,25 +119,26 @@ class Nested(Family, HasExactCurve, HasOrderBooks):
             vector[spanned] += np.exp2(log) / np.count_nonzero(spanned)
         return vector
 
-    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+    def exact_curve(self, upto: int, workers: Workers) -> Route | None:
         listed = len(self.space) <= LISTED
-        return sweep_route(self._vector(), self.space.sizes, upto) if listed else None
+        return sweep_route(self.vector(), self.space.sizes, upto) if listed else None
 
-    def _books(self, order: Ints, targets: Mask | None = None) -> Floats:
+    def _step_bits(self, order: Ints, targets: Mask | None = None) -> Floats:
         targets = np.zeros(len(self.space), bool) if targets is None else targets
         others = targets.copy()
         others[order] = False
-        used, state = np.append(order, np.flatnonzero(others)), self._state
+        used = np.append(order, np.flatnonzero(others))
+        state = self._state
         weights = np.exp2(state.logs)
-        return nested.order_books(
+        return nested.order_bits(
             state.columns[used], targets[used], len(order), self._level, weights
         )
 
-    def _order_books(self, order: Ints, targets: Mask) -> Books:
-        surprisal, remaining, _ = self._books(order, targets)
-        return Books(surprisal.cumsum(), remaining)
+    def exact_order(self, order: Ints, targets: Mask) -> ExpectedBits:
+        surprisal, remaining, _ = self._step_bits(order, targets)
+        return ExpectedBits(surprisal.cumsum(), remaining)
 
-    def _order_seconds(self, upto: int) -> float:
+    def exact_order_seconds(self, upto: int) -> float:
         return 1e-4 + upto * (1e-6 + len(self.space) * (1e-9 + 2.5e-11 * self._words))
 
 

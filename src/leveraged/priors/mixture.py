@@ -7,23 +7,25 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.arrays import real_array
+from leveraged.base.arrays import Floats, Ints, real_array
+from leveraged.base.errors import InputError
+from leveraged.core.batches import BeliefBatch
 from leveraged.core.belief import impossible, normalized
-from leveraged.core.crowd import Crowd, HasCrowd
-from leveraged.core.errors import InputError
-from leveraged.core.protocols import HasExactCurve, HasVector, Learner, Route, Tabled
+from leveraged.core.hooks import HasBatch, HasExactCurve, HasVector, Route
+from leveraged.core.protocols import Learner
 from leveraged.core.space import Space, count_maps
-from leveraged.core.workers import Workers
+from leveraged.core.table_info import FromTable
 from leveraged.kernels.entropy import law_entropy
-from leveraged.kernels.jit import Floats, Ints
-from leveraged.priors.family import Weighs
-from leveraged.routes.class_crowd import ClassCrowd
+from leveraged.parallel.workers import Workers
+from leveraged.priors.family import HasProbability
+from leveraged.routes.mixture_batch import MixtureBatch
 from leveraged.routes.sweep import sweep_route
 
 _LISTED = 2**24  # Up to this many maps are listed, for the exact curve and H(p).
+_MOST_TERMS = 2**33  # Maps times classes: a few seconds.
 
 
-class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
+class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch):
     """A mixture of product laws. An answer reweighs the classes by Bayes' rule.
 
     `weights` is (classes,). `laws` is (classes, A, Q): an answer matrix for each class.
@@ -53,7 +55,7 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
             raise InputError("Each column of each law must add up to 1 over its own answers.")
         self._laws = np.ascontiguousarray(laws.transpose(1, 0, 2))
         with np.errstate(divide="ignore"):
-            self._classes = ClassCrowd(self.space, self._laws, np.log(weights)[None])
+            self._classes = MixtureBatch(self.space, self._laws, np.log(weights)[None])
         self._known: dict[int, int] = {}
 
     @property
@@ -91,7 +93,7 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
 
     def entropy(self) -> float:
         """The joint entropy of one response to every question; NaN if too many to list."""
-        return law_entropy(self._vector()) if self._listable() else math.nan
+        return law_entropy(self.vector()) if self._listable() else math.nan
 
     def _log2_chances(self, maps: Ints) -> Floats:
         by_class = np.log2(self._settled()[maps, :, np.arange(len(self.space))]).sum(axis=1)
@@ -107,11 +109,13 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
 
     def _listable(self) -> bool:
         maps = count_maps(np.maximum(self.space.sizes, 2))
-        return bool(maps <= _LISTED and maps * len(self.weights) <= 2**33)
+        return bool(maps <= _LISTED and maps * len(self.weights) <= _MOST_TERMS)
 
-    def _vector(self, sizes: Ints | None = None) -> Floats:
-        """Σ_c weight_c ⊗_q law_cq, as one product of its two halves."""
-        sizes = self.space.sizes if sizes is None else sizes
+    def vector(self) -> Floats:
+        return self._padded_vector(self.space.sizes)
+
+    def _padded_vector(self, sizes: Ints) -> Floats:
+        """Σ_c weight_c ⊗_q law_cq, as one product of its two halves, for alphabets of `sizes`."""
         laws = np.pad(self._settled(), ((0, 1), (0, 0), (0, 0)))
         halves = [self.weights[:, None], np.ones((len(self.weights), 1))]
         for column, size in enumerate(sizes):
@@ -122,12 +126,12 @@ class Mixture(Weighs, Tabled, HasVector, HasExactCurve, HasCrowd):
             halves[half] = grown.reshape(len(self.weights), -1)
         return np.asarray(halves[1].T @ halves[0]).ravel()
 
-    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
+    def exact_curve(self, upto: int, workers: Workers) -> Route | None:
         sizes = np.maximum(self.space.sizes, 2)
-        return sweep_route(self._vector(sizes), sizes, upto) if self._listable() else None
+        return sweep_route(self._padded_vector(sizes), sizes, upto) if self._listable() else None
 
-    def _crowd(self) -> Crowd:
-        return ClassCrowd(self.space, self._settled(), self._classes._logs, self._laws)
+    def batch(self) -> BeliefBatch:
+        return MixtureBatch(self.space, self._settled(), self._classes.logs, self._laws)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.weights):,} classes, Q = {len(self.space)}>"

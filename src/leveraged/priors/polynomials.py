@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import InputError, whole_number
+from leveraged.base.memory import require_memory
 from leveraged.core.belief import column_entropies
-from leveraged.core.errors import InputError, whole_number
-from leveraged.core.memory import require_memory
-from leveraged.core.profile import HasLimit, Profile, class_information
+from leveraged.core.hooks import HasLimit
+from leveraged.core.profile import Profile, class_information
 from leveraged.core.space import Space
-from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.parallel.workers import Workers
 from leveraged.priors.linear import LISTED, Nested
 from leveraged.priors.rate_laws import rate_profile
 from leveraged.routes.sweep import sweep_route
@@ -51,7 +52,8 @@ class _Polynomials(Nested, HasLimit):
     """The rows are the monomials, sorted by degree; class d has those up to `degrees[d]`."""
 
     def __init__(self, n: int, degrees: Sequence[int], weights: Floats) -> None:
-        self._n, self._degrees = n, np.array(degrees)
+        self._n = n
+        self._degrees = np.array(degrees)
         super().__init__(Space.boolean(n), _dimensions(n)[self._degrees], weights)
 
     def _generator(self, columns: slice) -> Mask:
@@ -101,7 +103,7 @@ class Code(_Polynomials):
         super().__init__(n, [whole_number("d", d, 0, whole_number("n", n, 1, 62))], np.ones(1))
         self._rate = self._dimensions[0] / 2**n
 
-    def _profile(self) -> Profile:
+    def limit_profile(self) -> Profile:
         held = f"The code's rate, {self._rate:.4g}, is held as n grows, so its degree grows too."
 
         def gamma(t: Floats) -> Floats:
@@ -112,7 +114,7 @@ class Code(_Polynomials):
 
         return Profile(1.0, gamma, 0.0, slope, notes=(held,))
 
-    def _resized(self, n: int) -> "Code":
+    def resized(self, n: int) -> "Code":
         rates = _dimensions(whole_number("n", n, 1, 62)) / 2**n
         fresh = Code(n, int(np.searchsorted(rates, self._rate)))
         return self._told_the_same(fresh, self._observed_columns(n))
@@ -139,7 +141,8 @@ class Degree(_Polynomials):
         """By degree: the class's dimension and weight, the shell's weight, and log2 of a map's."""
         import pandas as pd
 
-        dimensions, each = self._dimensions, self._log2_by_degree()
+        dimensions = self._dimensions
+        each = self._log2_by_degree()
         maps = dimensions + np.append(0, np.log2(1 - 0.5 ** np.diff(dimensions)))
         columns = {"dimension": dimensions, "class_weight": self._weights}
         columns |= {
@@ -161,7 +164,7 @@ class Degree(_Polynomials):
         with Workers() as workers:
             if questions <= LISTED:
                 whole, *classes = (
-                    sweep_route(part._vector(), self.space.sizes, questions).compute(workers)[0]
+                    sweep_route(part.vector(), self.space.sizes, questions).compute(workers)[0]
                     for part in (prior, *(Code(self._n, d) for d in range(self._n + 1)))
                 )
                 told = self._weights @ np.array(classes)
@@ -172,7 +175,7 @@ class Degree(_Polynomials):
             orders = (
                 rng.permutation(questions) for _ in range(whole_number("samples", samples, 2))
             )
-            whole, _, told = np.stack(list(workers.map(prior._books, orders)), axis=1).cumsum(
+            whole, _, told = np.stack(list(workers.map(prior._step_bits, orders)), axis=1).cumsum(
                 axis=2
             )
         parts = {"class_average": told, "label": whole - told}
@@ -180,11 +183,11 @@ class Degree(_Polynomials):
         columns |= {f"{k}_stderr": v.std(axis=0, ddof=1) / samples**0.5 for k, v in parts.items()}
         return pd.DataFrame(columns).rename_axis("asked")
 
-    def _profile(self) -> Profile:
+    def limit_profile(self) -> Profile:
         """As n grows, any rate above 0 makes the answers observed fair coins. So they can only
         reweigh an atom at R = 0, which stands for the two constant maps."""
         law = self._rate_law
-        if not self._observed or not law.layer:
+        if not self.observed_count or not law.layer:
             return law
         rest = float(law.gamma(np.zeros(1))[0])
         if rest <= 0:
@@ -204,7 +207,7 @@ class Degree(_Polynomials):
             slope=lambda t: scale * law.slope(t),
         )
 
-    def _resized(self, n: int) -> "Degree":
+    def resized(self, n: int) -> "Degree":
         return self._told_the_same(Degree(n, *self._arguments), self._observed_columns(n))
 
 

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from leveraged.core.arrays import entries
-from leveraged.core.errors import InputError, real_number, unknown
+from leveraged.base.arrays import Floats, entries
+from leveraged.base.errors import InputError, real_number, unknown
 from leveraged.core.profile import Profile, Shape, check_falling, shape_of
 from leveraged.core.slopes import function_profile, polygon_profile
-from leveraged.kernels.jit import Floats
 
 _BELOW_ONE = 1 - 2.0**-53
 _STRAIGHT_BELOW = 1e-30  # Up to here, (1 - t)^r is 1 - r t to all digits.

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.core.arrays import real_array
+from leveraged.base.arrays import Floats, Ints, real_array
+from leveraged.base.errors import InputError, real_number
 from leveraged.core.belief import column_entropies, surprisals
-from leveraged.core.errors import InputError, real_number
 from leveraged.core.ledger import ratio
 from leveraged.core.profile import Profile, class_information, flat
 from leveraged.core.space import Space
-from leveraged.kernels.jit import Floats, Ints
 from leveraged.priors.symmetric import Symmetric
 
 if TYPE_CHECKING:
@@ -66,12 +65,14 @@ class Spike(Symmetric):
 
     def sharp_leverage(self) -> Floats:
         """The leverage curve as p tends to 1: (1 - u)(Q + ℓ u^ℓ / (1 - u^ℓ)), with u = 2^-m."""
-        u, asked = self._u, np.arange(len(self.space) + 1)
+        u = self._u
+        asked = np.arange(len(self.space) + 1)
         return (1 - u) * (len(self.space) + ratio(asked * u**asked, 1 - u**asked))
 
     def sharp_extraction_ratio(self) -> float:
         """R_1 as p tends to 1. It tends in turn to 1 - 2^-m as n grows."""
-        u, questions = self._u, len(self.space)
+        u = self._u
+        questions = len(self.space)
         return (questions - 1) * (1 - u) ** 2 / (questions * (1 - u) - 1 + u**questions)
 
     def crossover(self, t: ArrayLike, sharpness: float | None = None) -> Floats:
@@ -98,7 +99,8 @@ class Spike(Symmetric):
         """By k, the next answer's law after k confirmations: `whole`, or just right or wrong."""
         confirmed = self._confirmed(logs, unasked, count + 1)
         scale = -np.log2(1 - self._u**unasked) - self._m * np.arange(1, count + 1)
-        wrong, others = np.exp2(logs[1] + scale - confirmed[:-1]), 2**self._m - 1
+        wrong = np.exp2(logs[1] + scale - confirmed[:-1])
+        others = 2**self._m - 1
         return np.stack(
             [np.exp2(np.diff(confirmed)), *([wrong] * others if whole else [wrong * others])]
         )
@@ -112,7 +114,8 @@ class Spike(Symmetric):
         """A refuted spike pays m bits an answer, and a confirmed one the entropy of its next."""
         if self._refuted or not count:
             return np.full(count, float(self._m))
-        logs, unasked = self._logs, self._unasked
+        logs = self._logs
+        unasked = self._unasked
         refuted = (
             np.exp2(logs[1]) * (1 - np.exp2(-self._m * np.arange(count))) / (1 - self._u**unasked)
         )
@@ -139,11 +142,11 @@ class Spike(Symmetric):
         other = self._start[1] - self._log2_others(len(self.space))
         return np.where(maps.any(axis=1), other, self._start[0])
 
-    def _profile(self) -> Profile:
+    def limit_profile(self) -> Profile:
         if self._refuted:
             return flat(float(self._m), float(self._m), 0.0)
         # Among endless questions, each confirmation keeps the share u of the other maps.
-        logs = self._start - np.array([0, self._m * self._observed])
+        logs = self._start - np.array([0, self._m * self.observed_count])
         weights = np.exp2(logs - np.logaddexp2(*logs))
         laws = np.stack([np.arange(2**self._m) == 0, np.full(2**self._m, self._u)])
         eta0 = float(column_entropies(weights @ laws))

@@ -6,17 +6,24 @@ from typing import Self
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.core.hooks import (
+    ExpectedBits,
+    HasDrops,
+    HasExactCurve,
+    HasExactOrder,
+    HasLimit,
+    Route,
+)
 from leveraged.core.ledger import difference
-from leveraged.core.profile import HasLimit, require_room
-from leveraged.core.protocols import Books, HasDrops, HasExactCurve, HasOrderBooks, Route
-from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints, Mask
+from leveraged.core.profile import require_room
+from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family, closed_form
 
 _MOST_TERMS = 10**9  # Of the sum over settled questions: some tens of seconds.
 
 
-class Symmetric(Family, HasExactCurve, HasOrderBooks, HasDrops, HasLimit):
+class Symmetric(Family, HasExactCurve, HasExactOrder, HasDrops, HasLimit):
     @abstractmethod
     def _increments(self, count: int) -> Floats:
         """The expected surprisal of each of the next `count` unasked questions."""
@@ -25,10 +32,10 @@ class Symmetric(Family, HasExactCurve, HasOrderBooks, HasDrops, HasLimit):
     def _unobserved(self, n: int) -> Self:
         """The family's member with questions of n bits, before any answer."""
 
-    def _resized(self, n: int) -> Self:
+    def resized(self, n: int) -> Self:
         fresh = self._unobserved(n)
-        require_room(self._observed, len(fresh.space))
-        return self._told_the_same(fresh, range(self._observed))
+        require_room(self.observed_count, len(fresh.space))
+        return self._told_the_same(fresh, range(self.observed_count))
 
     @property
     def _unasked(self) -> int:
@@ -38,20 +45,20 @@ class Symmetric(Family, HasExactCurve, HasOrderBooks, HasDrops, HasLimit):
         """H(p): the joint entropy of all answers."""
         return float(self._increments(self._unasked).sum())
 
-    def _exact_curve(self, upto: int, workers: Workers) -> Route | None:
-        return symmetric_route(self._increments, len(self.space), self._observed, upto)
+    def exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        return symmetric_route(self._increments, len(self.space), self.observed_count, upto)
 
-    def _order_books(self, order: Ints, targets: Mask) -> Books:
+    def exact_order(self, order: Ints, targets: Mask) -> ExpectedBits:
         open_ = self._known < 0
         heard = np.append(0, open_[order].cumsum())
         increments = np.append(self._increments(min(int(heard[-1]) + 1, self._unasked)), 0.0)
         left = (open_ & targets).sum() - np.append(0, (open_ & targets)[order].cumsum())
-        return Books(np.append(0.0, increments.cumsum())[heard], left * increments[heard])
+        return ExpectedBits(np.append(0.0, increments.cumsum())[heard], left * increments[heard])
 
-    def _order_seconds(self, upto: int) -> float:
+    def exact_order_seconds(self, upto: int) -> float:
         return 1e-4 + 1e-8 * len(self.space) + 2e-5 * min(upto, 50_000)
 
-    def _drops(self, targets: Mask) -> Floats:
+    def expected_drops(self, targets: Mask) -> Floats:
         first, second = np.append(self._increments(min(2, self._unasked)), [0.0, 0.0])[:2]
         wanted = targets & (self._known < 0)
         shared = difference(first, second) * (wanted.sum() - wanted)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints
 from leveraged.core.profile import Profile, flat
 from leveraged.core.space import Space
-from leveraged.kernels.jit import Floats, Ints
 from leveraged.priors.symmetric import Symmetric
 
 
@@ -27,7 +27,7 @@ class Uniform(Symmetric):
     def _increments(self, count: int) -> Floats:
         return np.full(count, float(self._m))
 
-    def _profile(self) -> Profile:
+    def limit_profile(self) -> Profile:
         return flat(float(self._m), float(self._m), 0.0)
 
     def _unobserved(self, n: int) -> "Uniform":

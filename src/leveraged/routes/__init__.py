@@ -1,1 +1,1 @@
-"""Fast exact routes over listed maps: price the work, cut it into pieces, call the kernels."""
+"""Exact routes that several priors share: estimate the time, cut the work, call the kernels."""

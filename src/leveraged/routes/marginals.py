@@ -6,18 +6,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.core.hooks import ExpectedBits
 from leveraged.core.ledger import difference
-from leveraged.core.protocols import Books
-from leveraged.core.workers import Workers
 from leveraged.kernels.entropy import law_entropy
-from leveraged.kernels.jit import Floats, Ints, Mask
 from leveraged.kernels.lattice import sum_out
+from leveraged.parallel.workers import Workers
 from leveraged.routes.sweep import SECONDS_PER_ENTRY
 
 
-def order_books(vector: Floats, sizes: Ints, order: Ints, targets: Mask) -> Books:
+def order_bits(vector: Floats, sizes: Ints, order: Ints, targets: Mask) -> ExpectedBits:
     """The books of one order, from the last step back, so that the marginals keep shrinking."""
-    received, remaining = np.zeros(len(order) + 1), np.zeros(len(order) + 1)
+    received = np.zeros(len(order) + 1)
+    remaining = np.zeros(len(order) + 1)
     asked = set(order.tolist())
     unasked = [column for column in range(len(sizes)) if column not in asked]
     whole = _Marginal(vector, dict(enumerate(sizes.tolist())))
@@ -34,23 +35,25 @@ def order_books(vector: Floats, sizes: Ints, order: Ints, targets: Mask) -> Book
             with_one_more = [marginal.without(order[step - 1]) for marginal in with_one_more]
             with_one_more += [known] if targets[order[step - 1]] else []
             known = known.without(order[step - 1])
-    return Books(received, remaining)
+    return ExpectedBits(received, remaining)
 
 
 def order_seconds(sizes: Ints) -> float:
-    """The price of `order_books`."""
+    """The price of `order_bits`."""
     return 20 * math.prod(sizes.tolist()) * SECONDS_PER_ENTRY + 5e-6 * len(sizes) ** 2
 
 
 def set_entropies(vector: Floats, sizes: Ints, largest: int, workers: Workers) -> Floats:
     """By bit mask, the entropy of every set of at most `largest` answers."""
-    entropies, done = np.zeros(2 ** len(sizes)), 0
+    entropies = np.zeros(2 ** len(sizes))
+    done = 0
     count = sum(math.comb(len(sizes), asked) for asked in range(largest + 1))
 
     def walk(marginal: _Marginal, mask: int, first: int) -> None:
         nonlocal done
         if 0 < len(marginal.sizes) <= largest:
-            entropies[mask], done = law_entropy(marginal.masses), done + 1
+            entropies[mask] = law_entropy(marginal.masses)
+            done = done + 1
             workers.report(done / count)
         kept = (mask % 2**first).bit_count()
         for column in range(first, min(len(sizes), first + largest - kept + 1)):
@@ -64,7 +67,8 @@ class _Marginal:
     """The law of the answers to some questions, whose `sizes` are kept by column."""
 
     def __init__(self, masses: Floats, sizes: dict[int, int]) -> None:
-        self.masses, self.sizes = masses, sizes
+        self.masses = masses
+        self.sizes = sizes
 
     def without(self, column: int) -> "_Marginal":
         stride = math.prod(size for other, size in self.sizes.items() if other < column)
@@ -77,6 +81,7 @@ class _Marginal:
         if len(columns) == 1:
             yield self
         elif columns:
-            low, high = columns[: len(columns) // 2], columns[len(columns) // 2 :]
+            low = columns[: len(columns) // 2]
+            high = columns[len(columns) // 2 :]
             for kept, dropped in (low, high), (high, low):
                 yield from functools.reduce(_Marginal.without, dropped[::-1], self).each_of(kept)

@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.belief import column_entropies
-from leveraged.core.journal import Checkpoint, fingerprint
-from leveraged.core.protocols import Books, Route
-from leveraged.core.workers import Workers
+from leveraged.core.hooks import ExpectedBits, Route
 from leveraged.kernels.blocks import ASKED, LENGTH, ORIGIN, advance
-from leveraged.kernels.jit import Floats, Ints, Mask
-from leveraged.routes.books import books_from_entropies
+from leveraged.parallel.checkpoints import Checkpoint, fingerprint
+from leveraged.parallel.totals import add_up
+from leveraged.parallel.workers import Workers
+from leveraged.routes.block_entropies import bits_from_entropies
 from leveraged.routes.rows import Rows
-from leveraged.routes.totals import add_up
 
 _SECONDS_PER_TAIL = 2.3e-9
 _BLOCK = 12  # A block costs as much as this many tails.
@@ -58,7 +58,7 @@ def recursion_route(rows: Rows, upto: int, workers: Workers) -> Route:
     (walk,) = workers.map(lambda rows: _Walk(rows, largest), [rows])
     tails = walk.estimate(workers)
 
-    def compute(workers: Workers, checkpoint: Checkpoint = None) -> Books:
+    def compute(workers: Workers, checkpoint: Checkpoint = None) -> ExpectedBits:
         top = np.zeros(walk.shape)
         below = add_up(
             walk.cells,
@@ -67,7 +67,7 @@ def recursion_route(rows: Rows, upto: int, workers: Workers) -> Route:
             checkpoint,
             lambda: {"prior": fingerprint(rows.codes, rows.weights), "upto": largest},
         )
-        return books_from_entropies(_expand(top + below, questions, largest), questions, upto)
+        return bits_from_entropies(_expand(top + below, questions, largest), questions, upto)
 
     return Route("catalog recursion", tails * _SECONDS_PER_TAIL, compute, resumes=True)
 
@@ -103,18 +103,25 @@ class _Walk:
         """
         rng = np.random.default_rng(0)
         room = max(_FRONT, 4 * len(self.root.tails))
-        front, copies, cells = self.root, np.ones(1), np.zeros(self.shape)
-        read, promised, total = np.zeros(len(self.columns)), np.ones(len(self.columns)), 0.0
+        front = self.root
+        copies = np.ones(1)
+        cells = np.zeros(self.shape)
+        read = np.zeros(len(self.columns))
+        promised = np.ones(len(self.columns))
+        total = 0.0
         # The first step may compile the kernel, which Ctrl-C should not have to wait for.
         list(workers.map(lambda front: self.step(front, cells), [front]))
         while len(front.tails) and total < _HOPELESS:
-            lengths, promise = front.blocks[:, LENGTH], copies * self._offspring(front)
+            lengths = front.blocks[:, LENGTH]
+            promise = copies * self._offspring(front)
             read[front.column] = (copies * (lengths + _BLOCK)).sum()
-            promised[front.column], total = (promise * lengths).sum(), total + read[front.column]
+            promised[front.column] = (promise * lengths).sum()
+            total = total + read[front.column]
             if len(front.tails) > room:
                 chance = np.minimum(1, promise * room / 2 / promised[front.column])
                 keep = rng.random(len(chance)) < chance
-                front, copies = front.select(keep), copies[keep] / chance[keep]
+                front = front.select(keep)
+                copies = copies[keep] / chance[keep]
             front = self.step(front, cells)
             copies = copies[front.blocks[:, ORIGIN]]
         self._worth = read[::-1].cumsum()[::-1] / promised
@@ -122,7 +129,8 @@ class _Walk:
 
     def _offspring(self, front: _Front) -> Floats:
         """Roughly, how often each block will be read: once for each way to ask on until it ends."""
-        left, counts = len(self.columns) - front.column, np.arange(32)
+        left = len(self.columns) - front.column
+        counts = np.arange(32)
         ways = np.append(1, (left - counts[:-1]).clip(0) / counts[1:]).cumprod().cumsum()
         halvings = np.log2(front.blocks[:, LENGTH])
         more = np.minimum(halvings, self.shape[0] - 1 - front.blocks[:, ASKED])
@@ -168,7 +176,8 @@ def _expand(cells: Floats, questions: int, largest: int) -> Floats:
     Chances, built factor by factor, stay in range where the binomials behind them would not.
     """
     k = np.arange(largest + 1)
-    entropies, holds = np.zeros(largest + 1), np.ones(largest + 1)
+    entropies = np.zeros(largest + 1)
+    holds = np.ones(largest + 1)
     for asked, row in enumerate(cells):
         holds = holds * np.maximum(k - asked, 0) / (questions - asked)
         chance = holds

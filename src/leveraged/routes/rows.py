@@ -6,14 +6,22 @@ from typing import Self
 
 import numpy as np
 
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.memory import require_memory
 from leveraged.core.belief import column_entropies
-from leveraged.core.cases import distinct_rows
+from leveraged.core.hooks import ExpectedBits, HasVector
 from leveraged.core.ledger import difference
-from leveraged.core.memory import require_memory
-from leveraged.core.protocols import Books, HasVector
 from leveraged.core.space import count_maps
-from leveraged.kernels.jit import Floats, Ints, Mask
-from leveraged.kernels.rows import entropies_given, order_books
+from leveraged.kernels.rows import entropies_given, order_bits
+from leveraged.tables.cases import distinct_rows
+
+BYTES_PER_MAP = 48
+"""Working on a dense vector takes about six copies of it."""
+# Measured, for `order_bits`: a call, and each reading of a cell. Besides its splits, a row is read
+# a few times more.
+_SECONDS_PER_CALL = 1e-4
+_SECONDS_PER_READ = 2.5e-9
+_EXTRA_READS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,21 +70,21 @@ class Rows:
         left = [entropies_given(self.codes, self.weights, size, answers) for answers in self.codes]
         return difference(column_entropies(self.matrix()), left)
 
-    def order_books(self, order: Ints, targets: Mask) -> Books:
-        """The exact books for asking these columns in turn."""
+    def order_bits(self, order: Ints, targets: Mask) -> ExpectedBits:
+        """The expected bits of asking these columns in turn."""
         size = int(self.sizes.max())
-        surprisal, remaining = order_books(self.codes, self.weights, size, order, targets)
-        return Books(surprisal.cumsum(), remaining)
+        surprisal, remaining = order_bits(self.codes, self.weights, size, order, targets)
+        return ExpectedBits(surprisal.cumsum(), remaining)
 
     def order_seconds(self, upto: int) -> float:
-        """The price of `order_books`: each cell is read once for every split that its row meets."""
+        """The time of `order_bits`: each cell is read once for every split that its row meets."""
         splits = min(upto, 2 * math.log2(len(self.weights)))
-        return self.codes.size * (splits + 4) * 2.5e-9 + 1e-4
+        return self.codes.size * (splits + _EXTRA_READS) * _SECONDS_PER_READ + _SECONDS_PER_CALL
 
 
 def listed_vector(prior: HasVector, sizes: Ints) -> Floats:
     """The prior's dense vector, if that fits in memory."""
     require_memory(
-        48 * count_maps(sizes), "Listing every map of this prior", "Use fewer questions."
+        BYTES_PER_MAP * count_maps(sizes), "Listing every map of this prior", "Use fewer questions."
     )
-    return prior._vector()
+    return prior.vector()

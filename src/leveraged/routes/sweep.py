@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from leveraged.core.journal import Checkpoint, fingerprint
-from leveraged.core.protocols import Books, Route
-from leveraged.core.workers import Workers
-from leveraged.kernels.jit import Floats, Ints
+from leveraged.base.arrays import Floats, Ints
+from leveraged.core.hooks import ExpectedBits, Route
 from leveraged.kernels.lattice import sweep, sweep_entries
-from leveraged.routes.books import books_from_entropies
-from leveraged.routes.totals import add_up
+from leveraged.parallel.checkpoints import Checkpoint, fingerprint
+from leveraged.parallel.totals import add_up
+from leveraged.parallel.workers import Workers
+from leveraged.routes.block_entropies import bits_from_entropies
 
 SECONDS_PER_ENTRY = 0.22e-9  # One sum or one entropy term.
 _SHARED = 5e5  # Entries: worth waking a second thread.
@@ -24,7 +24,7 @@ _PIECE = 4e9  # Entries: worth a cluster's while, and soon over.
 def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
     """The exact curve from every marginal of the vector. Every size must be at least 2."""
 
-    def compute(workers: Workers, checkpoint: Checkpoint = None) -> Books:
+    def compute(workers: Workers, checkpoint: Checkpoint = None) -> ExpectedBits:
         largest = min(upto + 1, len(sizes))
         terms = functools.partial(_term_totals, sizes, largest, workers, checkpoint)
         peak = int(vector.argmax())
@@ -34,7 +34,7 @@ def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
             totals = _around_peak(vector, peak, sizes, largest, terms)
         totals[0] = 0.0
         sets = [math.comb(len(sizes), asked) for asked in range(len(totals))]
-        return books_from_entropies(totals / sets, len(sizes), upto)
+        return bits_from_entropies(totals / sets, len(sizes), upto)
 
     return Route("dense sweep", sweep_seconds(sizes, upto), compute, resumes=True)
 

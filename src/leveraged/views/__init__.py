@@ -1,1 +1,1 @@
-"""Terminal tables and plots."""
+"""Text, plots and pages."""

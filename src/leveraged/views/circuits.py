@@ -1,7 +1,7 @@
 """A circuit as formulas."""
 
+from leveraged.base.words import count
 from leveraged.circuits.circuit import Circuit
-from leveraged.core.words import count
 from leveraged.views.layout import Lines, Part
 
 

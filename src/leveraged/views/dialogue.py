@@ -4,18 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from leveraged.analysis.questioner import Questioner
+from leveraged.analysis.planning.questioner import Questioner
+from leveraged.base.errors import InputError, listing, unknown
+from leveraged.base.words import count
 from leveraged.core.belief import answer_matrix
-from leveraged.core.bins import answer_meant
-from leveraged.core.errors import InputError, listing, unknown
 from leveraged.core.goal import BLANK
-from leveraged.core.protocols import HasLabels
-from leveraged.core.words import count
+from leveraged.core.hooks import HasLabels
+from leveraged.core.predictions import likeliest
+from leveraged.core.ranges import answer_meant
 from leveraged.views.layout import Grid, Part, as_text
 from leveraged.views.text import figure
 
 _DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")
-_UNDO, _STOP = ("undo",), ("stop", "quit")
+_UNDO = ("undo",)
+_STOP = ("stop", "quit")
 _SHOWN = 30
 
 
@@ -27,7 +29,8 @@ def converse(questioner: Questioner) -> None:
     )
     space = questioner.learner.space
     while (column := questioner.next_column()) is not None:
-        options, law = space.answers[column], answer_matrix(questioner.learner)[:, column]
+        options = space.answers[column]
+        law = answer_matrix(questioner.learner)[:, column]
         print()
         _say(f"{space.questions[column]}? [{', '.join(options[at] for at in law.nonzero()[0])}]")
         try:
@@ -61,7 +64,8 @@ def _respond(questioner: Questioner, column: int, typed: str) -> bool:
             raise unknown("answer", typed, options)
         if len(same) > 1:
             raise InputError(f"{typed!r} fits {listing([options[at] for at in same])}. Type more.")
-        received, cleared = questioner.received, questioner.cleared
+        received = questioner.received
+        cleared = questioner.cleared
         questioner.answer(column, same[0])
         _say(
             f"{options[same[0]]}: {figure(questioner.received - received)} bits received, "
@@ -71,20 +75,25 @@ def _respond(questioner: Questioner, column: int, typed: str) -> bool:
 
 
 def _conclusion(questioner: Questioner) -> str:
-    learner, received, cleared = questioner.learner, questioner.received, questioner.cleared
+    learner = questioner.learner
+    received = questioner.received
+    cleared = questioner.cleared
     total = f"In all: {figure(received)} bits received, {figure(cleared)} cleared"
     total += f", a leverage of {figure(cleared / received)}." if received else "."
     parts: list[Part] = [total + " No uncertainty is left." * (questioner.remaining == 0)]
 
-    matrix, space = answer_matrix(learner), learner.space
+    matrix = answer_matrix(learner)
+    space = learner.space
     if columns := questioner.open_targets:
+        guesses = likeliest(matrix)
         rows = [
-            (space.questions[at], space.answers[at][matrix[:, at].argmax()], matrix[:, at].max())
+            (space.questions[at], space.answers[at][guesses.answers[at]], guesses.chances[at])
             for at in columns
         ]
         parts.append(_chances(("question", "predicted"), rows))
     if isinstance(learner, HasLabels):
-        labels, chances = learner.labels, learner.probabilities
+        labels = learner.labels
+        chances = learner.probabilities
         fitting = [(labels[at], chances[at]) for at in np.argsort(-chances, kind="stable")]
         verb = "fits" if len(labels) == 1 else "fit"
         parts.append(_chances((f"{count(len(labels), 'row')} still {verb}",), fitting[:_SHOWN]))

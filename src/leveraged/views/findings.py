@@ -3,12 +3,12 @@
 import numpy as np
 
 from leveraged.analysis.expected import Curve
-from leveraged.analysis.plan import Plan
+from leveraged.analysis.planning.plan import Plan
 from leveraged.analysis.run import Run
-from leveraged.core.errors import listing
-from leveraged.core.ledger import Ledger, unvaried
-from leveraged.core.words import count
-from leveraged.kernels.jit import Floats
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import listing
+from leveraged.base.words import count
+from leveraged.core.ledger import Ledger, scored_apart, unvaried
 from leveraged.views.text import figure
 
 RULED_OUT = "The truth can give answers that the learner rules out, and those cost infinitely much."
@@ -27,7 +27,7 @@ def entry(result: Ledger, column: str, asked: int) -> str:
 
 def headline(result: Ledger) -> tuple[str, str]:
     """The columns for what is left and for the ratio: by log loss if learner and truth differ."""
-    return ("loss", "earned") if result._scored_apart else ("remaining", "leverage")
+    return ("loss", "earned") if scored_apart(result) else ("remaining", "leverage")
 
 
 def sampling(result: Ledger) -> str:
@@ -40,7 +40,8 @@ def sampling(result: Ledger) -> str:
 
 def curve_method(curve: Curve) -> str:
     """How the curve was computed."""
-    questions, upto = len(curve.questions), len(curve.received) - 1
+    questions = len(curve.questions)
+    upto = len(curve.received) - 1
     if not curve.exact:
         return sampling(curve)
     sets = f"2^{questions} question sets" if upto == questions else f"sets of up to {upto}"
@@ -54,7 +55,8 @@ def halfway(left: Floats) -> int:
 
 def curve_finding(curve: Curve) -> str:
     """How soon half the table is cleared, at what price, and what the first answer frees."""
-    (column, ratio), apart = headline(curve), curve._scored_apart
+    (column, ratio) = headline(curve)
+    apart = scored_apart(curve)
     left = getattr(curve, column)
     if not np.isfinite(left + curve.received).all():
         return RULED_OUT
@@ -124,7 +126,8 @@ def plan_method(plan: Plan) -> str:
 
 def plan_finding(plan: Plan) -> str:
     """What the plan clears, beside as many random questions."""
-    steps, random = len(plan.received) - 1, plan.alternatives["random order"]
+    steps = len(plan.received) - 1
+    random = plan.alternatives["random order"]
     own, other = (getattr(ledger, headline(plan)[0]) for ledger in (plan, random))
     if not steps or not own[0]:
         return "No question is worth asking."
@@ -141,7 +144,7 @@ def plan_finding(plan: Plan) -> str:
 
 
 def _left(result: Ledger) -> str:
-    return "log loss" if result._scored_apart else "uncertainty"
+    return "log loss" if scored_apart(result) else "uncertainty"
 
 
 def _excess(result: Ledger) -> str:

@@ -10,22 +10,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from leveraged.analysis.correlators import Correlators
-from leveraged.analysis.design import Design
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
-from leveraged.analysis.limit import Limit
 from leveraged.analysis.measure import Measurement
-from leveraged.analysis.plan import Plan
-from leveraged.core.errors import InputError, unknown
-from leveraged.core.ledger import Ledger, difference
+from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.theory.correlators import Correlators
+from leveraged.analysis.theory.design import Design
+from leveraged.analysis.theory.limit import Limit
+from leveraged.base.errors import InputError, unknown
+from leveraged.core.ledger import Ledger, difference, scored_apart
 from leveraged.core.result import Result
 from leveraged.views import theory
 from leveraged.views.findings import headline
 from leveraged.views.text import printable, shortened
 from leveraged.views.trees import draw_tree
 
-_BLUE, _ORANGE, _GREEN, _GREY = "#2a6fbb", "#e8853a", "#2fa37c", "#666666"
+_BLUE = "#2a6fbb"
+_ORANGE = "#e8853a"
+_GREEN = "#2fa37c"
+_GREY = "#666666"
 _DISCRETE = 60  # Past this many points, bars and markers blur into areas and lines.
 
 
@@ -57,7 +60,8 @@ def chart(
     """A file with these kinds of plot side by side, by default the first two."""
     kinds = kinds or tuple(kinds_of(result))[:2]
     size = size or ((13, 5.5) if "tree" in kinds else (5.5 * len(kinds), 4.2))
-    figure, widths = Figure(size, layout="constrained"), [1 + 0.7 * (k == "tree") for k in kinds]
+    figure = Figure(size, layout="constrained")
+    widths = [1 + 0.7 * (k == "tree") for k in kinds]
     axes = figure.subplots(1, len(kinds), width_ratios=widths, squeeze=False)[0]
     for kind, ax in zip(kinds, axes, strict=True):
         plot(result, kind, ax=ax)
@@ -90,7 +94,8 @@ def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, dict[str, Any]], 
 
 def _line(result: Ledger, column: str, ax: Axes, style: dict[str, Any]) -> None:
     """One column over ℓ, in a band of two standard errors if it is sampled."""
-    asked, values = np.arange(len(result.received)), getattr(result, column)
+    asked = np.arange(len(result.received))
+    values = getattr(result, column)
     marks: dict[str, Any] = {"marker": "o", "markersize": 4} if len(asked) <= _DISCRETE else {}
     (line,) = ax.plot(asked, values, **(marks | style))
     if result.stderr:
@@ -105,13 +110,13 @@ def _strategies(result: Plan, ax: Axes, style: dict[str, Any]) -> None:
         _line(ledger, headline(result)[0], ax, look | (style if ledger is result else {}))
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False)
-    left = "Log loss" if result._scored_apart else "Uncertainty"
+    left = "Log loss" if scored_apart(result) else "Uncertainty"
     _label(ax, result, f"{left} left, by strategy", "bits")
 
 
 def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     leverage = result.leverage
-    if result._scored_apart:
+    if scored_apart(result):
         _line(result, "earned", ax, {"label": "earned, by log loss"} | style)
         look = {"color": ax.lines[-1].get_color(), "linestyle": ":", "marker": "", "alpha": 0.7}
         _line(result, "leverage", ax, look | {"label": "by the learner's own entropy"})
@@ -123,14 +128,15 @@ def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     if np.isnan(leverage).all():
         ax.text(0.5, 0.7, "undefined: nothing was received", ha="center", transform=ax.transAxes)
         ax.set_xlim(0, max(1, len(leverage) - 1))
-    if "label" in style or result._scored_apart:
+    if "label" in style or scored_apart(result):
         ax.legend(frameon=False)
     sampled = "" if result.exact else " (sampled, band of 2 standard errors)"
     _label(ax, result, f"Leverage{sampled}", "bits cleared per bit received")
 
 
 def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
-    asked, floor = np.arange(len(result.received)), np.zeros(len(result.received))
+    asked = np.arange(len(result.received))
+    floor = np.zeros(len(result.received))
     column = headline(result)[0]
     left, received = (
         np.where(np.isfinite(bits), bits, np.nan)

@@ -6,11 +6,11 @@ import numpy as np
 
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
-from leveraged.analysis.plan import Plan
+from leveraged.analysis.planning.plan import Plan
 from leveraged.analysis.run import Run
-from leveraged.core.ledger import Ledger
-from leveraged.core.result import Result
-from leveraged.core.words import count
+from leveraged.base.words import count
+from leveraged.core.ledger import Ledger, scored_apart
+from leveraged.core.result import Result, columns_of
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
 from leveraged.views.layout import Grid, Lines, Part, as_text
@@ -35,7 +35,7 @@ summary.register(circuit_summary)
 @summary.register
 def _(ledger: Ledger) -> list[Part]:
     names = ["received", "remaining", "deduced", "leverage"]
-    if ledger._scored_apart:
+    if scored_apart(ledger):
         names = [
             "received",
             "loss",
@@ -50,7 +50,9 @@ def _(ledger: Ledger) -> list[Part]:
 def _(forecast: Forecast) -> list[Part]:
     best = np.argsort(-forecast.drop, kind="stable")[:_ROWS]
     columns = [["question", *(forecast.questions[at] for at in best)]]
-    columns += [[name, *map(figure, getattr(forecast, name)[best])] for name in forecast._COLUMNS]
+    columns += [
+        [name, *map(figure, getattr(forecast, name)[best])] for name in columns_of(forecast)
+    ]
     return [
         "The bits that each question is expected to cost, and to clear from the whole table:",
         Grid(columns, text=[0]),

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from leveraged.analysis.correlators import Correlators
-from leveraged.analysis.design import Design
-from leveraged.analysis.limit import Limit
-from leveraged.kernels.jit import Floats
+from leveraged.analysis.theory.correlators import Correlators
+from leveraged.analysis.theory.design import Design
+from leveraged.analysis.theory.limit import Limit
+from leveraged.base.arrays import Floats
+from leveraged.core.result import columns_of
 from leveraged.views.layout import Grid, Part
 from leveraged.views.text import figure, thinned
 
@@ -18,8 +19,9 @@ _EACH = 64  # Up to this many correlators are shown one by one.
 
 
 def limit_summary(limit: Limit) -> list[Part]:
-    last, columns = int(limit.t.argmax()), limit._columns()
-    shown = {name: columns[name] for name in limit._COLUMNS}
+    last = int(limit.t.argmax())
+    columns = columns_of(limit)
+    shown = {name: columns[name] for name in ("t", "gamma", "received", "leverage")}
     shown |= {f"at n = {n}": columns[f"leverage_n{n}"] for n in limit.finite}
     errors = {f"at n = {n}": columns.get(f"leverage_n{n}_stderr") for n in limit.finite}
     parts: list[Part] = [
@@ -56,7 +58,8 @@ def design_summary(design: Design) -> list[Part]:
 
 
 def correlators_summary(result: Correlators) -> list[Part]:
-    shells, width = result.shell, len(result.values).bit_length() - 1
+    shells = result.shell
+    width = len(result.values).bit_length() - 1
     rows = [("shell", "masks", "sum of squares", "mask", "correlator")]
     for shell in range(width + 1):
         masks = np.flatnonzero(shells == shell)
@@ -79,7 +82,8 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> 
     for n, ledger in getattr(result, "finite", {}).items():
         look: dict[str, Any] = {"marker": ".", "linewidth": 1} if len(ledger.received) < 40 else {}
         label = f"n = {n}" + " (sampled)" * (not ledger.exact)
-        shares, leverage = np.linspace(0, 1, len(ledger.received)), ledger.leverage
+        shares = np.linspace(0, 1, len(ledger.received))
+        leverage = ledger.leverage
         (line,) = ax.plot(shares, leverage, label=label, **look)
         if ledger.stderr:
             draw_band(ax, shares, leverage, ledger.stderr["leverage"], color=line.get_color())
@@ -92,7 +96,8 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> 
 
 def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
     for n, ledger in getattr(result, "finite", {}).items():
-        shares, steps = np.linspace(0, 1, len(ledger.questions) + 1), ledger.increments
+        shares = np.linspace(0, 1, len(ledger.questions) + 1)
+        steps = ledger.increments
         label = f"n = {n}" + " (sampled)" * (not ledger.exact)
         stairs = ax.stairs(steps, shares, baseline=None, label=label)
         if (errors := ledger.increments_stderr) is not None:
@@ -105,7 +110,8 @@ def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> N
 
 def draw_correlators(result: Correlators, ax: "Axes", style: dict[str, Any]) -> None:
     """One bar each, grouped by shell; or, if they are many, each shell's sum of squares."""
-    shells, width = result.shell, len(result.values).bit_length() - 1
+    shells = result.shell
+    width = len(result.values).bit_length() - 1
     if len(shells) > _EACH:
         ax.bar(range(1, width + 1), np.bincount(shells, result.values**2)[1:], **style)
         ax.set(xlabel="shell", ylabel="sum of squared correlators", xticks=range(1, width + 1))
@@ -123,7 +129,8 @@ def draw_correlators(result: Correlators, ax: "Axes", style: dict[str, Any]) -> 
 def draw_band(ax: "Axes", at: np.ndarray, values: Floats, errors: Floats, color: Any) -> None:
     """Two standard errors to each side."""
     values = np.where(np.isfinite(values), values, np.nan)
-    low, high = values - 2 * errors, values + 2 * errors
+    low = values - 2 * errors
+    high = values + 2 * errors
     ax.fill_between(at, low, high, color=color, alpha=0.25, linewidth=0)
 
 

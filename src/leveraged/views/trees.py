@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from leveraged.analysis.tree import Tree, children
-from leveraged.core.errors import whole_number
+from leveraged.analysis.planning.tree import Tree, children
+from leveraged.base.errors import whole_number
 from leveraged.views.text import figure, printable, shortened
 
 if TYPE_CHECKING:
@@ -34,7 +34,8 @@ def draw_tree(tree: Tree, ax: "Axes", depth: int | None = None, **style: Any) ->
     below, cut = _top(tree, None if depth is None else whole_number("depth", depth, 1))
     if len(below.get(0, ())) > _TIPS and depth is None:
         likeliest = heapq.nlargest(_TIPS, below[0], lambda child: tree["probability"][child])
-        below, cut = {0: sorted(likeliest)}, True
+        below = {0: sorted(likeliest)}
+        cut = True
     tips = deepest = 0
 
     def write(x: float, y: float, text: str, width: int, **look: Any) -> None:
@@ -45,7 +46,8 @@ def draw_tree(tree: Tree, ax: "Axes", depth: int | None = None, **style: Any) ->
     def place(node: int, x: int) -> float:
         nonlocal tips, deepest
         heights = [place(child, x + 1) for child in below.get(node, ())]
-        tips, deepest = tips + (not heights), max(deepest, x)
+        tips = tips + (not heights)
+        deepest = max(deepest, x)
         y = (heights[0] + heights[-1]) / 2 if heights else tips
         for child, height in zip(below.get(node, ()), heights, strict=True):
             width = 0.6 + 5 * tree["probability"][child]
@@ -76,7 +78,8 @@ def _action(tree: Tree, node: int) -> str:
 
 
 def _end(tree: Tree, node: int) -> str:
-    rows, bits = tree["rows"][node] or (), tree["remaining"][node]
+    rows = tree["rows"][node] or ()
+    bits = tree["remaining"][node]
     names = ", ".join(rows[:3]) + f" and {len(rows) - 3} more" * (len(rows) > 3)
     left = f"{figure(bits)} bits left" if bits else "all known"
     return f"{names} ({left})" if names and bits else names or left
@@ -84,7 +87,8 @@ def _end(tree: Tree, node: int) -> str:
 
 def _top(tree: Tree, depth: int | None) -> tuple[dict[int, list[int]], bool]:
     """The children of the nodes shown, and whether that leaves any out."""
-    everything, tips = children(tree), [0]
+    everything = children(tree)
+    tips = [0]
     shown: dict[int, list[int]] = {}
     for level in range(depth or 4):
         deeper = [child for node in tips for child in everything.get(node, [node])]

@@ -1,0 +1,1 @@
+"""Which questions to ask: the strategies, and the plans that they make."""

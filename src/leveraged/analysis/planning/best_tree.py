@@ -1,0 +1,141 @@
+"""The optimal adaptive plan: the decision tree that leaves least."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Callable, Hashable
+
+import numpy as np
+
+from leveraged.analysis.planning.induction import Induction, induction_seconds
+from leveraged.analysis.planning.search import Search, least
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.core.belief import column_entropies
+from leveraged.core.branches import Branches, Policy
+from leveraged.core.goal import BLANK, Goal
+from leveraged.core.hooks import HasVector
+from leveraged.core.protocols import Learner
+from leveraged.parallel.workers import Workers
+
+
+def best_tree(prior: Learner, start: Branches, workers: Workers) -> Search[tuple[Policy, float]]:
+    """The search for the best policy, and what it leaves."""
+    levels = start.levels()
+    memo = sum(sets * start.beliefs.seconds(members, True) for sets, members in levels[:-1])
+    memo += sum(5e-4 * sets * members for sets, members in levels[:-2])
+    dense = (
+        induction_seconds(prior.space.sizes)
+        if isinstance(prior, HasVector) and start.goal.plain
+        else math.inf
+    )
+
+    def run() -> tuple[Policy, float]:
+        if dense < memo and isinstance(prior, HasVector):
+            return solved(Induction(prior.vector(), prior.space.sizes, start.goal, workers))
+        return solved(_Memo(workers, math.inf))
+
+    def attempt(seconds: float) -> tuple[Policy, float] | None:
+        """The price knows nothing of equal blocks, or of cutting off once nothing remains."""
+        search = _Memo(workers, seconds)
+        with contextlib.suppress(TimeoutError, RecursionError):
+            found = solved(search)
+            search.allowance = math.inf
+            return found
+        return None
+
+    def solved(search: Induction | _Memo) -> tuple[Policy, float]:
+        spare = _Memo(workers, math.inf)
+
+        def outcomes(branches: Branches) -> Floats:
+            """Another truth may leave answers blank or give foreign ones: no table foresaw that."""
+            foreseen = ((branches.heard != BLANK) & (branches.heard < prior.space.sizes)).all()
+            return (search if foreseen else spare).outcomes(branches)
+
+        return _policy(start.goal, outcomes), _choices(start, outcomes).min()
+
+    states = sum(sets * members for sets, members in levels)
+    return Search(states, "states of knowledge", min(memo, dense), run, attempt)
+
+
+def _policy(goal: Goal, outcomes: Callable[[Branches], Floats]) -> Policy:
+    def policy(branches: Branches) -> Ints:
+        if branches.asked == goal.steps:
+            return np.full(len(branches.beliefs), -1)
+        branches = dataclasses.replace(branches, goal=goal)  # The search's horizon may be nearer.
+        tied = least(_choices(branches, outcomes), branches.entropy[:, None])
+        return tied.argmax(axis=1) - 1
+
+    return policy
+
+
+def _choices(branches: Branches, outcomes: Callable[[Branches], Floats]) -> Floats:
+    """(B, 1 + Q): what is left in the end after stopping now, which wins ties, or each question."""
+    asking = np.where(_worth_asking(branches), outcomes(branches), math.inf)
+    return np.column_stack([branches.entropy, asking])
+
+
+def _worth_asking(branches: Branches) -> Mask:
+    """(B, Q): open, and not answered in advance, as the copy of an asked question is."""
+    beliefs = branches.beliefs
+    unsure = np.concatenate(
+        [column_entropies(beliefs.matrices(part)) > 0 for part in beliefs.chunks()]
+    )
+    return branches.goal.open(branches.heard) & unsure & (branches.entropy[:, None] > 0)
+
+
+class _Memo:
+    """Depth-first search that solves each state once, however many paths lead to it."""
+
+    def __init__(self, workers: Workers, allowance: float) -> None:
+        self._workers = workers
+        self.allowance = allowance
+        self._known: dict[Hashable, Floats] = {}
+
+    def outcomes(self, branches: Branches) -> Floats:
+        """(B, Q): the table entropy that each branch ends with if it asks each question next.
+
+        A question that is cut off, as it cannot beat an earlier one, gets infinity.
+        """
+        keys = self._keys(branches)
+        new = {key: at for at, key in enumerate(keys) if key not in self._known}
+        if new:
+            unsolved = branches.imagined(np.array(list(new.values())))
+            self._known.update(zip(new, self._solve(unsolved), strict=True))
+        return np.stack([self._known[key] for key in keys])
+
+    def _keys(self, branches: Branches) -> list[Hashable]:
+        goal = branches.goal
+        heard = branches.heard
+        beliefs = branches.beliefs.keys() or [row.tobytes() for row in heard]
+        spent = goal.spent(heard).round(12) if goal.budget < math.inf else np.zeros(len(heard))
+        blanks = [row.tobytes() for row in np.packbits(heard == BLANK, axis=1)]
+        return [(branches.asked, *key) for key in zip(beliefs, spent.tolist(), blanks, strict=True)]
+
+    def _solve(self, branches: Branches) -> Floats:
+        candidates = _worth_asking(branches)
+        last = branches.asked == branches.goal.steps - 1
+        self.allowance -= branches.beliefs.seconds(len(candidates), last)
+        if self.allowance < 0:
+            raise TimeoutError
+        if last:
+            left = branches.entropy[:, None] - branches.drops(candidates, self._workers)
+            return np.where(candidates, left, math.inf)
+        outcomes = np.full(candidates.shape, math.inf)
+        for at, row in enumerate(candidates):
+            columns = np.flatnonzero(row)
+            # Shallow searches take all questions in one batch; deep ones a few, to cut off early.
+            batch = len(row) if branches.asked == branches.goal.steps - 2 > 0 else 1
+            for done in range(0, len(columns), batch):
+                some = columns[done : done + batch]
+                outcomes[at, some] = self._ask(branches.imagined(np.full(len(some), at)), some)
+                if branches.asked == 0:
+                    self._workers.report((done + 1) / len(columns))
+                if outcomes[at].min() <= 1e-12 * branches.entropy[at]:
+                    break
+        return outcomes
+
+    def _ask(self, copies: Branches, columns: Ints) -> Floats:
+        after = copies.after(columns)
+        self.allowance -= 3e-4
+        ends = np.minimum(after.entropy, self.outcomes(after).min(axis=1))
+        return np.bincount(after.parent, after.weight * ends).astype(np.float64)

@@ -1,0 +1,242 @@
+"""Carry out a strategy: choose its questions by the belief, and score them by the truth."""
+
+import contextlib
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from leveraged.analysis.planning.best_set import best_sets
+from leveraged.analysis.planning.best_tree import best_tree
+from leveraged.analysis.planning.greedy import greedy
+from leveraged.analysis.planning.search import Search
+from leveraged.analysis.planning.tree import Tree, TreeBuilder
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import note
+from leveraged.base.time_limits import EXACT_SECONDS, SAMPLING_SECONDS
+from leveraged.core.branches import Branches, Policy, in_turn
+from leveraged.core.protocols import Learner
+from leveraged.parallel.workers import Workers
+from leveraged.scoring.averages import (
+    affordable_samples,
+    each_fold,
+    exact_figures,
+    exact_route,
+    rows_by_policy,
+    rows_in_random_order,
+    sampled_orders,
+)
+from leveraged.scoring.evaluation import Evaluation, Sampling, TooManyBranchesError
+from leveraged.scoring.figures import Figures
+from leveraged.scoring.moments import RunningMoments
+
+Found = TypeVar("Found")
+# Streams of random truths, so that an order is not scored on those that chose it.
+_CHOOSING = 1
+_SCORING = 2
+_BASELINE_SECONDS = 2.0  # Random order is only there for comparison, so it gets little time.
+
+
+class Strategy(NamedTuple):
+    adaptive: bool
+    optimal: bool
+
+    @property
+    def name(self) -> str:
+        """Such as "greedy fixed"."""
+        search = "optimal" if self.optimal else "greedy"
+        return f"{search} adaptive" if self.adaptive else f"{search} fixed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """The questions that a strategy chose, and how they scored."""
+
+    figures: Figures
+    expected: Floats
+    """What the learner itself expected to remain after each question."""
+    order: tuple[str, ...] | None = None
+    tree: Tree | None = None
+    ties: tuple[tuple[str, ...], ...] | None = None
+    remarks: tuple[str, ...] = ()
+
+
+class _Walk(NamedTuple):
+    figures: Figures
+    order: Ints
+    """Of the first branch."""
+    tree: Tree
+
+
+@dataclass(frozen=True)
+class Planner:
+    own: Evaluation
+    """As the learner expects it to go. This makes the plan that is reported."""
+    scorers: list[Evaluation]
+    """These score it; a fold makes its own plan for that."""
+    sampling: Sampling
+
+    def choose(self, strategy: Strategy) -> Choice:
+        if strategy.adaptive:
+            return self._adaptive(strategy.optimal)
+        return self._optimal_fixed() if strategy.optimal else self._greedy_fixed()
+
+    def random_order(self, steps: int) -> Figures:
+        """The figures when as many allowed questions come at random, whatever they cost."""
+        pools = [self.own.goal.allowed] * len(self.scorers)
+        return self._shuffled(pools, steps, _BASELINE_SECONDS)
+
+    def _greedy_fixed(self) -> Choice:
+        def choose(evaluation: Evaluation) -> _Walk:
+            policy = greedy(evaluation.learner, evaluation.start(), False, evaluation.workers)
+            return self._walk(evaluation, policy, _CHOOSING)
+
+        own, order, _ = choose(self.own)
+        route = None if self.sampling.samples else self.scorers[0].order_route
+        if self.scorers[0] is self.own and not own.sampled:
+            figures = own
+        elif route is not None:
+            bits = route.exact_order(order, self.own.goal.targets)
+            spent = np.append(0, self.own.goal.costs[order].cumsum())
+            figures = dataclasses.replace(Figures.exactly(bits, "all branches", False), spent=spent)
+        else:
+            figures = self._scored(
+                in_turn(order),
+                lambda fold: in_turn(choose(fold.with_goal(steps=len(order), until=1.0)).order),
+                len(order),
+            )
+        remarks = []
+        if own.sampled:
+            remarks.append(f"The order was chosen on {own.samples:,} sampled truths.")
+        return Choice(
+            figures=figures, expected=own.remaining, order=self._names(order), remarks=(*remarks,)
+        )
+
+    def _adaptive(self, optimal: bool) -> Choice:
+        def choose(evaluation: Evaluation) -> Policy:
+            if optimal:
+                return self._search(evaluation, best_tree)[0]
+            return greedy(evaluation.learner, evaluation.start(), True, evaluation.workers)
+
+        policy = choose(self.own)
+        own, _, tree = self._walk(self.own, policy, _CHOOSING, with_tree=True)
+        remarks = []
+        if own.sampled:
+            remarks.append("The tree holds only the branches that the sampled truths took.")
+        figures = own if self.scorers[0] is self.own else self._scored(policy, choose)
+        return Choice(figures=figures, expected=own.remaining, tree=tree, remarks=(*remarks,))
+
+    def _optimal_fixed(self) -> Choice:
+        sets, left = self._search(self.own, best_sets)
+        costs = self.own.goal.costs
+        steps = len(sets[0])
+
+        def pool(scorer: Evaluation) -> Mask:
+            chosen = sets
+            if steps and scorer.learner is not self.own.learner:
+                fold = scorer.imagined().with_goal(steps=steps, until=1.0)
+                chosen, _ = self._search(fold, best_sets)
+            return np.isin(np.arange(len(costs)), chosen[0])
+
+        seconds = np.inf if self.sampling.exact else EXACT_SECONDS / 2
+        figures = self._shuffled(each_fold(pool, self.scorers), steps, seconds)
+        figures = dataclasses.replace(
+            figures,
+            spent=np.linspace(0, costs[list(sets[0])].sum(), steps + 1),
+            spent_stderr=np.zeros(steps + 1) if figures.sampled else None,
+        )
+        remarks = []
+        if figures.sampled:
+            remarks.append("The set is optimal; the orders within it are sampled.")
+        ties = tuple(self._names(np.array(columns, int)) for columns in sets)
+        expected = np.linspace(self.own.start().entropy[0], left, steps + 1)  # Only its ends count.
+        return Choice(
+            figures=figures, expected=expected, order=ties[0], ties=ties, remarks=(*remarks,)
+        )
+
+    def _shuffled(self, pools: list[Mask], steps: int, seconds: float) -> Figures:
+        """The figures when `steps` of each scorer's pool come in random order."""
+        if not steps:
+            nothing = in_turn(np.zeros(0, int))
+            return self._scored(nothing, lambda fold: nothing)
+        scorers = [
+            scorer.with_goal(allowed=pool, steps=min(steps, int(pool.sum())), budget=np.inf)
+            for scorer, pool in zip(self.scorers, pools, strict=True)
+        ]
+        first = scorers[0]
+        if first.truth.rows is not None:
+            return rows_in_random_order(scorers, steps, None, _BASELINE_SECONDS)
+        if not self.sampling.samples and not first.order_matters:
+            route = exact_route(first)
+            if route.seconds <= seconds:
+                return exact_figures(first, route)
+        return sampled_orders(first, self.sampling.samples, min(seconds, SAMPLING_SECONDS) / 2)
+
+    def _scored(
+        self, policy: Policy, refit: Callable[[Evaluation], Policy], steps: int = 0
+    ) -> Figures:
+        """Under the truth. A fold's learner follows the policy that `refit` makes for it."""
+        first = self.scorers[0]
+        if first.truth.rows is None:
+            return self._walk(first, policy, _SCORING).figures
+        if first.learner is self.own.learner:
+            return rows_by_policy(self.scorers, lambda scorer: policy, steps)
+        return rows_by_policy(self.scorers, lambda fold: refit(fold.imagined()), steps)
+
+    def _search(
+        self,
+        evaluation: Evaluation,
+        search: Callable[[Learner, Branches, Workers], Search[tuple[Found, float]]],
+    ) -> tuple[Found, float]:
+        """The optimum at the horizon, or at the first one that clears the wanted share."""
+        goal = evaluation.goal
+        for steps in range(1 if goal.until < 1 else goal.steps, goal.steps + 1):
+            start = evaluation.with_goal(steps=steps).start()
+            pending = search(evaluation.learner, start, evaluation.workers)
+            found, left = pending.result(self.sampling.exact)
+            if left <= goal.floor(start.entropy[0]):
+                break
+        return found, left
+
+    def _walk(
+        self, evaluation: Evaluation, policy: Policy, stream: int, with_tree: bool = False
+    ) -> _Walk:
+        """Follow every answer if that is affordable, and else those of sampled truths."""
+        samples = self.sampling.samples
+        seconds = 2 * SAMPLING_SECONDS / len(self.scorers)
+        if not samples:
+            allowed = np.inf if self.sampling.exact else seconds
+            with contextlib.suppress(TooManyBranchesError):
+                return _followed(evaluation, policy, None, allowed, with_tree)
+            each = evaluation.goal.steps * evaluation.seconds_each(with_drops=True)
+            samples = affordable_samples(each, seconds)
+            if evaluation is self.own or evaluation is self.scorers[0]:
+                note("Following every answer would take too long, so truths are sampled.")
+        cases = evaluation.truth.draw(samples, np.random.default_rng([evaluation.seed, stream]))
+        return _followed(evaluation, policy, cases, np.inf, with_tree)
+
+    def _names(self, columns: Ints) -> tuple[str, ...]:
+        return tuple(self.own.learner.space.questions[column] for column in columns)
+
+
+def _followed(
+    evaluation: Evaluation, policy: Policy, cases: Ints | None, seconds: float, with_tree: bool
+) -> _Walk:
+    by_step = []
+    order = []
+    builder = TreeBuilder()
+    for branches in evaluation.follow(evaluation.start(cases), policy, seconds):
+        by_step.append(branches.mean_metrics if cases is None else branches.metrics)
+        order.append(branches.column[0])
+        if with_tree:
+            builder.add(branches)
+    metrics = np.stack(by_step, axis=1)
+    if cases is None:
+        figures = Figures.exactly(metrics, "all branches", evaluation.truth.has_excess)
+    else:
+        moments = RunningMoments(evaluation.truth.has_excess)
+        moments.add(metrics)
+        figures = moments.figures("sampled truths", evaluation.one_truth_notes(cases))
+    return _Walk(figures, np.array(order[1:], int), builder.tree)

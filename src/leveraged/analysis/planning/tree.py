@@ -1,0 +1,77 @@
+"""A decision tree as parallel lists, one entry a node, the root first."""
+
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+import numpy as np
+
+from leveraged.core.branches import Branches
+from leveraged.core.hooks import HasLabels
+from leveraged.core.protocols import Learner
+
+
+class Tree(TypedDict):
+    parent: list[int | None]
+    answer: list[str | None]
+    """The answer to the parent's question that leads here."""
+    question: list[str | None]
+    """What to ask here; None at a leaf."""
+    probability: list[float]
+    remaining: list[float]
+    rows: list[tuple[str, ...] | None]
+    """At a leaf of a catalog's tree, the labels of the rows that end there."""
+
+
+class TreeBuilder:
+    """Grows a tree from the branches of each step in turn."""
+
+    def __init__(self) -> None:
+        self.tree = Tree(parent=[], answer=[], question=[], probability=[], remaining=[], rows=[])
+        self._nodes = np.zeros(1, int)  # By branch.
+
+    def add(self, branches: Branches) -> None:
+        tree = self.tree
+        space = branches.beliefs.space
+        new = np.flatnonzero((branches.column >= 0) | (branches.asked == 0))
+        self._nodes = self._nodes[branches.parent]
+        if branches.asked:
+            columns = branches.column[new]
+            steps = (
+                self._nodes[new].tolist(),
+                columns.tolist(),
+                branches.heard[new, columns].tolist(),
+            )
+            for parent, column, answer in zip(*steps, strict=True):
+                tree["question"][parent] = space.questions[column]
+                tree["parent"].append(parent)
+                tree["answer"].append(space.answers[column][answer])
+        else:
+            tree["parent"].append(None)
+            tree["answer"].append(None)
+        self._nodes[new] = len(tree["question"]) + np.arange(len(new))
+        tree["question"] += [None] * len(new)
+        tree["rows"] += [None] * len(new)
+        tree["probability"] += branches.mass[new].tolist()
+        tree["remaining"] += branches.entropy[new].tolist()
+
+
+def children(tree: Tree) -> Mapping[Any, list[int]]:
+    """The nodes under each node that has any."""
+    below: dict[int | None, list[int]] = {}
+    for node, parent in enumerate(tree["parent"]):
+        below.setdefault(parent, []).append(node)
+    return below
+
+
+def name_leaves(tree: Tree, prior: Learner) -> None:
+    """Fill in `rows`, if the prior labels its rows and the tree is of a size that people read."""
+    if not isinstance(prior, HasLabels) or len(tree["parent"]) > 20_000:
+        return
+    below = children(tree)
+    pending: list[tuple[int, Any]] = [(0, prior)]
+    while pending:
+        node, belief = pending.pop()
+        if (question := tree["question"][node]) is None:
+            tree["rows"][node] = belief.labels
+        else:
+            pending += [(at, belief.observe(question, tree["answer"][at])) for at in below[node]]

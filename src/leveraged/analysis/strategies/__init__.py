@@ -1,1 +1,0 @@
-"""Ways to choose questions, as policies over branches."""

@@ -1,0 +1,1 @@
+"""Limits, correlators, and priors designed to have a curve."""

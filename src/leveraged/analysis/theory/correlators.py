@@ -1,0 +1,158 @@
+"""A belief in the Walsh-Hadamard basis: one mean parity for each set of answer bits."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.base.arrays import Floats, Ints, real_array
+from leveraged.base.errors import InputError, whole_number
+from leveraged.core.belief import impossible
+from leveraged.core.hooks import HasVector
+from leveraged.core.protocols import Learner, Prior
+from leveraged.core.result import Result
+from leveraged.core.space import Space
+from leveraged.priors import Dense
+from leveraged.routes.rows import listed_vector
+
+_SLACK = 1e-9  # Room for the rounding of a transform.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Correlators(Result):
+    """`values[mask]` is the mean of (-1) to the sum of the answer bits in the mask.
+
+    Bit i of answer q is bit m q + i of the mask. It is a learner too, updated in this basis.
+    """
+
+    _COLUMNS = ("shell", "values")
+    _EXTRAS = ("second_order",)
+    _INDEX = "mask"
+
+    questions: tuple[str, ...]
+    answers: tuple[tuple[str, ...], ...]
+    values: Floats
+
+    def __post_init__(self) -> None:
+        if not abs(self.values[0] - 1) <= _SLACK:
+            raise InputError(
+                f"The empty mask's correlator is {self.values[0]:g}. Make it 1, or if these are "
+                "the weights of maps, load them as a prior."
+            )
+
+    @functools.cached_property
+    def space(self) -> Space:
+        return Space(dict(zip(self.questions, self.answers, strict=True)))
+
+    @property
+    def shell(self) -> Ints:
+        """By mask: how many bits it holds."""
+        return np.bitwise_count(np.arange(len(self.values))).astype(np.int64)
+
+    @property
+    def second_order(self) -> Floats:
+        """G_k to second order: k m - Σ Pr(k questions hold the mask) χ² / (2 ln 2)."""
+        size = len(self.answers[0])
+        questions = len(self.questions)
+        masks = np.arange(len(self.values))
+        touched = sum((masks // size**column % size > 0).astype(int) for column in range(questions))
+        power = np.bincount(touched, self.values**2)
+        return np.array(
+            [
+                k * math.log2(size)
+                - sum(power[r] * math.comb(k, r) / math.comb(questions, r) for r in range(1, k + 1))
+                / (2 * math.log(2))
+                for k in range(questions + 1)
+            ]
+        )
+
+    def matrix(self) -> Floats:
+        """(A, Q): each column is the inverse transform of the correlators within its question."""
+        size = len(self.answers[0])
+        columns = (self.values[np.arange(size) * size**q] for q in range(len(self.questions)))
+        return _snapped(np.stack([_transform(column) / size for column in columns], axis=1))
+
+    def observe(self, question: object, answer: object) -> Self:
+        """Each correlator is averaged with its partners in the question, signed by the answer."""
+        column, row = self.space.locate(question, answer)
+        if self.matrix()[row, column] <= 0:
+            raise impossible(self.space, column, row)
+        size = len(self.answers[0])
+        signs = (-1.0) ** np.bitwise_count(np.arange(size) & row)[:, None]
+        merged = (signs * self.values.reshape(-1, size, size**column)).sum(axis=1, keepdims=True)
+        return dataclasses.replace(self, values=(signs * merged).ravel() / merged.flat[0])
+
+    def to_prior(self) -> Dense:
+        """The inverse transform, if these are the correlators of any prior."""
+        weights = _snapped(_transform(self.values) / len(self.values))
+        if weights.min() < 0:
+            raise InputError(
+                f"No prior has these correlators: map {weights.argmin()} would weigh "
+                f"{weights.min():.3g}. Weaken them."
+            )
+        prior = Dense(weights, answers=len(self.answers[0]))
+        prior.space = self.space
+        return prior
+
+
+def correlators(prior: Prior | ArrayLike, *, answers: int = 2) -> Correlators:
+    """The correlators of a prior, or a belief given by its correlators.
+
+    Args:
+        prior: A prior that can list its maps. Or the correlators by mask, each from -1 to 1.
+        answers: With correlators, the answers to each question: a power of two.
+
+    Returns:
+        The correlators, as a learner that is updated in this basis.
+
+    Raises:
+        InputError: If the answers are not bit strings of one length, or a value is no correlator.
+    """
+    if isinstance(prior, Learner):
+        space = prior.space
+        if len(set(space.sizes.tolist())) > 1 or not isinstance(prior, HasVector):
+            raise InputError(
+                "Correlators need a prior that can list its maps, with as many answers to every "
+                "question. Give a dense prior, a family, or a catalog of yes and no."
+            )
+    else:
+        values = _checked(prior)
+        space = Dense(np.ones(values.shape), answers=whole_number("answers", answers, 2)).space
+    if int(space.sizes[0]).bit_count() > 1 or space.sizes[0] == 1:
+        raise InputError(f"Correlators are over bits, and {space.sizes[0]} answers are not 2^m.")
+    if isinstance(prior, HasVector):
+        values = _transform(listed_vector(prior, space.sizes))
+    return Correlators(questions=space.questions, answers=space.answers, values=values)
+
+
+def _checked(given: object) -> Floats:
+    problem = "Correlators must be a flat list of real numbers, one a mask. Give that, or a prior."
+    values = real_array(given, problem).copy()
+    if values.ndim != 1 or not values.size:
+        raise InputError(problem)
+    outside = ~(abs(values) <= 1 + _SLACK)
+    if outside.any():
+        mask = outside.argmax()
+        raise InputError(
+            f"The correlator of mask {mask} is {values[mask]:.10g}. Keep each from -1 to 1, or if "
+            "these are the weights of maps, load them as a prior."
+        )
+    return values
+
+
+def _transform(vector: Floats) -> Floats:
+    """The fast Walsh-Hadamard transform, without normalization."""
+    vector = vector.copy()
+    for bit in range(len(vector).bit_length() - 1):
+        halves = vector.reshape(-1, 2, 2**bit)
+        halves[:, 0], halves[:, 1] = halves[:, 0] + halves[:, 1], halves[:, 0] - halves[:, 1]
+    return vector
+
+
+def _snapped(chances: Floats) -> Floats:
+    """Sums of ±1 terms leave rounding where there should be 0."""
+    return np.where(abs(chances) < 1e-14, 0.0, chances)

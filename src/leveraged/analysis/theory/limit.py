@@ -1,0 +1,222 @@
+"""The infinite system: leverage against the share t of the questions asked."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.analysis.curve import curve
+from leveraged.analysis.expected import Curve
+from leveraged.base.arrays import Floats, entries
+from leveraged.base.errors import InputError, real_number, whole_number
+from leveraged.core.hooks import HasLimit
+from leveraged.core.ledger import zero_error_notes
+from leveraged.core.profile import Profile, Shape, check_falling, shape_of
+from leveraged.core.protocols import Learner, Prior
+from leveraged.core.result import Result
+from leveraged.core.slopes import function_profile, polygon_profile
+from leveraged.parallel.workers import ExecutorLike, Progress
+
+_NEAR = 1e-13  # How far before t, as a share of t, γ is read to find a step.
+_LEAST_STEP = 1e-3  # The share of η₀ from which a step is pointed out.
+_ABRUPT = 100  # A step is this many times the fall just before it. A steep power is about 10.
+_LEAST_AREA = 1e-12  # As a share of γ(0). Less is rounding.
+_TOLERANCE = 1e-12  # Of each piece of an integral.
+_MOST_HALVINGS = 44  # By then a piece that holds a step is within the tolerance.
+# Even steps, and halvings toward 0, where a profile may do all its falling.
+_KNOTS = np.union1d(np.linspace(0, 1, 65), 0.5 ** np.arange(50))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Limit(Result):
+    """L(t) = (η₀ - (1 - t) γ(t)) / g(t), in bits a question."""
+
+    _COLUMNS = ("t", "gamma", "received", "leverage")
+    _INFINITE = ("leverage",)
+
+    eta0: float
+    t: Floats
+    gamma: Floats
+    """The entropy of a fresh answer. At a step, the value just after it."""
+    received: Floats
+    """g(t), the area under γ."""
+    leverage: Floats
+    """At t = 0, its limit from the right, which may be infinite."""
+    finite: dict[int, Curve] = field(default_factory=dict)
+    """The curves of the `sizes` asked for, by n."""
+
+    def _columns(self) -> dict[str, Any]:
+        """With each finite size's leverage, after the whole number of questions nearest to t."""
+        columns = super()._columns()
+        for n, ledger in self.finite.items():
+            asked = np.rint(self.t * len(ledger.questions)).astype(int)
+            columns[f"leverage_n{n}"] = ledger.leverage[asked]
+            if ledger.stderr:
+                columns[f"leverage_n{n}_stderr"] = ledger.stderr["leverage"][asked]
+        return columns
+
+
+def limit(
+    prior: Prior | Callable[[float], float] | Sequence[float],
+    *,
+    at: ArrayLike | None = None,
+    eta0: float | None = None,
+    sizes: Iterable[int] = (),
+    samples: int | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: ExecutorLike = None,
+    progress: Progress | None = None,
+) -> Limit:
+    """The limit of a prior's family as n grows, with any answers that it has observed held.
+
+    Args:
+        prior: A member of a family that grows with n. Or a profile γ: a function of t, or its
+            values at evenly spaced t from 0 to 1.
+        at: The shares t of the questions asked. By default, from 0 to 1 in steps of 0.01.
+        eta0: With a profile, the entropy of the first answer, if it is above γ(0).
+        sizes: Each n at which to add the family's curve, after the same answers.
+        samples, seed, jobs, executor, progress: For those curves, as in `curve`.
+
+    Returns:
+        The profile, its area and the leverage at each t.
+
+    Raises:
+        InputError: If the prior has one size only, if nothing is received in the limit, if no
+            prior has the profile, or if a size has no room for the blocks or the answers.
+    """
+    profile = _profile(prior, eta0)
+    listed = sizes if isinstance(sizes, Iterable) else [sizes]
+    sizes = [whole_number("A size", n, 1) for n in listed]
+    if sizes and not isinstance(prior, HasLimit):
+        raise InputError("A profile has no finite sizes. Use design to get a prior that has it.")
+    points = np.linspace(0, 1, 101) if at is None else entries(at)
+    t = np.array([real_number("t", point, 0, 1) for point in points])
+    if not t.size:
+        raise InputError("at is empty. Give at least one t from 0 to 1.")
+    grid = np.union1d(t, _KNOTS).astype(np.float64)
+    means = _running_means(profile.gamma, grid)
+    if not means[-1] > _LEAST_AREA * means[0]:
+        raise InputError(
+            "This prior has no limit: all its learning ends within a vanishing share of the "
+            "questions, so nothing is received per question. Use curve at a finite size."
+        )
+    gamma = profile.gamma(t)
+    mean = means[np.searchsorted(grid, t)]
+    with np.errstate(divide="ignore", over="ignore"):
+        leverage = (profile.slope(t) + gamma) / mean
+        if profile.layer:
+            leverage += profile.layer / mean / t
+    notes = [*profile.notes, *_remarks(profile, t)]
+    finite: dict[int, Curve] = {}
+    if isinstance(prior, HasLimit):
+        if prior.observed_count:
+            notes.append(
+                f"The answers observed, {prior.observed_count:,} in all, are held as n grows: they "
+                "become a vanishing share of the questions."
+            )
+        for n in sizes:
+            try:
+                finite[n] = curve(
+                    prior.resized(n),
+                    samples=samples,
+                    seed=seed,
+                    jobs=jobs,
+                    executor=executor,
+                    progress=progress,
+                )
+            except InputError as error:
+                raise InputError(f"At the finite size {n}, which --size sets: {error}") from None
+            notes += zero_error_notes(finite[n], f"n = {n}")
+    return Limit(
+        eta0=profile.eta0,
+        t=t,
+        gamma=gamma,
+        received=t * mean,
+        leverage=leverage,
+        finite=finite,
+        notes=tuple(notes),
+    )
+
+
+def _profile(source: Any, eta0: float | None) -> Profile:
+    if isinstance(source, Learner):
+        if not isinstance(source, HasLimit):
+            raise InputError(
+                f"This prior ({type(source).__name__}) has one size only, and so no limit. Use "
+                "curve, or a family that grows with n, such as spike, coins, blocks or degree."
+            )
+        if eta0 is not None:
+            raise InputError("A prior has its own eta0. Give that only with a profile.")
+        return source.limit_profile()
+    gamma = shape_of("The profile", source)
+    grid = np.linspace(0, 1, 1025)
+    values = gamma(grid)
+    top = float(values[0]) if eta0 is None else real_number("eta0", eta0, 0)
+    check_falling("The profile", grid, values, top)
+    if callable(source):
+        return function_profile(top, gamma)
+    return polygon_profile(top, gamma, np.size(source))
+
+
+def _remarks(profile: Profile, t: Floats) -> list[str]:
+    notes = []
+    if profile.layer:
+        notes.append(
+            f"A boundary layer at t = 0 clears {profile.layer:.4g} bits a question for next to "
+            "nothing, so the leverage there is infinite (null in JSON)."
+        )
+    elif np.isinf(profile.slope(np.zeros(1))[0]):
+        notes.append("The profile starts infinitely steep, so the leverage at t = 0 is infinite.")
+    if ((t > 0) & (t < profile.extrapolated_below)).any():
+        notes.append(
+            f"Below t = {profile.extrapolated_below:.2g}, rounding hides the profile's fall. The "
+            "leverage there is extrapolated from its slope above."
+        )
+    inner = t[(t > 0) & (t < 1)]
+    before = profile.gamma(inner * (1 - _NEAR))
+    fall = before - profile.gamma(inner)
+    earlier_fall = profile.gamma(inner * (1 - 2 * _NEAR)) - before
+    steps = inner[(fall > _LEAST_STEP * profile.eta0) & (fall > _ABRUPT * earlier_fall)]
+    notes += [f"The profile steps at t = {at:g}; the value just after is given." for at in steps]
+    return notes
+
+
+def _running_means(gamma: Shape, grid: Floats) -> Floats:
+    """g(t) / t along a grid from 0, and γ(0) there. Unlike g, it cannot underflow."""
+    means = [float(gamma(grid[:1])[0])]
+    for low, high, mean in zip(grid[:-1], grid[1:], _interval_means(gamma, grid), strict=True):
+        means.append(means[-1] * (low / high) + mean * ((high - low) / high))
+    return np.array(means)
+
+
+def _interval_means(gamma: Shape, grid: Floats) -> Floats:
+    """With Simpson's rule on ever smaller halves. It reads both ends of a piece, so it cannot
+    overlook a step near one, as Gauss rules can."""
+    heights = gamma(grid)
+    # Far down a profile, its rounding is still that of its top.
+    tolerances = _TOLERANCE * np.maximum(heights[:-1], 1e-3 * heights[0])
+    means = np.zeros(len(grid) - 1)
+    owner = np.arange(len(grid) - 1)
+    low = grid[:-1]
+    width = np.diff(grid)
+    for depth in range(_MOST_HALVINGS + 1):
+        points = low[:, None] + width[:, None] * np.linspace(0, 1, 5)
+        values = gamma(points.ravel().clip(0, 1)).reshape(-1, 5)
+        if not np.isfinite(values).all():
+            at = points[~np.isfinite(values)][0]
+            raise InputError(f"The profile is not a finite number at t = {at:.4g}. Make it one.")
+        share = 0.5**depth
+        fine = values @ [1, 4, 2, 4, 1] / 12
+        error = values @ [-1, 4, -6, 4, -1] / 12
+        done = ~(abs(error) * share > tolerances[owner]) | (depth == _MOST_HALVINGS)
+        means += np.bincount(owner[done], share * (fine + error / 15)[done], len(means))
+        if done.all():
+            break
+        half = width[~done] / 2
+        low = np.append(low[~done], low[~done] + half)
+        width = np.tile(half, 2)
+        owner = np.tile(owner[~done], 2)
+    return means

@@ -1,0 +1,1 @@
+"""What every package needs: errors, words, files, memory and array types."""

@@ -1,0 +1,130 @@
+"""Reading a stored JSON file, with each value held against the type that it should have."""
+
+import dataclasses
+import json
+import math
+import reprlib
+import types
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import InputError
+from leveraged.base.files import FORMAT, reading
+
+Built = TypeVar("Built")
+_NAMES = {
+    bool: "true or false",
+    dict: "an object",
+    float: "a number",
+    int: "a whole number",
+    list: "a list",
+    str: "text",
+}
+
+
+class Damaged(ValueError):
+    """Part of a stored file is not as it was written. The reader adds the file and the remedy."""
+
+
+def read_stored(path: Path, what: str, build: Callable[[Any], Built]) -> Built:
+    """What `build` makes of a JSON file that this or an earlier version wrote."""
+    with reading(path):
+        content = path.read_bytes()
+    try:
+        record = json.loads(content)
+        version = entry(record, "format", int)
+        require(version >= 1, "format", "be at least 1")
+        if version <= FORMAT:
+            return build(record)
+    except (Damaged, InputError) as error:
+        cause = str(error).split(". ")[0].removesuffix(".")  # Its remedy is not for a stored file.
+        raise InputError(
+            f"{path} is not {what} of leveraged: {cause}. Give one that it saved."
+        ) from None
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+        raise InputError(f"{path} is not {what} of leveraged. Give one that it saved.") from None
+    raise InputError(
+        f"{path} has format {version}, and this version reads up to {FORMAT}. Upgrade leveraged."
+    )
+
+
+def require(condition: object, key: str, wanted: str) -> None:
+    """Raise `Damaged` unless the condition holds. `wanted` ends the sentence "`key` must ..."."""
+    if not condition:
+        raise Damaged(f"{key!r} must {wanted}")
+
+
+def entry(record: Any, key: str, kind: Any, nested: Callable[[Any], Any] | None = None) -> Any:
+    """`record[key]` as the annotation `kind` holds it, or `Damaged`.
+
+    Null is NaN where a float belongs. `nested` builds any dataclass within it from its own record.
+    """
+    require(isinstance(record, dict) and key in record, key, "be present")
+    return _restore(record[key], kind, key, nested)
+
+
+def _restore(value: Any, kind: Any, key: str, nested: Callable[[Any], Any] | None) -> Any:
+    origin = typing.get_origin(kind)
+    parts = typing.get_args(kind)
+    if kind is Any:
+        return value
+    if kind == Floats:
+        return _floats(value, key)
+    if origin in (types.UnionType, typing.Union):
+        if value is None and types.NoneType in parts:
+            return None
+        (kind,) = set(parts) - {types.NoneType}
+        return _restore(value, kind, key, nested)
+    if origin in (list, tuple):
+        items = _simple(value, list, key)
+        if origin is list or parts[-1] is Ellipsis:
+            parts = parts[:1] * len(items)
+        require(len(items) == len(parts), key, f"hold lists of {len(parts)}")
+        return origin(_restore(*pair, key, nested) for pair in zip(items, parts, strict=True))
+    if origin is dict:
+        return {
+            _name(name, parts[0], key): _restore(item, parts[1], key, nested)
+            for name, item in _simple(value, dict, key).items()
+        }
+    if typing.is_typeddict(kind):
+        record = _simple(value, dict, key)
+        hints = typing.get_type_hints(kind)
+        return {name: entry(record, name, hint, nested) for name, hint in hints.items()}
+    if nested and isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        built = nested(_simple(value, dict, key))
+        require(isinstance(built, kind), key, f"hold a {kind.__name__.lower()}")
+        return built
+    return _simple(value, kind, key)
+
+
+def _simple(value: Any, kind: type, key: str) -> Any:
+    if kind is float and value is None:
+        return math.nan
+    if kind is float and type(value) is int:
+        return float(value)
+    if kind is bool and value in (0, 1):  # A flag is stored as its caller gave it.
+        return bool(value)
+    if type(value) is not kind:
+        raise Damaged(f"{key!r} has {reprlib.repr(value)} in place of {_NAMES[kind]}")
+    return value
+
+
+def _name(name: str, kind: type, key: str) -> str | int:
+    """JSON spells every key as text."""
+    if kind is not int:
+        return name
+    require(name.isdecimal(), key, "be keyed by whole numbers")
+    return int(name)
+
+
+def _floats(value: Any, key: str) -> Floats:
+    # As objects first, since NumPy would take text and truth values for numbers.
+    cells = np.array(_simple(value, list, key), object)
+    found = set(map(type, cells.ravel()))
+    require(found <= {float, int, types.NoneType}, key, "hold numbers, in rows of one length")
+    return cells.astype(np.float64)

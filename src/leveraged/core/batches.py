@@ -1,0 +1,140 @@
+"""Many posteriors of one learner, read and updated together."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.core.belief import answer_matrix, column_entropies, surprisals
+from leveraged.core.hooks import HasBatch, HasDrops
+from leveraged.core.ledger import difference
+from leveraged.core.protocols import Learner
+from leveraged.core.space import Space
+from leveraged.parallel.workers import Workers
+
+_CHUNK_ENTRIES = 2**20  # Matrices are read in chunks of this size, which stay in the cache.
+# Measured: one call of `observe` and `matrix` in Python, and each entry of the matrix.
+_SECONDS_PER_CALL = 1.5e-4
+_SECONDS_PER_ENTRY = 6e-8
+
+
+class BeliefBatch(ABC):
+    """B members, each the learner after its own answers. A column of -1 stands for no question."""
+
+    space: Space
+    most: float = math.inf
+    """How many members the answers to one set of questions can make at most."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def matrices(self, members: slice) -> Floats:
+        """(A, members, Q): their answer matrices."""
+
+    @abstractmethod
+    def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "BeliefBatch":
+        """A batch whose member i is `parents[i]` after one more answer, which must be possible."""
+
+    @abstractmethod
+    def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
+        """(B, Q): the entropy that each candidate is expected to clear from the member's targets.
+
+        With `settle`, a question clears its own column whatever the learner makes of the answer.
+        """
+
+    @abstractmethod
+    def seconds(self, members: float, with_drops: bool) -> float:
+        """An estimate of the time that one step takes for this many members."""
+
+    def chunks(self) -> Iterator[slice]:
+        """The members, as few at a time as keeps their matrices small."""
+        step = max(1, _CHUNK_ENTRIES // (len(self.space) * int(self.space.sizes.max())))
+        return (slice(at, min(at + step, len(self))) for at in range(0, len(self), step))
+
+    def laws(self, columns: Ints) -> Floats:
+        """(A, B): each member's law for the answer in its column."""
+        parts = (
+            self.matrices(members)[:, np.arange(members.stop - members.start), columns[members]]
+            for members in self.chunks()
+        )
+        return np.concatenate(list(parts), axis=1)
+
+    def movements(self, columns: Ints) -> Floats:
+        """(A, B): how far each answer would move the belief. Under elimination, its surprisal."""
+        return surprisals(self.laws(columns))
+
+    def afresh(self) -> "BeliefBatch":
+        """The same beliefs, with matrices that predict a new response to an observed question."""
+        return self
+
+    def keys(self) -> Sequence[Hashable] | None:
+        """Equal for members that believe the same, where that is cheap to tell."""
+        return None
+
+
+def batch_of(learner: Learner) -> BeliefBatch:
+    """The quickest batch that this learner offers."""
+    return learner.batch() if isinstance(learner, HasBatch) else LearnerBatch([learner])
+
+
+class LearnerBatch(BeliefBatch):
+    """Any learners, one object a member."""
+
+    def __init__(self, members: list[Learner], matrices: list[Floats] | None = None) -> None:
+        self._matrices = matrices or [answer_matrix(member) for member in members]
+        self.members = members
+        self.space = members[0].space
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def matrices(self, members: slice) -> Floats:
+        return np.stack(self._matrices[members], axis=1)
+
+    def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "LearnerBatch":
+        members = []
+        matrices = []
+        for parent, column, answer in zip(parents, columns, answers, strict=True):
+            member = self.members[parent]
+            members.append(member if column < 0 else teach(member, column, answer))
+            matrices.append(self._matrices[parent] if column < 0 else answer_matrix(members[-1]))
+        return LearnerBatch(members, matrices)
+
+    def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
+        drops = np.zeros(candidates.shape)
+        for at in np.flatnonzero(candidates.any(axis=1)):
+            member = self.members[at]
+            if isinstance(member, HasDrops):
+                drops[at] = member.expected_drops(targets[at])
+                continue
+            for column in np.flatnonzero(candidates[at]).tolist():
+                cleared = cleared_by(member, self._matrices[at], column, settle)
+                drops[at, column] = cleared[targets[at]].sum()
+        return np.where(candidates, drops, 0.0)
+
+    def seconds(self, members: float, with_drops: bool) -> float:
+        answers = int(self.space.sizes.sum())
+        reads = answers if with_drops and not isinstance(self.members[0], HasDrops) else 1
+        return members * reads * (_SECONDS_PER_CALL + _SECONDS_PER_ENTRY * answers)
+
+
+def teach(learner: Learner, column: int, answer: int) -> Learner:
+    """`observe`, by position."""
+    return learner.observe(learner.space.questions[column], learner.space.answers[column][answer])
+
+
+def cleared_by(learner: Learner, matrix: Floats, column: int, settle: bool) -> Floats:
+    """(Q,): what one question is expected to clear from each column, by trying every answer."""
+    before = column_entropies(matrix)
+    after = np.zeros(matrix.shape[1])
+    if before[column] == 0:
+        return after
+    for answer in np.flatnonzero(matrix[:, column]).tolist():
+        taught = answer_matrix(teach(learner, column, answer))
+        after += matrix[answer, column] * column_entropies(taught)
+    if settle:
+        after[column] = 0.0
+    return difference(before, after)

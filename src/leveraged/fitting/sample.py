@@ -1,0 +1,106 @@
+"""A table that is a sample of cases: its fit, and its folds for cross-validation."""
+
+import dataclasses
+
+import numpy as np
+
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import InputError
+from leveraged.core.goal import BLANK
+from leveraged.core.space import Space
+from leveraged.core.table_info import TableInfo, with_table_info
+from leveraged.fitting.protocol import Fitter
+from leveraged.parallel.workers import Workers
+from leveraged.priors.mixture import Mixture
+from leveraged.tables.cases import Cases
+from leveraged.tables.table import Table
+
+_FOLDS = 5
+_PLENTY = 20_000  # Past this many distinct rows, one held-out fifth is enough.
+_TRUSTED = 50  # Rows. With fewer, a fit gets a warning.
+
+
+class Sample:
+    """Each fit is made once, when it is first needed."""
+
+    def __init__(self, table: Table, fitter: Fitter, seed: int) -> None:
+        self.table = table
+        self.space, codes = table.encoded(missing_is_answer=False)
+        self.rows = Cases.of(codes.T, table.counts)
+        self._fitter = fitter
+        self._seed = seed
+        self._fits: dict[int, Mixture] = {}
+        size = float(self.rows.counts.sum())
+        caveats = (f"The table was read as a sample of {size:,.0f} rows.", *_doubts(table, size))
+        self.info = TableInfo(
+            notes=(*table.notes, *caveats),
+            caveats=caveats,
+            rows=size,
+            markers=table.markers,
+            copies=_copies(self.rows.answers, self.space),
+        )
+
+    def fit(self, workers: Workers) -> Mixture:
+        """The fit to all rows."""
+        return self._fit(_FOLDS, self.rows, workers)
+
+    def folds(self, workers: Workers) -> list[tuple[Mixture, Cases]]:
+        """Fits, each with the rows that it has not seen."""
+        if self.info.rows < _FOLDS:
+            raise InputError(
+                f"A sample of {self.info.rows:.0f} rows leaves none to hold out. If they list "
+                "every possibility, read them with --catalog."
+            )
+        used = _FOLDS if len(self.rows.counts) <= _PLENTY else 1
+        splits = self.rows.folds(_FOLDS, used, np.random.default_rng(self._seed))
+        fits = workers.together(
+            lambda fold: self._fit(fold, splits[fold][0], workers), range(len(splits))
+        )
+        return [(fit, held_out) for fit, (_, held_out) in zip(fits, splits, strict=True)]
+
+    def _fit(self, part: int, rows: Cases, workers: Workers) -> Mixture:
+        if part not in self._fits:
+            mixture = self._fitter(rows, self.space, [self._seed, part], workers)
+            self._fits[part] = with_table_info(mixture, self._info_of_fit(rows))
+        return self._fits[part]
+
+    def _info_of_fit(self, rows: Cases) -> TableInfo:
+        size = float(rows.counts.sum())
+        fitted = f"The prior was fitted to a sample of {self.info.rows:,.0f} rows."
+        return dataclasses.replace(
+            self.info,
+            notes=(*self.table.notes, fitted, *self.info.caveats[1:]),
+            caveats=(),
+            rows=size,
+            answered=tuple(float(rows.counts.sum(where=a >= 0)) / size for a in rows.answers.T),
+        )
+
+
+def _doubts(table: Table, size: float) -> list[str]:
+    doubts = []
+    if (table.counts % 1).any():
+        doubts.append("Its weights are no whole counts, so that is their effective number.")
+    elif table.counts.max() > 1:
+        doubts.append(
+            "Its weights were read as counts of equal rows. If each line is one respondent, "
+            "give --survey-weight instead, or the figures will be far too good."
+        )
+    if size < _TRUSTED:
+        doubts.append(
+            f"{size:,.0f} rows are too few to trust a fit. If they list every possibility, "
+            "read them with --catalog."
+        )
+    return doubts
+
+
+def _copies(answers: Ints, space: Space) -> tuple[int, ...]:
+    """Columns that split the rows alike are one question under two names."""
+    first: dict[int, int] = {}
+    rows = np.arange(len(answers))
+
+    def pattern(column: Ints) -> int:
+        earliest = np.zeros(space.sizes.max() - BLANK, np.int64)
+        earliest[column[::-1]] = rows[::-1]
+        return hash(np.where(column < 0, -1, earliest[column]).tobytes())
+
+    return tuple(first.setdefault(pattern(column), at) for at, column in enumerate(answers.T))

@@ -1,0 +1,38 @@
+"""Choosing a model's size and smoothing on rows that are held out of its fit."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from leveraged.parallel.workers import Workers
+from leveraged.tables.cases import Cases
+
+_MOST_ROWS = 8000  # Settings are chosen on about this many rows at most.
+_PARTS = 4
+_ENOUGH_ROWS = 1000  # A smaller table holds out each of several parts in turn.
+
+Score = Callable[[int, int], float]
+"""The held-out log likelihood at a size and a smoothing, each given by its place in a list."""
+
+
+def inner_splits(rows: Cases, rng: np.random.Generator) -> list[tuple[Cases, Cases]]:
+    """Rows to fit, each with rows to hold out. There are none if the table is too small."""
+    rows = rows.where(rng.random(len(rows.counts)) * len(rows.counts) < _MOST_ROWS)
+    return rows.folds(_PARTS, min(_PARTS, math.ceil(_ENOUGH_ROWS / rows.counts.sum())), rng)
+
+
+def climb(score: Score, start: tuple[int, int], sizes: int, workers: Workers) -> tuple[int, int]:
+    """Grow the model while held-out rows gain by it, and mend the smoothing along the way."""
+    score = functools.cache(score)
+    best = start
+    while True:
+        size, level = best
+        workers.report(size / sizes)
+        # Two sizes ahead, since structure such as a parity does not show in the first.
+        moves = (size + 1, level), (size + 2, level), (size, level - 1), (size, level + 1)
+        better = next((move for move in moves if score(*move) > score(*best)), None)
+        if better is None:
+            return best
+        best = better

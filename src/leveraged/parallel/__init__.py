@@ -1,0 +1,1 @@
+"""Where work runs: threads, executors and Dask, and checkpoints from which it resumes."""

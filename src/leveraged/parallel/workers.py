@@ -1,0 +1,161 @@
+"""How work is spread: in short independent pieces, whose results come back in order."""
+
+import collections
+import functools
+import itertools
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
+
+from leveraged.base.errors import whole_number
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from leveraged.parallel.remote import Remote
+
+Piece = TypeVar("Piece")
+Outcome = TypeVar("Outcome")
+Progress = Callable[[float], None]
+ExecutorLike: TypeAlias = "Executor | Client | str | None"
+"""Where pieces run: on an executor, on a Dask client or scheduler's address, or on our threads."""
+
+_AHEAD = 4  # Pieces under way for each that can run, so that none waits for a slow one.
+_thread = threading.local()
+
+
+class Workers:
+    """Threads for kernels that release the GIL, and perhaps an `executor` for the long jobs.
+
+    Even one job runs on a thread of its own: the caller only waits, so Ctrl-C reaches it at once.
+    Results never depend on who computes them, as long as the pieces do not.
+    """
+
+    def __init__(
+        self,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+        executor: ExecutorLike = None,
+    ) -> None:
+        self._jobs = _cores() if jobs is None else whole_number("jobs", jobs, 1)
+        self._progress = progress
+        self._caller = threading.get_ident()
+        self._pool = ThreadPoolExecutor(self._jobs)
+        self._remote: Remote | None = None
+        if executor is not None:
+            self._remote = _connect(executor, jobs)
+
+    def report(self, share: float) -> None:
+        """Tell the share of the work done, unless that is only the share of one thread's part."""
+        if self._progress and threading.get_ident() == self._caller:
+            self._progress(share)
+
+    def map(self, work: Callable[[Piece], Outcome], pieces: Iterable[Piece]) -> Iterator[Outcome]:
+        """Like `map`, on our threads, with only a few pieces under way at a time."""
+        if _in_piece():  # Waiting for the pool from inside it could wait for ever.
+            return map(work, pieces)
+        started = (self._pool.submit(_as_piece, work, piece).result for piece in pieces)
+        return _in_order(started, self._jobs)
+
+    def spread(
+        self, work: Callable[[Piece], Outcome], pieces: Iterable[Piece]
+    ) -> Iterator[Outcome]:
+        """The same on the executor, if there is one.
+
+        Large inputs belong in `work`, which is sent once. A closure must not name a kernel, or
+        each process would compile its copy anew.
+        """
+        if self._remote is None or _in_piece():
+            return self.map(work, pieces)
+        start = self._remote.starter(functools.partial(_as_piece, work))
+        return _in_order(map(start, pieces), self._remote.slots())
+
+    def together(self, job: Callable[[Piece], Outcome], items: Sequence[Piece]) -> list[Outcome]:
+        """For jobs that spread their own pieces, too few each to keep all workers busy."""
+        waiters = ThreadPoolExecutor(max(1, len(items)))
+        try:
+            self.report(0)
+            return self.gathered(waiters.map(job, items), len(items))
+        finally:
+            waiters.shutdown(wait=False)
+
+    def gathered(self, outcomes: Iterable[Outcome], count: int) -> list[Outcome]:
+        """All `count` of them, with a report after each."""
+        found = []
+        for outcome in outcomes:
+            found.append(outcome)
+            self.report(len(found) / count)
+        return found
+
+    def both(self, one: Callable[[], Outcome], other: Callable[[], Outcome]) -> list[Outcome]:
+        """For work of under a millisecond, in which no thread could be started."""
+        if self._jobs == 1 or _in_piece():
+            return [one(), other()]
+        started = _standby(os.getpid()).submit(other)
+        return [one(), started.result()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Sent along with a piece, inside which all work runs in turn."""
+        return Workers, (1,)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        if self._remote:
+            self._remote.close()
+
+
+@functools.cache
+def _standby(process: int) -> ThreadPoolExecutor:
+    """Its threads stay, asleep. They do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(_cores(), "leveraged")
+
+
+def _as_piece(work: Callable[[Piece], Outcome], piece: Piece) -> Outcome:
+    """`work(piece)`, during which this thread spreads nothing."""
+    _thread.in_piece = True
+    try:
+        return work(piece)
+    finally:
+        _thread.in_piece = False
+
+
+def _in_piece() -> bool:
+    return getattr(_thread, "in_piece", False)
+
+
+def _in_order(started: Iterator[Callable[[], Outcome]], slots: int) -> Iterator[Outcome]:
+    waiting = collections.deque(itertools.islice(started, _AHEAD * slots))
+    while waiting:
+        outcome = waiting.popleft()()
+        waiting.extend(itertools.islice(started, 1))
+        yield outcome
+
+
+def _connect(executor: ExecutorLike, jobs: int | None) -> "Remote":
+    if isinstance(executor, str) or _is_from_dask(executor):
+        from leveraged.parallel.cluster import Cluster
+
+        return Cluster(executor)
+    from leveraged.parallel.remote import Pool
+
+    if jobs is None:  # Executors have no public way to tell their size.
+        jobs = getattr(executor, "_max_workers", None) or _cores()
+    return Pool(executor, jobs)
+
+
+def _is_from_dask(executor: object) -> bool:
+    """Told by the names of its classes, since Dask may be absent and is slow to import."""
+    return any(base.__module__.startswith("distributed.") for base in type(executor).__mro__)
+
+
+@functools.cache  # Reading the quota takes as long as some whole jobs.
+def _cores() -> int:
+    """Those that this process may use, given its affinity and a container's CPU quota."""
+    import loky  # Here, so that the command starts without it.
+
+    return loky.cpu_count()

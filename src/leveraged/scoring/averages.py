@@ -1,0 +1,181 @@
+"""Averaging a way of asking: exactly, over sampled truths, or over held-out rows."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.time_limits import SAMPLING_SECONDS
+from leveraged.core.branches import METRICS, Branches, Policy, in_turn
+from leveraged.core.goal import Goal
+from leveraged.core.hooks import HasExactCurve, Route
+from leveraged.parallel.checkpoints import Checkpoint
+from leveraged.parallel.workers import Outcome, Workers
+from leveraged.scoring.evaluation import Evaluation
+from leveraged.scoring.figures import Figures
+from leveraged.scoring.moments import RunningMoments
+
+# Fewer samples give no usable error, and more than these add little.
+_FEWEST_SAMPLES = 30
+_MOST_SAMPLES = 2000
+# Pieces are long enough to be worth sending, and many enough to keep the workers busy.
+_ORDERS_PIECE_SECONDS = 0.1
+_FEWEST_PIECES = 8
+_ROWS_PIECE_SECONDS = 0.5
+_ROWS_IN_A_PIECE = (8, 500)
+# Few rows each get several orders, so that the noise of the orders is less than that of the rows.
+_ENOUGH_ROW_ORDERS = 4000
+_MOST_ORDERS_A_ROW = 40
+
+
+def affordable_samples(seconds_each: float, seconds: float = SAMPLING_SECONDS) -> int:
+    """A round number of samples that takes about `seconds`."""
+    return int(np.clip(float(f"{seconds / seconds_each:.1g}"), _FEWEST_SAMPLES, _MOST_SAMPLES))
+
+
+def exact_route(evaluation: Evaluation) -> Route:
+    """The quickest exact way to the figures when the allowed questions come in random order.
+
+    It holds unless the evaluation's `order_matters`.
+    """
+    goal = evaluation.goal
+    learner = evaluation.learner
+    unconstrained = evaluation.plain and goal.allowed.all() and goal.targets.all()
+    if unconstrained and isinstance(learner, HasExactCurve):
+        route = learner.exact_curve(goal.steps, evaluation.workers)
+        if route is not None:
+            return route
+    levels = evaluation.start().levels()
+    sets = np.array([count for count, _ in levels])
+
+    def compute(workers: Workers) -> Floats:
+        totals = np.zeros((len(sets), len(METRICS)))
+        for done, (chosen, branches) in enumerate(evaluation.start().subsets(goal.steps), 1):
+            totals[len(chosen)] += branches.mean_metrics
+            workers.report(min(1, done / sets.sum()))
+        return totals.T / sets.round()
+
+    seconds = sum(count * evaluation.seconds(members) for count, members in levels)
+    return Route("all branches", seconds, compute)
+
+
+def exact_figures(evaluation: Evaluation, route: Route, checkpoint: Checkpoint = None) -> Figures:
+    """Take the route."""
+    workers = evaluation.workers
+    metrics = route.compute(workers, checkpoint) if route.resumes else route.compute(workers)
+    return Figures.exactly(metrics, route.name, evaluation.truth.has_excess)
+
+
+def sampled_orders(
+    evaluation: Evaluation, samples: int | None, seconds: float = SAMPLING_SECONDS
+) -> Figures:
+    """Each order serves every count of questions, so that neighbours share their noise."""
+    goal = evaluation.goal
+    route = evaluation.order_route
+    each = route.exact_order_seconds(goal.steps) if route else _run_seconds(evaluation)
+    count = samples or affordable_samples(each, seconds)
+    batch = int(np.clip(_ORDERS_PIECE_SECONDS / each, 1, max(1, count // _FEWEST_PIECES)))
+
+    def some(first: int) -> tuple[Floats, Ints | None]:
+        """Their metrics, and the least and the greatest answers of any truths drawn."""
+        rng = np.random.default_rng([evaluation.seed, 0, first])
+        orders = random_orders(goal, min(batch, count - first), rng)
+        if route:
+            received, remaining = np.stack([route.exact_order(o, goal.targets) for o in orders], -1)
+            return np.stack([received, remaining, remaining]), None
+        drawn = evaluation.truth.draw(len(orders), rng)
+        metrics = _by_case(evaluation.start(drawn).apart().follow(in_turn(orders)))
+        return metrics, np.stack([drawn.min(axis=0), drawn.max(axis=0)])
+
+    moments = RunningMoments(evaluation.truth.has_excess)
+    extremes = []
+    for metrics, answers in evaluation.workers.spread(some, range(0, count, batch)):
+        moments.add(metrics)
+        if answers is not None:
+            extremes.append(answers)
+        evaluation.workers.report(moments.count / count)
+    if route:
+        return moments.figures("sampled orders")
+    return moments.figures("sampled runs", evaluation.one_truth_notes(np.concatenate(extremes)))
+
+
+def rows_seconds(folds: list[Evaluation]) -> float:
+    """An estimate of the time to give each held-out row one random order."""
+    return sum(_run_seconds(fold) * len(fold.rows.counts) for fold in folds)
+
+
+def rows_in_random_order(
+    folds: list[Evaluation], steps: int, samples: int | None, seconds: float
+) -> Figures:
+    """Each held-out row is the mean of a few orders; the errors are over rows."""
+    rows = sum(len(fold.rows.counts) for fold in folds)
+    wanted = min(_ENOUGH_ROW_ORDERS / rows, seconds / rows_seconds(folds))
+    repeats = samples or int(np.clip(wanted, 1, _MOST_ORDERS_A_ROW))
+
+    def some(piece: tuple[int, int, int]) -> tuple[Floats, Floats]:
+        at, first, last = piece
+        fold = folds[at]
+        answers, counts = fold.rows.where(slice(first, last))
+        rng = np.random.default_rng([fold.seed, *piece])
+        orders = random_orders(fold.goal, len(counts) * repeats, rng)
+        metrics = _by_case(fold.start(answers.repeat(repeats, 0)).apart().follow(in_turn(orders)))
+        return metrics.reshape(*metrics.shape[:2], -1, repeats).mean(axis=3), counts
+
+    batch = int(
+        np.clip(_ROWS_PIECE_SECONDS / (repeats * _run_seconds(folds[0])), *_ROWS_IN_A_PIECE)
+    )
+    pieces = [
+        (at, first, first + batch)
+        for at, fold in enumerate(folds)
+        for first in range(0, len(fold.rows.counts), batch)
+    ]
+    moments = RunningMoments()
+    workers = folds[0].workers
+    for done, (metrics, counts) in enumerate(workers.spread(some, pieces), 1):
+        moments.add(_padded(metrics, steps), counts)
+        workers.report(done / len(pieces))
+    return moments.figures("held-out rows")
+
+
+def rows_by_policy(
+    folds: list[Evaluation], policy_of: Callable[[Evaluation], Policy], steps: int
+) -> Figures:
+    """Each fold's rows, asked by its own policy; the figures run to at least `steps`."""
+
+    def asked(fold: Evaluation) -> Floats:
+        return _by_case(fold.follow(fold.start(fold.rows.answers), policy_of(fold), np.inf))
+
+    parts = each_fold(asked, folds)
+    steps = max(steps, *(part.shape[1] - 1 for part in parts))
+    padded = [_padded(part, steps) for part in parts]
+    moments = RunningMoments()
+    moments.add(np.concatenate(padded, axis=2), np.concatenate([f.rows.counts for f in folds]))
+    return moments.figures("held-out rows")
+
+
+def each_fold(job: Callable[[Evaluation], Outcome], folds: list[Evaluation]) -> list[Outcome]:
+    """A fold is a piece of work. A lone evaluation stays here, and spreads its own pieces."""
+    if len(folds) == 1:
+        return [job(folds[0])]
+    workers = folds[0].workers
+    outcomes = workers.spread(lambda at: job(folds[at]), range(len(folds)))
+    return workers.gathered(outcomes, len(folds))
+
+
+def random_orders(goal: Goal, count: int, rng: np.random.Generator) -> Ints:
+    """(count, steps): orders of the allowed questions."""
+    pool = np.flatnonzero(goal.allowed)
+    return np.stack([rng.permutation(pool)[: goal.steps] for _ in range(count)])
+
+
+def _padded(metrics: Floats, steps: int) -> Floats:
+    """Rows whose asking ends early stay as they are."""
+    return np.pad(metrics, ((0, 0), (0, steps + 1 - metrics.shape[1]), (0, 0)), "edge")
+
+
+def _by_case(steps: Iterable[Branches]) -> Floats:
+    return np.stack([step.metrics for step in steps], axis=1)
+
+
+def _run_seconds(evaluation: Evaluation) -> float:
+    return max(1, evaluation.goal.steps) * evaluation.seconds_each()

@@ -1,0 +1,140 @@
+"""A learner, a truth and a goal: all that is needed to score a way of asking."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import InputError, whole_number
+from leveraged.core.batches import BeliefBatch, batch_of
+from leveraged.core.branches import Branches, Policy
+from leveraged.core.goal import Goal
+from leveraged.core.hooks import HasExactOrder
+from leveraged.core.protocols import Learner
+from leveraged.core.table_info import table_info
+from leveraged.parallel.workers import Workers
+from leveraged.scoring.recoded import RecodedBatch
+from leveraged.scoring.truths import OwnPrior, Truth
+from leveraged.tables.cases import Cases
+
+_UNSEEN_ROWS = 0.5  # A fit gives every answer half a row, and so does an answer that is new to it.
+_FEW_BRANCHES = 30  # The fewest samples. Up to here, following every answer is no slower.
+_MANY_BRANCHES = 100
+
+
+class TooManyBranchesError(Exception):
+    """Following every answer would take too long."""
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Whether figures are sampled. The fields are arguments of the analyses."""
+
+    samples: int | None = None
+    exact: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0)
+        if self.samples is not None:
+            whole_number("samples", self.samples, 2)
+            if self.exact:
+                raise InputError(
+                    "A result cannot be both exact and sampled. Drop one of the flags."
+                )
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    learner: Learner
+    truth: Truth
+    goal: Goal
+    seed: int
+    workers: Workers
+
+    @functools.cached_property
+    def beliefs(self) -> BeliefBatch:
+        """The learner's, in the truth's space."""
+        beliefs = batch_of(self.learner)
+        if self.truth.is_own:
+            return beliefs
+        rows = table_info(self.learner).rows
+        columns = np.arange(len(self.truth.space))
+        positions: list[Ints] = [np.arange(size) for size in self.learner.space.sizes]
+        escape = _UNSEEN_ROWS / rows if rows else 0.0
+        return RecodedBatch.of(beliefs, self.truth.space, columns, positions, escape)
+
+    @property
+    def plain(self) -> bool:
+        """Whether the prior is right and the options are the defaults, as the hooks assume."""
+        return self.truth.is_own and self.goal.plain
+
+    @property
+    def order_matters(self) -> bool:
+        """A wrong belief moves differently in different orders, so no set stands for them all."""
+        return self.goal.movement and not self.truth.is_own
+
+    @property
+    def order_route(self) -> HasExactOrder | None:
+        """The learner, if its own hook gives the bits of an order."""
+        return self.learner if self.plain and isinstance(self.learner, HasExactOrder) else None
+
+    @property
+    def rows(self) -> Cases:
+        """The truth's, where it is known to have some."""
+        assert self.truth.rows is not None
+        return self.truth.rows
+
+    def with_goal(self, **changes: Any) -> Self:
+        """The same with these fields of the goal changed."""
+        return dataclasses.replace(self, goal=dataclasses.replace(self.goal, **changes))
+
+    def imagined(self) -> Self:
+        """As the learner expects it to go."""
+        if self.truth.is_own:
+            return self
+        return dataclasses.replace(self, truth=OwnPrior(self.learner))
+
+    def start(self, cases: Ints | None = None) -> Branches:
+        """Ready to follow these truths, or without them every answer."""
+        return Branches.start(self.goal, self.beliefs, self.truth.beliefs(self.beliefs), cases)
+
+    def one_truth_notes(self, drawn: Ints) -> tuple[str, ...]:
+        """A warning, if the truths `drawn` are all one map, though others are possible."""
+        if (drawn != drawn[0]).any() or self.truth.is_certain():
+            return ()
+        return (
+            "Every sample drew the same truth, so the figures and their errors know nothing of "
+            "the rarer ones, and can be far off. Take more samples.",
+        )
+
+    def seconds(self, members: float, with_drops: bool = False) -> float:
+        """An estimate of the time that one step takes."""
+        return self.beliefs.seconds(members, with_drops) + self.truth.step_seconds(members)
+
+    def seconds_each(self, with_drops: bool = False) -> float:
+        """The same for one branch, among so many that the time of a call does not count."""
+        return self.seconds(_MANY_BRANCHES, with_drops) / _MANY_BRANCHES
+
+    def follow(self, start: Branches, policy: Policy, seconds: float) -> Iterator[Branches]:
+        """The branches at each step. Give up as soon as they are too many for these `seconds`."""
+        spent = 0.0
+        # Branches of a list of maps never outnumber the maps, so sampling would save nothing.
+        listed = self.truth.is_own and self.beliefs.most < np.inf
+        for branches in start.follow(policy):
+            each = self.seconds(len(branches.beliefs), True)
+            growing = len(branches.beliefs) > _FEW_BRANCHES and not listed
+            if growing and spent + (self.goal.steps - branches.asked) * each > seconds:
+                raise TooManyBranchesError
+            spent += each
+            self.workers.report(branches.asked / max(1, self.goal.steps))
+            yield branches
+
+    def refuse_exact(self, exact: bool) -> None:
+        """Raise if exact figures are demanded of held-out rows."""
+        if exact and self.truth.rows is not None:
+            raise InputError("Figures from a sample of rows are never exact. Drop --exact.")

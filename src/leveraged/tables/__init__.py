@@ -1,0 +1,1 @@
+"""From cells to questions: what each column is, and which spellings mean one answer."""

@@ -1,0 +1,27 @@
+"""Cutting a column of many numbers into a few ranges."""
+
+import numpy as np
+
+from leveraged.base.arrays import Floats
+from leveraged.core.ranges import range_names
+from leveraged.tables.cells import Column
+
+
+def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> Column:
+    """Numbers go to ranges that hold about equally many rows. Words keep their names."""
+    numeric = np.flatnonzero(~np.isnan(numbers))
+    values, inverse = np.unique(numbers[numeric], return_inverse=True)
+    below = np.bincount(inverse, counts[numeric]).cumsum()
+    done = 0.0
+    edges: list[float] = []
+    for left in range(bins, 1, -1):  # One at a time: a value that most rows share takes one bin.
+        at = min(np.searchsorted(below, done + (below[-1] - done) / left), len(values) - 2)
+        if below[at] > done or not edges:
+            edges.append(values[at])
+            done = below[at]
+    names = range_names(edges)
+
+    words = np.flatnonzero(np.isnan(numbers))
+    position = np.searchsorted(edges, numbers).astype(np.int32)
+    position[words] = len(names) + np.arange(len(words))
+    return Column(names + [column.values[at] for at in words], position[column.codes])

@@ -1,0 +1,54 @@
+"""Rows as samples of the truth: merged, counted, and dealt into folds."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints, Mask
+
+
+def distinct_rows(rows: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """Where each different row first occurs, in the order of their bytes, and its whole weight."""
+    keys = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return first, np.bincount(inverse, weights).astype(np.float64)
+
+
+class Cases(NamedTuple):
+    answers: Ints
+    """(N, Q), int32: each answer's position, or BLANK."""
+    counts: Floats
+    """(N,): how many independent rows each stands for."""
+
+    @classmethod
+    def of(cls, answers: Ints, weights: Floats) -> Self:
+        """Whole weights count rows. Others are scaled to Kish's effective number of rows.
+
+        Equal rows merge and are sorted, so that the order of a file's rows decides nothing.
+        """
+        answers = answers[weights > 0]
+        weights = weights[weights > 0]
+        if (weights % 1).any() or weights.max() > 1e12:
+            weights = weights / weights.max()
+            weights *= weights.sum() / (weights**2).sum()
+        first, counts = distinct_rows(answers, weights)
+        return cls(answers[first], counts)
+
+    def where(self, rows: Mask | slice) -> Self:
+        return type(self)(self.answers[rows], self.counts[rows])
+
+    def folds(self, count: int, used: int, rng: np.random.Generator) -> "list[tuple[Cases, Cases]]":
+        """The first `used` of `count` splits into a large part and a small one."""
+        dealt = np.zeros((len(self.counts), count))
+        dealt[np.arange(len(dealt)), rng.permutation(len(dealt)) % count] = self.counts
+        # Rows that happen to be equal are still separate draws, and fall apart as such.
+        many = self.counts >= 1.5
+        draws = np.rint(self.counts[many]).astype(np.int64)
+        shares = rng.multinomial(draws, np.full(count, 1 / count)) / draws[:, None]
+        dealt[many] = shares * self.counts[many, None]
+
+        def part(counts: Floats) -> Cases:
+            return Cases(self.answers, counts).where(counts > 1e-9 * self.counts)
+
+        splits = [(part(self.counts - held), part(held)) for held in dealt.T[:used]]
+        return [split for split in splits if all(len(side.counts) for side in split)]

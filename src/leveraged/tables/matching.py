@@ -1,0 +1,79 @@
+"""Matching the questions and answers of two tables, or of two priors, by name."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import InputError, listing, note
+from leveraged.base.spelling import meaning
+from leveraged.core.goal import BLANK
+from leveraged.core.ranges import range_of
+from leveraged.core.space import Space
+from leveraged.tables.cases import Cases
+from leveraged.tables.cells import MISSING
+from leveraged.tables.table import Table
+
+
+class Match(NamedTuple):
+    space: Space
+    """The first space, with the answers appended that only the other has."""
+    names: list[str]
+    """For each question, its name in the other."""
+    positions: list[Ints]
+    """For each question, where each of the other's answers lies in `space`."""
+
+
+def matched(space: Space, other: Mapping[str, Sequence[str]]) -> Match:
+    """`other` holds the answers to each question, and must have every question of `space`."""
+    by_meaning = {meaning(name): name for name in other}
+    names = [name if name in other else by_meaning.get(meaning(name)) for name in space.questions]
+    if lacking := [own for own, name in zip(space.questions, names, strict=True) if name is None]:
+        raise InputError(f"The truth lacks the questions {listing(lacking)}. Give it every one.")
+    alphabets = {}
+    positions: list[Ints] = []
+    for question, options, name in zip(space.questions, space.answers, names, strict=True):
+        alphabets[question], rows = matched_answers(options, other[str(name)])
+        positions.append(rows)
+    return Match(Space(alphabets), [str(name) for name in names], positions)
+
+
+def matched_answers(options: Sequence[str], answers: Sequence[str]) -> tuple[list[str], Ints]:
+    """The `options` with any new answers appended, and the position of each answer among them."""
+    exact = {option: at for at, option in enumerate(options)}
+    loose = {meaning(option): at for at, option in enumerate(options)}
+    found = []
+    for answer in answers:
+        at = exact.get(answer, loose.get(meaning(answer)))
+        if at is None:
+            at = exact.get(range_of(answer, options) or "")
+        if at is None:
+            at = exact.setdefault(answer, len(exact))
+        found.append(at)
+    return list(exact), np.array(found, np.int32)
+
+
+def rows_in(space: Space, markers: Collection[str], table: Table) -> tuple[Space, Cases]:
+    """The table's rows, in `space` grown by the answers that only they give.
+
+    `markers` are further spellings of a missing cell.
+    """
+    cells = dict(table.cells)
+    if markers:
+        for name, column in cells.items():
+            cells[name] = column.renamed(
+                [MISSING if meaning(value) in markers else value for value in column.values]
+            )
+    alphabets = {name: [v for v in column.values if v != MISSING] for name, column in cells.items()}
+    grown, names, positions = matched(space, alphabets)
+    by_question = [
+        np.append(rows, np.int32(BLANK))[cells[name].codes]  # The missing answer comes last.
+        for name, rows in zip(names, positions, strict=True)
+    ]
+    answers = np.stack(by_question, axis=1)
+    strange = (answers >= space.sizes).sum(axis=0) > (answers >= 0).sum(axis=0) / 2
+    if strange.any():
+        which = listing([names[at] for at in np.flatnonzero(strange)])
+        note(f"Most test answers to {which} are new to the learner. Are both tables coded alike?")
+    return grown, Cases.of(answers, table.counts)

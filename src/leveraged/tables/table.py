@@ -1,0 +1,103 @@
+"""A table of cases and questions, with its cells turned into answer codes."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError, as_names, unknown
+from leveraged.base.spelling import number, tidy
+from leveraged.core.belief import normalized
+from leveraged.core.goal import BLANK
+from leveraged.core.space import Space
+from leveraged.tables.cells import MISSING, Column, Sheet, sheet_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Table(NamedTuple):
+    questions: Mapping[str, Column]
+    """In each, the missing answer comes last, if there is one."""
+    counts: Floats
+    labels: np.ndarray
+    cells: Mapping[str, Column]
+    """Every column before any binning, to be read in the terms of another table."""
+    notes: tuple[str, ...] = ()
+    markers: tuple[str, ...] = ()
+    """The user's own spellings of a missing cell."""
+
+    def encoded(self, missing_is_answer: bool) -> tuple[Space, Ints]:
+        """The space, and (Q, rows) the position of each answer, or else BLANK."""
+        alphabets = {name: column.values for name, column in self.questions.items()}
+        codes = np.stack([column.codes for column in self.questions.values()])
+        for answers, (name, options) in zip(codes, alphabets.items(), strict=True):
+            if options[-1] == MISSING and not missing_is_answer:
+                answers[answers == len(options) - 1] = BLANK
+                alphabets[name] = options[:-1] or options
+        return Space(alphabets), codes
+
+
+def literal_table(
+    table: "pd.DataFrame | Table",
+    weight: str | ArrayLike | None,
+    label: str | None,
+    ignore: str | Iterable[str],
+) -> Table:
+    """Every column is a question just as it stands, but for those named."""
+    if isinstance(table, Table):
+        return table
+    import pandas as pd  # Half a second that priors without a table need not pay.
+
+    sheet = sheet_of(pd.DataFrame(table))
+    aside = named_columns(sheet, weight if isinstance(weight, str) else None, label, ignore)
+    columns = {
+        name: column.renamed([value or MISSING for value in column.values])
+        for name, column in sheet.columns.items()
+        if name not in aside
+    }
+    return checked(Table(columns, row_counts(sheet, weight), row_labels(sheet, label), columns))
+
+
+def named_columns(sheet: Sheet, *groups: str | Iterable[str] | None) -> set[str]:
+    """The columns that these arguments name, each a name or several."""
+    names = {name for group in groups for name in as_names(group)}
+    for name in sorted(names - set(sheet.columns))[:1]:
+        raise unknown("column", name, sheet.columns)
+    return names
+
+
+def checked(table: Table) -> Table:
+    """The same table, if it has a question."""
+    if not table.questions:
+        raise InputError("No column is left to be a question. Set fewer aside, or --keep some.")
+    return table
+
+
+def row_labels(sheet: Sheet, label: str | None) -> np.ndarray:
+    """(rows,): the label column, or each row's place."""
+    if label is None:
+        return sheet.places
+    values, codes = sheet.columns[str(label)]
+    return np.array(values, object)[codes]
+
+
+def row_counts(sheet: Sheet, weight: str | ArrayLike | None) -> Floats:
+    """(rows,): the weights, checked but not scaled."""
+    rows = len(sheet.places)
+    if not rows:
+        raise InputError("The table has no rows. Give a header, then one row for each case.")
+    if isinstance(weight, str):
+        values, codes = sheet.columns[weight]
+        weight, name = np.array([number(tidy(value)) for value in values])[codes], weight
+        for at in np.flatnonzero(~(weight >= 0))[:1]:
+            raise InputError(
+                f"The weight in column {name!r} is {values[codes[at]]!r} at "
+                f"{sheet.place_name} {sheet.places[at]}. Give finite numbers of at least 0."
+            )
+    counts = np.ones(rows) if weight is None else weight
+    if (given := len(normalized(counts))) != rows:
+        raise InputError(f"There are {given} weights for {rows} rows. Give one a row.")
+    return np.array(counts, np.float64)

@@ -1,0 +1,78 @@
+"""All that the report page tells of one prior."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.analysis.expected import Curve, expected_curve
+from leveraged.analysis.forecast import Forecast, forecast_among
+from leveraged.analysis.planning.plan import Plan, Request, make_plan
+from leveraged.analysis.planning.planner import Strategy
+from leveraged.base.arrays import Ints
+from leveraged.base.time_limits import SAMPLING_SECONDS
+from leveraged.core.batches import LearnerBatch
+from leveraged.core.belief import space_of
+from leveraged.core.goal import Goal, question_mask
+from leveraged.core.hooks import HasLabels
+from leveraged.core.protocols import Learner
+from leveraged.parallel.workers import Workers
+from leveraged.scoring.evaluation import Evaluation
+from leveraged.scoring.setup import belief_of, goal_of
+from leveraged.scoring.truths import OwnPrior
+from leveraged.views.report.walkthrough import Stop, walkthrough
+
+_PLANNED = 5
+# The map of links shows as many questions as a few seconds allow, within these bounds.
+_FEWEST_MAPPED = 16
+_MOST_MAPPED = 600
+# A catalog of so few rows is followed until they are told apart, or to this depth.
+_KEY_ROWS = 2000
+_KEY_DEPTH = 20
+
+
+class Overview(NamedTuple):
+    curve: Curve
+    fixed: Plan
+    adaptive: Plan
+    belief: Learner
+    """Before any answer."""
+    excluded: list[str]
+    mapped: Ints
+    """The columns in `links`: all, or the planned ones and an even spread of the others."""
+    links: Forecast
+    stops: list[Stop]
+
+
+def overview(request: Request, workers: Workers) -> Overview:
+    """Run the analyses. Without a limit on the plans, they get a short one."""
+    prior = request.prior
+    constraints = request.constraints
+    space = space_of(prior)
+    depth = request.k
+    if request.k is None and constraints.budget is None and constraints.until is None:
+        is_key = isinstance(prior, HasLabels) and len(prior.labels) <= _KEY_ROWS
+        # That all questions clear all is no finding.
+        request = request._replace(k=min(_PLANNED, (len(space) + 1) // 2))
+        depth = min(_KEY_DEPTH if is_key else _PLANNED, len(space))
+    fixed = make_plan(request, Strategy(adaptive=False, optimal=False), workers)
+    adaptive = make_plan(request, Strategy(adaptive=True, optimal=False), workers)
+    whole = expected_curve(
+        prior, request.truth, Goal.of(space), request.sampling, workers, may_stop=True
+    )
+    given, goal = goal_of(prior, depth, constraints)
+    belief = belief_of(prior, {}, workers)
+    told = belief_of(belief, given, workers)
+    stops = walkthrough(Evaluation(told, OwnPrior(told), goal, 0, workers))
+    mapped = _mapped(belief, fixed)
+    links = forecast_among(belief, mapped)
+    excluded = list(itertools.compress(space.questions, question_mask(space, constraints.exclude)))
+    return Overview(whole, fixed, adaptive, belief, excluded, mapped, links, stops)
+
+
+def _mapped(belief: Learner, fixed: Plan) -> Ints:
+    space = belief.space
+    each = LearnerBatch([belief]).seconds(space.sizes.mean(), False)
+    room = int(np.clip(SAMPLING_SECONDS / each, _FEWEST_MAPPED, _MOST_MAPPED))
+    spread = np.linspace(0, len(space) - 1, min(room, len(space))).round()
+    return np.union1d(spread, [space.index(name) for name in fixed.order or ()]).astype(int)

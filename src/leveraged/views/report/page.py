@@ -1,0 +1,179 @@
+"""Everything about one prior on a page that needs no network."""
+
+import base64
+import dataclasses
+import hashlib
+import os
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
+
+from leveraged.analysis.planning.plan import Request
+from leveraged.base.files import FORMAT, check_output, replace
+from leveraged.core.belief import answer_matrix
+from leveraged.core.goal import Constraints, Names
+from leveraged.core.ledger import Ledger, scored_apart
+from leveraged.core.protocols import Prior
+from leveraged.core.space import Space
+from leveraged.core.table_info import response_rates, table_info
+from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.scoring.evaluation import Sampling
+from leveraged.views import findings
+from leveraged.views.html import fill, inline
+from leveraged.views.plots import chart
+from leveraged.views.report import verdict
+from leveraged.views.report.overview import Overview, overview
+from leveraged.views.text import printable
+
+_CHART = (4.7, 3.4)  # Inches: so small that its text is legible on a phone.
+_LINK_LEVELS = 255
+
+
+def report(
+    prior: Prior,
+    path: str | os.PathLike[str],
+    k: int | None = None,
+    *,
+    title: str | None = None,
+    truth: Prior | None = None,
+    given: Mapping[Any, object] | None = None,
+    exclude: Names = (),
+    targets: Names | None = None,
+    costs: Mapping[Any, float] | None = None,
+    budget: float | None = None,
+    until: float | None = None,
+    samples: int | None = None,
+    exact: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+    executor: ExecutorLike = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write one self-contained .html page: the finding, the curve, the plans, a questioner.
+
+    The plans ask `k` questions: by default 5 or half of all, unless `budget` or `until` ends them.
+    `title` is by default the file's name. The other arguments are those of `plan`.
+    """
+    path = Path(path)
+    check_output(path, [".html", ".htm"])
+    constraints = Constraints(
+        given=given, exclude=exclude, targets=targets, costs=costs, budget=budget, until=until
+    )
+    request = Request(prior, k, constraints, Sampling(samples, exact, seed), truth)
+    with Workers(jobs, progress, executor) as workers:
+        found = overview(request, workers)
+    replace(path, _page(found, prior, truth, path.stem if title is None else title).encode())
+
+
+def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str:
+    curve = found.curve
+    fixed = found.fixed
+    adaptive = found.adaptive
+    others: dict[str, Ledger] = {adaptive.strategy: adaptive, **fixed.alternatives}
+    plans = dataclasses.replace(fixed, alternatives=others)
+    drawn: dict[str, Ledger] = {"leverage": curve, "bits": curve, "strategies": plans}
+    script = (Path(__file__).parents[1] / "pages" / "report.js").read_text("utf-8")
+    return fill(
+        "report.html",
+        title=title,
+        verdict=verdict.verdict(fixed, adaptive, found.excluded),
+        trust=verdict.trust(fixed, prior, truth),
+        caveats=[
+            *table_info(prior).caveats,
+            *(note for note in fixed.notes if note not in curve.notes),
+        ],
+        curve=curve,
+        curve_finding=verdict.at_random(curve),
+        curve_trust=verdict.trust(curve, prior, truth),
+        scored_apart=scored_apart(curve),
+        charts={
+            kind: inline(chart(result, "svg", kind, size=_CHART), "svg+xml")
+            for kind, result in drawn.items()
+            if np.isfinite(result.loss).all()
+        },
+        fixed=fixed,
+        steps=_steps(found),
+        columns=_columns(found, prior.space),
+        tabled=bool(getattr(prior, "notes", ())),
+        notes=curve.notes,
+        data=_data(found, prior.space),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        format=FORMAT,
+        version=version("leveraged-learning"),
+    )
+
+
+def _steps(found: Overview) -> list[dict[str, Any]]:
+    """A row for each question of the fixed plan, with what is cleared by then."""
+    plan = found.fixed
+    column = findings.headline(found.fixed)[0]
+    return [
+        {
+            "question": question,
+            "spent": f"{plan.spent[asked]:g}",
+            "best": verdict.cleared(plan, column, asked),
+            "random": verdict.cleared(plan.alternatives["random order"], column, asked),
+        }
+        for asked, question in enumerate(plan.order or (), 1)
+    ]
+
+
+def _columns(found: Overview, space: Space) -> list[dict[str, Any]]:
+    """A row for each question on the map."""
+    rows = []
+    matrix = answer_matrix(found.belief)
+    answered = response_rates(found.belief)
+    for column, bits in zip(found.mapped, found.links.surprisal, strict=True):
+        law = matrix[:, column]
+        answers = space.answers[column]
+        likeliest = [at for at in np.argsort(-law, kind="stable")[: len(answers)] if law[at]]
+        shown = [f"{answers[at]} ({law[at]:.0%})" for at in likeliest[:5]]
+        more = f" and {len(likeliest) - 5:,} more" * (len(likeliest) > 5)
+        if answered[column] < 0.995:
+            more += f"; {1 - answered[column]:.0%} of the rows are blank"
+        rows.append({"name": space.questions[column], "answers": ", ".join(shown) + more})
+        rows[-1]["bits"] = f"{bits:.2f}"
+    return rows
+
+
+def _data(found: Overview, space: Space) -> dict[str, Any]:
+    """What the page's script reads."""
+    links = found.links
+    stops = [vars(stop) for stop in found.stops]
+    named = {stop.question for stop in found.stops if stop.question is not None}
+    named |= {question for stop in found.stops for question, _, _ in stop.predictions}
+    shares = (links.information / np.where(links.surprisal > 0, links.surprisal, 1)).clip(0, 1)
+    order = _alike_together(shares)
+    levels = (shares[np.ix_(order, order)] * _LINK_LEVELS).round().astype(np.uint8)
+    return {
+        "mapped": [printable(links.questions[at]) for at in order],
+        "first": int(links.drop[order].argmax()),
+        "links": base64.b64encode(levels.tobytes()).decode(),
+        "levels": _LINK_LEVELS,
+        "questions": {at: printable(space.questions[at]) for at in named},
+        "answers": {at: [*map(printable, space.answers[at])] for at in named},
+        "stops": _short(stops),
+    }
+
+
+def _alike_together(shares: np.ndarray) -> np.ndarray:
+    """An order in which questions that inform each other are neighbours."""
+    if len(shares) < 3:
+        return np.arange(len(shares))
+    distances = squareform(1 - (shares + shares.T) / 2, checks=False).round(6)
+    return hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
+
+
+def _short(value: Any) -> Any:
+    """With four digits to each figure."""
+    if isinstance(value, dict):
+        return {key: _short(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_short(item) for item in value]
+    return float(f"{value:.4g}") if isinstance(value, float) else value

@@ -1,0 +1,112 @@
+"""The report's finding, for a reader who knows no information theory."""
+
+import math
+
+from leveraged.analysis.planning.plan import Plan
+from leveraged.base.errors import listing
+from leveraged.base.words import count
+from leveraged.core.ledger import Ledger
+from leveraged.core.protocols import Prior
+from leveraged.core.table_info import table_info
+from leveraged.views import findings
+
+_GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
+
+
+def cleared(ledger: Ledger, column: str, asked: int) -> tuple[float, str]:
+    """The share of `column` that is gone, also as text with its error if it is sampled."""
+    left = getattr(ledger, column)
+    if not (0 < left[0] < math.inf and left[asked := min(asked, len(left) - 1)] < math.inf):
+        return 0.0, "-"
+    share = float(1 - left[asked] / left[0])
+    if not ledger.stderr:
+        text = f"{share:z.{int(abs(share) < 0.1)}%}"
+        return share, "over 99%" if text == "100%" and share < 1 else text
+    errors = ledger.stderr[column]  # As if start and end erred apart; they mostly err together.
+    error = math.hypot(errors[asked], (1 - share) * errors[0]) / left[0]
+    digits = int(error < 0.01)
+    error = error and max(error, 0.001)
+    return share, f"{100 * share:z.{digits}f}{_GIVE_OR_TAKE}{error:.{digits}%}"
+
+
+def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
+    """One sentence that stands alone, then those that explain it."""
+    column, ratio = findings.headline(fixed)
+    steps = len(fixed.received) - 1
+    left = getattr(fixed, column)
+    if fixed.remaining[0] == 0:
+        return ["Every answer is certain from the start, so there is nothing to learn."]
+    if not steps or not fixed.received[-1]:
+        return ["No question that may be asked tells anything about the answers wanted."]
+    if not math.isfinite(left.sum() + fixed.received[-1]):
+        return [
+            findings.RULED_OUT,
+            "So there are no figures: the notes below give the remedy.",
+        ]
+    (share, best), (random_share, by_chance), (_, reacting) = (
+        cleared(ledger, column, len(ledger.received) - 1)
+        for ledger in (fixed, fixed.alternatives["random order"], adaptive)
+    )
+    about = listing(fixed.targets, 3) if fixed.targets else "all the answers"
+    known = listing([f"{q}={a}" for q, a in fixed.given.items()], 3)
+    longest = len(adaptive.received) - 1
+    return [
+        f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears {best} of the "
+        f"uncertainty about {about}" + f", given {known}" * bool(known) + ".",
+        f"Ask {listing(fixed.order or (), 5)}"
+        + f" ({listing(excluded, 3)} may not be asked)" * bool(excluded)
+        + f". As many questions at random clear {by_chance}"
+        + ", so this choice is no better than chance" * (share < random_share + 1e-9)
+        + f". Choosing each question after hearing the last answer clears {reacting}"
+        + f", in up to {count(longest, 'question')}" * (longest != steps)
+        + ".",
+        _leverage(fixed, ratio, steps),
+    ]
+
+
+def at_random(curve: Ledger) -> str:
+    """How many random questions it takes to clear half."""
+    column = findings.headline(curve)[0]
+    left = getattr(curve, column)
+    if not 0 < left[0] < math.inf:
+        return ""
+    asked = findings.halfway(left)
+    return (
+        f"Before any question, {left[0]:,.1f} bits are uncertain. Asking {asked:,} of the "
+        f"{count(len(curve.questions), 'question')} at random clears "
+        f"{cleared(curve, column, asked)[1]} of that."
+    )
+
+
+def trust(ledger: Ledger, prior: Prior, truth: Prior | None) -> str:
+    """How far the figures can be relied on."""
+    if ledger.method == "held-out rows":
+        rows = f"{ledger.samples:,} rows, each predicted by a model that had not seen it"
+        if truth is not None:
+            rows = f"the test table's {ledger.samples:,} rows, which must be new to the model"
+        return f"Measured on {rows}; ± is one standard error."
+    how = "Exact: every possible answer is counted." if ledger.exact else findings.sampling(ledger)
+    fitted_to = table_info(prior).rows
+    if truth is None and fitted_to:
+        how = (
+            f"Unchecked: a model fitted to {fitted_to:,.0f} rows forecasts these figures "
+            "of itself, and may flatter itself. Report on the table, or give a test table."
+        ) + f" {how}" * (not ledger.exact)
+    others = ledger.alternatives.values() if isinstance(ledger, Plan) and ledger.exact else ()
+    return how + " Figures with ± are sampled." * any(not other.exact for other in others)
+
+
+def _leverage(plan: Plan, ratio: str, steps: int) -> str:
+    value = getattr(plan, ratio)[steps]
+    error = plan.stderr[ratio][steps] if plan.stderr else 0
+    shown = f"{value:,.2f}"
+    if plan.stderr:  # A small error is rounded up, or it would show as none.
+        shown += f"{_GIVE_OR_TAKE}{max(error, 0.01) if error else 0:.2f}"
+    text = f"Each bit that these answers tell clears {shown} bits of uncertainty: their leverage."
+    if plan.targets or len(plan.questions) == 1:
+        return text
+    if value + 2 * error < 0.98:
+        return f"{text} Below 1, the model's guesses about the other questions do harm."
+    if value - 2 * error < 1.02:
+        return f"{text} At about 1, they show next to nothing about the other questions."
+    return f"{text} All beyond 1 is deduced about other questions, before they are asked."

@@ -1,0 +1,107 @@
+"""The greedy adaptive plan with the predictions at each stop, cut to a size that a page holds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from leveraged.analysis.planning.greedy import greedy
+from leveraged.base.arrays import Floats
+from leveraged.base.time_limits import SAMPLING_SECONDS
+from leveraged.core.batches import teach
+from leveraged.core.belief import column_entropies
+from leveraged.core.branches import Branches
+from leveraged.core.hooks import HasLabels
+from leveraged.core.predictions import likeliest
+from leveraged.scoring.evaluation import Evaluation
+
+_WIDEST = 3200  # Stops after the same number of questions: five five-point scales fit.
+_SHOWN = 6
+_LEAST_GAIN = 1e-3  # Bits. A prediction that has moved less is not worth showing.
+
+
+@dataclass
+class Stop:
+    """A state of knowledge. Questions and answers go by position, and stops by their number."""
+
+    remaining: float
+    received: float
+    predictions: list[tuple[int, int, float]]
+    """Question, likeliest answer and its chance, where the answers so far have told most."""
+    rows: list[str]
+    """Of a catalog: the likeliest labels that still fit."""
+    row_count: int
+    question: int | None = None
+    answers: list[tuple[int, float, int]] = field(default_factory=list)
+    """Each possible answer, its chance, and the stop that it leads to."""
+    cut: bool = False
+    """Whether the path was too rare to follow further."""
+
+
+def walkthrough(evaluation: Evaluation) -> list[Stop]:
+    """The stops, the start first. Where a step has too many, only the likeliest go on."""
+    branches = evaluation.start()
+    steps = evaluation.goal.steps
+    policy = greedy(evaluation.learner, branches, True, evaluation.workers)
+    affordable = SAMPLING_SECONDS / steps / evaluation.seconds_each(with_drops=True)
+    width = int(max(2, min(affordable, _WIDEST / 2)))
+    at_first = column_entropies(branches.beliefs.matrices(slice(0, 1)))
+    catalogs: list[Any] = [
+        evaluation.learner if isinstance(evaluation.learner, HasLabels) else None
+    ]
+    stops = level = _stops(branches, at_first, np.zeros(1), catalogs)
+    chances = np.ones(1)
+    while level and branches.asked < steps:
+        by_chance = np.argsort(-chances * (branches.entropy > 0), kind="stable")
+        going = branches.imagined(by_chance[:width])
+        asking = policy(going)
+        forks = np.count_nonzero(going.beliefs.laws(asking), axis=0) * (asking >= 0)
+        kept = max(1, int(np.searchsorted(forks.cumsum(), _WIDEST, "right")))
+        for at in by_chance[kept:]:
+            level[at].cut = bool(branches.entropy[at] > 0)
+        after = going.after(np.where(np.arange(len(asking)) < kept, asking, -1))
+        new = np.flatnonzero(after.column >= 0)
+        if not len(new):
+            break
+        parents = by_chance[after.parent[new]].tolist()
+        columns = after.column[new].tolist()
+        paths = list(zip(parents, columns, after.heard[new, columns].tolist(), strict=True))
+        for at, (parent, column, answer) in enumerate(paths):
+            level[parent].question = column
+            level[parent].answers.append((answer, after.weight[new[at]], len(stops) + at))
+        branches = after.imagined(new)
+        chances = chances[parents] * after.weight[new]
+        catalogs = [catalogs[at] and teach(catalogs[at], *step) for at, *step in paths]
+        received = after.paid.received[new] + [level[parent].received for parent in parents]
+        level = _stops(branches, at_first, received, catalogs)
+        stops = stops + level
+        evaluation.workers.report(branches.asked / steps)
+    return stops
+
+
+def _stops(
+    branches: Branches, at_first: Floats, received: Floats, catalogs: list[Any]
+) -> list[Stop]:
+    stops: list[Stop] = []
+    for members in branches.beliefs.chunks():
+        matrices = branches.beliefs.matrices(members)
+        told = (at_first - column_entropies(matrices)) * branches.goal.scored(
+            branches.heard[members]
+        )
+        for matrix, gains in zip(matrices.swapaxes(0, 1), told, strict=True):
+            at = len(stops)
+            best = np.argsort(-gains.round(9), kind="stable")[:_SHOWN].tolist()
+            answers, chances = likeliest(matrix)
+            predictions = [(q, int(answers[q]), chances[q]) for q in best if gains[q] > _LEAST_GAIN]
+            stops.append(
+                Stop(branches.entropy[at], received[at], predictions, *_rows(catalogs[at]))
+            )
+    return stops
+
+
+def _rows(catalog: HasLabels | None) -> tuple[list[str], int]:
+    if catalog is None:
+        return [], 0
+    labels = catalog.labels
+    by_chance = np.argsort(-catalog.probabilities, kind="stable")[: 2 * _SHOWN]
+    return [labels[at] for at in by_chance], len(labels)

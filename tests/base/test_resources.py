@@ -1,0 +1,104 @@
+"""The memory and the cores that a process may use."""
+
+import builtins
+import io
+import os
+import subprocess
+import sys
+import threading
+import types
+
+import numpy as np
+import psutil
+import pytest
+
+import leveraged as lv
+from cases import command
+from leveraged.base import memory
+from leveraged.parallel import workers
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits")
+
+
+@pytest.fixture(autouse=True)
+def _limits_read_anew():
+    memory.capacity.cache_clear()
+    workers._cores.cache_clear()
+    yield
+    memory.capacity.cache_clear()
+    workers._cores.cache_clear()
+
+
+@linux_only
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_ulimit_bounds_the_memory(flag):
+    code = "from leveraged.base.memory import require_memory; require_memory(6e8, 'It', 'Stop.')"
+    shell = ["sh", "-c", f'ulimit {flag} 500000 && exec "$@"', "sh"]
+    done = subprocess.run([*shell, sys.executable, "-c", code], capture_output=True, text=True)
+    assert "It needs 0.6 GB of memory, and this process can have 0.5 GB. Stop." in done.stderr
+
+
+def test_the_memory_is_known_without_what_windows_lacks(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", "win32")
+        patch.delattr(os, "sysconf", raising=False)
+        patch.setitem(sys.modules, "resource", None)
+        patch.setattr(psutil, "virtual_memory", lambda: types.SimpleNamespace(total=12345))
+        assert memory.capacity() == 12345
+
+
+def test_a_container_bounds_the_memory(monkeypatch, tmp_path):
+    (tmp_path / "unlimited").write_text("max\n")
+    (tmp_path / "limited").write_text("1000000\n")
+    files = [tmp_path / name for name in ("absent", "unlimited", "limited")]
+    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", files)
+    with pytest.raises(lv.InputError, match="GB of memory"):
+        memory.require_memory(1_000_001, "It", "Stop.")
+    assert memory.capacity() == 1_000_000
+
+
+@linux_only
+@pytest.mark.parametrize(("quota", "threads"), [("100000", 1), ("250000", 3), ("max", 8)])
+def test_a_containers_quota_bounds_the_threads(monkeypatch, quota, threads):
+    quota_file = "/sys/fs/cgroup/cpu.max"
+    real_open = builtins.open
+    real_exists = os.path.exists
+
+    def open_in_container(path, *arguments, **options):
+        if path == quota_file:
+            return io.StringIO(f"{quota} 100000\n")
+        return real_open(path, *arguments, **options)
+
+    monkeypatch.setattr(builtins, "open", open_in_container)
+    monkeypatch.setattr(os.path, "exists", lambda path: path == quota_file or real_exists(path))
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(8)))
+    monkeypatch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
+    all_started = threading.Barrier(threads)
+
+    def which_thread(_):
+        all_started.wait(30)
+        return threading.get_ident()
+
+    with workers.Workers() as pool:
+        assert len(set(pool.map(which_thread, range(8 * threads)))) == threads
+
+
+@pytest.mark.parametrize(
+    ("allocate", "start"),
+    [
+        (lambda: np.empty(2**60, np.uint8), "Error: Out of memory (Unable to allocate 1.00 EiB"),
+        (lambda: bytearray(2**60), "Error: Out of memory. "),
+    ],
+)
+def test_running_out_of_memory_is_one_message(monkeypatch, allocate, start):
+    monkeypatch.setattr(workers, "_as_piece", lambda work, piece: allocate())
+    done = command("curve", "guide", "--samples", 4)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith(start)
+    assert done.stderr.count("\n") == 1
+
+
+def test_the_command_starts_without_the_libraries_that_count_them():
+    code = "import sys, leveraged.cli.app; print({'loky', 'psutil'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
