@@ -6,6 +6,7 @@ import numpy as np
 
 import leveraged as lv
 from harness import best, main, once, report, speedup
+from leveraged.priors.linear import step_bits
 
 
 def integer_ranks(columns, order):
@@ -30,7 +31,7 @@ def degree_elimination():
     orders = [np.random.default_rng(seed).permutation(2**n) for seed in range(20)]
     theirs, ranks = once(lambda: [[integer_ranks(c, o.tolist()) for c in classes] for o in orders])
     told = prior.shells()["class_weight"].to_numpy() @ ranks[0]
-    np.testing.assert_allclose(prior._step_bits(orders[0])[2].cumsum()[1:], told)
+    np.testing.assert_allclose(step_bits(prior, orders[0])[2].cumsum()[1:], told)
     ours, _ = best(lambda: lv.curve(prior, samples=400), 3)
     speedup("degree n = 10, an order, times big integers", ours / 400, theirs / 20, 8)
 

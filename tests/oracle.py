@@ -126,7 +126,7 @@ def best_tree_remaining(p, steps, allowed, targets, costs, budget):
     return best
 
 
-def wrong_books(p, truth, asked):
+def wrong_metrics(p, truth, asked):
     """Received, remaining and loss of the belief p, when `truth` answers these questions."""
     received = remaining = loss = 0
     for answers, mass in truth.items():
@@ -147,7 +147,7 @@ def responses(weights, laws):
     }
 
 
-def noisy_books(weights, laws, asked):
+def noisy_metrics(weights, laws, asked):
     """Surprisal, movement, and the entropy left of unasked questions and of fresh responses."""
     joint, places = responses(weights, laws), [q + 1 for q in asked]
     movement = entropy(joint, [0]) + entropy(joint, places) - entropy(joint, [0, *places])

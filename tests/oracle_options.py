@@ -63,7 +63,7 @@ class Setting(NamedTuple):
         law = response(self.truth, history, q)
         return [((*history, (q, a)), chance) for a, chance in enumerate(law) if chance]
 
-    def books(self, choose, steps, history=None):
+    def metrics(self, choose, steps, history=None):
         """Expected received, remaining, loss, excess and spent, if `choose(history)` is asked."""
         history = self.given if history is None else history
         q = choose(history) if steps else None
@@ -77,16 +77,16 @@ class Setting(NamedTuple):
                 price = cross_entropy(new, old) - cross_entropy(new, new)
             totals[0] += chance * price
             totals[3] += chance * (surprisal + math.log2(chance))
-            for at, bits in enumerate(self.books(choose, steps - 1, after)):
+            for at, bits in enumerate(self.metrics(choose, steps - 1, after)):
                 totals[at] += chance * bits
         return totals
 
     def in_order(self, order, history=None):
         start = len(self.given if history is None else history)
-        return self.books(lambda heard: order[len(heard) - start], len(order), history)
+        return self.metrics(lambda heard: order[len(heard) - start], len(order), history)
 
     def at_random(self, pool, steps):
-        """By count of questions: the books, averaged over all orders."""
+        """By count of questions: the metrics, averaged over all orders."""
         rows = []
         for count in range(steps + 1):
             each = [self.in_order(order) for order in itertools.permutations(pool, count)]

@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from leveraged.io.results import save as save
     from leveraged.priors.polynomials import degree as degree
     from leveraged.priors.polynomials import normal_form as normal_form
-    from leveraged.views.report.page import report as report
     from leveraged.views.plots import plot as plot
+    from leveraged.views.report.page import report as report
 
 # Imported on first use, so that `leveraged --help` does not wait for Numba, pandas and Matplotlib.
 _MODULES = {

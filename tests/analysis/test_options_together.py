@@ -84,12 +84,12 @@ def per_bit(cleared, received):
 
 
 def check_ledger(record, rows, prior, has_truth, sampled):
-    books = dict(zip(METRICS, np.transpose(rows), strict=True))
-    received, remaining, loss = books["received"], books["remaining"], books["loss"]
-    books["deduced"] = remaining[0] - remaining - received
-    books["leverage"] = per_bit(remaining[0] - remaining, received)
+    metrics = dict(zip(METRICS, np.transpose(rows), strict=True))
+    received, remaining, loss = metrics["received"], metrics["remaining"], metrics["loss"]
+    metrics["deduced"] = remaining[0] - remaining - received
+    metrics["leverage"] = per_bit(remaining[0] - remaining, received)
     with np.errstate(invalid="ignore"):
-        books["earned"] = per_bit(loss[0] - loss, received)
+        metrics["earned"] = per_bit(loss[0] - loss, received)
     errors = record.pop("stderr")
     assert record.pop("exact") is (errors is None) is (record.pop("samples") is None)
     assert (errors is not None) == sampled == record.pop("method").startswith("sampled")
@@ -99,10 +99,10 @@ def check_ledger(record, rows, prior, has_truth, sampled):
         assert record[key][0] is None
     if not has_truth:
         assert record.pop("excess") is None
-        del books["excess"]
-    for key in books.keys() - {"spent"}:
-        check(record, key, books[key], errors and errors[key])
-    return books
+        del metrics["excess"]
+    for key in metrics.keys() - {"spent"}:
+        check(record, key, metrics[key], errors and errors[key])
+    return metrics
 
 
 @settings(max_examples=60)
@@ -113,21 +113,21 @@ def test_a_curve(case):
     record = json.loads(to_json(curve))
     has_truth = options["truth"] is not None
     rows = setting.at_random(range(questions), questions)
-    books = check_ledger(record, rows, prior, has_truth, has_truth and setting.movement)
+    metrics = check_ledger(record, rows, prior, has_truth, has_truth and setting.movement)
 
     errors = record.pop("increments_stderr")
     assert (errors is None) == curve.exact
     close(record["increments"], np.diff(curve.received))
-    check(record, "increments", np.diff(books["received"]), errors)
+    check(record, "increments", np.diff(metrics["received"]), errors)
     chances = [math.comb(questions - 1, k) * 0.3**k * 0.7 ** (questions - 1 - k) for k in range(3)]
     close(curve.exit(0.3), np.diff(curve.received) @ chances[:questions])
 
     if has_truth or setting.fresh or setting.movement:
         assert record.pop("store") is record.pop("extraction_ratio") is None
     else:
-        store = books["remaining"][0] - setting.joint_entropy()
+        store = metrics["remaining"][0] - setting.joint_entropy()
         check(record, "store", store)
-        check(record, "extraction_ratio", per_bit(books["deduced"][1], store))
+        check(record, "extraction_ratio", per_bit(metrics["deduced"][1], store))
     assert record == {
         "format": 1,
         "kind": "curve",
@@ -195,9 +195,9 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
     steps, sampled = len(record["received"]) - 1, False
     if adaptive:
         asks = check_tree(tree, own, space, pool, k, greedy=not optimal)
-        rows = [setting.books(asks.get, count) for count in range(steps + 1)]
+        rows = [setting.metrics(asks.get, count) for count in range(steps + 1)]
         if optimal:
-            close(own.books(asks.get, k)[1], own.best_tree(pool, k, own.given), atol=1e-8)
+            close(own.metrics(asks.get, k)[1], own.best_tree(pool, k, own.given), atol=1e-8)
         assert order is ties is None
     elif optimal:
         sets = [s for count in range(k + 1) for s in itertools.combinations(pool, count)]
@@ -216,8 +216,8 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
         assert tree is ties is None
         rows = [setting.in_order(columns[:count]) for count in range(steps + 1)]
 
-    books = check_ledger(record, rows, prior, has_truth, sampled)
-    check(record, "spent", books["spent"])
+    metrics = check_ledger(record, rows, prior, has_truth, sampled)
+    check(record, "spent", metrics["spent"])
     assert record.pop("spent_stderr") == ([0] * (steps + 1) if sampled else None)
     random = record["alternatives"].pop("random order")
     rows = setting.at_random(pool, steps)

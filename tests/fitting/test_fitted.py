@@ -61,7 +61,7 @@ def test_test_rows_are_scored_by_hand_with_missing_cells_free():
     rows = [["yes", "no", "?"], ["NA", "yes", "yes"], ["no", "", "no"], ["yes", "no", "?"]]
     plan = lv.plan(prior, 2, truth=lv.load(pd.DataFrame(rows, columns=list("abc"))))
 
-    def books(row):
+    def metrics(row):
         belief, received = prior.fit(), 0
         known = {q: a for q, a in zip("abc", row, strict=True) if a in ("no", "yes")}
 
@@ -74,7 +74,7 @@ def test_test_rows_are_scored_by_hand_with_missing_cells_free():
             belief = belief.observe(question, known.pop(question))
         return received, sum(map(price, known))
 
-    by_row = np.array([books(row) for row in rows])
+    by_row = np.array([metrics(row) for row in rows])
     close([plan.received[2], plan.loss[2]], by_row.mean(axis=0))
     close([plan.stderr["received"][2], plan.stderr["loss"][2]], by_row.std(axis=0, ddof=1) / 2)
 

@@ -18,7 +18,7 @@ from scipy import stats
 
 import leveraged as lv
 from cases import Stubborn, close, coins, command, random_dense
-from leveraged import scoring
+from leveraged.scoring import averages
 
 pytestmark = pytest.mark.xdist_group("executors")
 
@@ -208,16 +208,17 @@ def test_any_executor_gives_the_local_result(job):
 @pytest.mark.parametrize("options", [{"adaptive": True}, {"optimal": True}])
 def test_folds_make_their_own_plans_elsewhere(options, monkeypatch):
     expected = lv.plan(ratings(), 2, **options)
-    each_evaluation = scoring.each_evaluation
+    each_fold = averages.each_fold
     threads = []
 
-    def noting_threads(job, trials):
-        found = each_evaluation(lambda trial: (threading.current_thread().name, job(trial)), trials)
-        if len(trials) > 1:
+    def noting_threads(job, folds):
+        found = each_fold(lambda fold: (threading.current_thread().name, job(fold)), folds)
+        if len(folds) > 1:
             threads.extend(name for name, _ in found)
         return [outcome for _, outcome in found]
 
-    monkeypatch.setattr(scoring, "each_evaluation", noting_threads)
+    monkeypatch.setattr(averages, "each_fold", noting_threads)
+    monkeypatch.setattr("leveraged.analysis.planning.planner.each_fold", noting_threads)
     same(lv.plan(ratings(), 2, executor=Pickling(), **options), expected)
     assert len(threads) >= 5
     assert all(name.startswith("elsewhere") for name in threads)

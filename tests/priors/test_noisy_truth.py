@@ -23,20 +23,20 @@ def test_both_targets_and_both_prices_match_the_oracle(seed, predict, price):
     prior = mixture(seed)
     columns = [int(price == "movement"), 2 + (predict == "fresh")]
 
-    def books(asked):
-        return np.array(oracle.noisy_books(prior.weights, prior.laws, asked))[columns]
+    def metrics(asked):
+        return np.array(oracle.noisy_metrics(prior.weights, prior.laws, asked))[columns]
 
     curve = lv.curve(prior, predict=predict, price=price)
     sets = [itertools.combinations(range(3), n) for n in range(4)]
     close(
         np.transpose([curve.received, curve.remaining]),
-        [np.mean([*map(books, s)], 0) for s in sets],
+        [np.mean([*map(metrics, s)], 0) for s in sets],
     )
     for optimal in False, True:
         plan = lv.plan(prior, 1, optimal=optimal, predict=predict, price=price)
         close(
             [plan.received[1], plan.remaining[1]],
-            min((books([q]) for q in range(3)), key=lambda b: b[1]),
+            min((metrics([q]) for q in range(3)), key=lambda b: b[1]),
         )
 
 

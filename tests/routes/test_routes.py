@@ -32,8 +32,8 @@ def test_route_matches_the_oracle(route, shredded, case, upto):
             patch.setattr(recursion, "_FRONT", 3)
             patch.setattr(recursion, "_PIECE", (4, 4))
         patch.setattr(sweep, "_SHARED", 0)
-        books = route(prior._rows, upto, workers).compute(workers)
-    close(books, np.array(oracle.curve(belief))[:, : upto + 1])
+        metrics = route(prior._rows, upto, workers).compute(workers)
+    close(metrics, np.array(oracle.curve(belief))[:, : upto + 1])
 
 
 @pytest.mark.parametrize(("questions", "answers", "upto"), [(15, 2, 15), (15, 2, 3), (7, 5, 7)])
@@ -46,7 +46,7 @@ def test_the_two_routes_agree_at_a_size_past_the_oracle(questions, answers, upto
 
 
 @given(case=listed_cases, data=st.data())
-def test_the_books_of_an_order_match_the_oracle(case, data):
+def test_the_metrics_of_an_order_match_the_oracle(case, data):
     prior, belief = case
     order = data.draw(st.permutations(range(len(prior.space))))[: data.draw(st.integers(1, 5))]
     targets = np.array([data.draw(st.booleans()) for _ in prior.space.questions])

@@ -25,7 +25,7 @@ def test_a_wrong_prior_matches_the_oracle_and_pays_the_divergence(make, believed
     p, truth = oracle.belief(MAPS, believed), oracle.belief(MAPS, true)
     curve = lv.curve(make(believed), truth=make(true))
     expected = [
-        np.mean([oracle.wrong_books(p, truth, s) for s in itertools.combinations(range(3), n)], 0)
+        np.mean([oracle.wrong_metrics(p, truth, s) for s in itertools.combinations(range(3), n)], 0)
         for n in range(4)
     ]
     assert curve.exact
@@ -36,7 +36,7 @@ def test_a_wrong_prior_matches_the_oracle_and_pays_the_divergence(make, believed
     plan = lv.plan(make(believed), 2, truth=make(true))
     assert plan.order == lv.plan(make(believed), 2).order
     last = plan.received[-1], plan.remaining[-1], plan.loss[-1]
-    close(last, oracle.wrong_books(p, truth, [int(q) for q in plan.order]))
+    close(last, oracle.wrong_metrics(p, truth, [int(q) for q in plan.order]))
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -120,7 +120,7 @@ def test_clicks_follow_the_adaptive_plan(page, digits):
             heard[question], belief = truth[question], belief.observe(question, truth[question])
             page.answer(truth[question])
         assert page.text("#rows") == f"Rows that fit: {', '.join(belief.labels)}."
-        assert page.text("#books").startswith(f"{np.log2(10 / len(belief.labels)):.2f} bits told")
+        assert page.text("#bits").startswith(f"{np.log2(10 / len(belief.labels)):.2f} bits told")
         cells = page.texts("#predictions td")
         assert cells[1::3] == [truth[question] for question in cells[::3]]
         page.all("#back")[0].click()

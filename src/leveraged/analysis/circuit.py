@@ -12,6 +12,9 @@ from leveraged.circuits.relabel import Tables, orbit
 from leveraged.circuits.synthesis import synthesize
 
 Outputs = int | str | Sequence[int | str]
+MOST_INPUTS = 6  # A truth table then fills 64 bits.
+_MOST_OUTPUTS = 32
+_LONGEST_SECONDS = 1e6  # The system counts a wait's milliseconds in 31 bits.
 
 
 def circuit(tables: Outputs, n: int, *, sat: bool = False, time_limit: float = 60) -> Circuit:
@@ -21,7 +24,7 @@ def circuit(tables: Outputs, n: int, *, sat: bool = False, time_limit: float = 6
     tabulated, or any with `sat`, go to a SAT solver for `time_limit` seconds at most.
     """
     outputs = _checked(tables, n)
-    seconds = real_number("The time limit", time_limit, 0, 1e6)
+    seconds = real_number("The time limit", time_limit, 0, _LONGEST_SECONDS)
     if (n, len(outputs)) in table.SHAPES and not sat:
         return table.look_up(outputs, n)
     found = synthesize(outputs, n, seconds)
@@ -38,9 +41,10 @@ def relabelings(tables: Outputs, n: int) -> list[tuple[int, ...]]:
 
 
 def _checked(tables: Outputs, n: int) -> Tables:
-    width = 2 ** whole_number("n", n, 1, 6)
+    width = 2 ** whole_number("n", n, 1, MOST_INPUTS)
     outputs = []
-    for text in tables if isinstance(tables, list | tuple) else [tables]:
+    texts = tables if isinstance(tables, list | tuple) else [tables]
+    for text in texts:
         try:
             number = int(text, 16) if isinstance(text, str) else text
         except ValueError:
@@ -51,8 +55,8 @@ def _checked(tables: Outputs, n: int) -> Tables:
                 f"{outputs[-1]:#x} has {outputs[-1].bit_length()} bits, and n = {n} has only "
                 f"{width} questions. Raise n."
             )
-    if not 0 < len(outputs) <= 32:
-        raise InputError(f"There are {len(outputs)} truth tables. Give from 1 to 32.")
+    if not 0 < len(outputs) <= _MOST_OUTPUTS:
+        raise InputError(f"There are {len(outputs)} truth tables. Give from 1 to {_MOST_OUTPUTS}.")
     if len(outputs) == width > 2 and max(outputs) <= 1:
         as_one = sum(bit << at for at, bit in enumerate(outputs))
         note(f"These are read as {width} outputs. If they are one map's answers, give {as_one:#x}.")

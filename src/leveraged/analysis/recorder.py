@@ -43,7 +43,7 @@ class Recorder:
         """`predictions` is (Q, A): the probability of each class, now.
 
         `fed` lists the questions whose answers the last update used. Their surprisal comes from
-        the record before, and counts once. Give that of any answers from outside the set as `surprisal`.
+        the record before, and counts once. `surprisal` is that of any answers from outside the set.
         """
         if not self._runs:
             raise InputError("No run is under way. Call start(answers) first.")

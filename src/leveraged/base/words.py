@@ -1,6 +1,7 @@
 """Numbers in words, for messages."""
 
 _UNITS = (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))
+_TWO_YEARS = 2 * 365 * 86400
 
 
 def count(number: int, noun: str) -> str:
@@ -10,7 +11,7 @@ def count(number: int, noun: str) -> str:
 
 def duration(seconds: float) -> str:
     """'about 3 hours'."""
-    if seconds > 730 * 86400:
+    if seconds > _TWO_YEARS:
         return "years"
     unit, length = next((pair for pair in _UNITS if seconds >= 2 * pair[1]), _UNITS[-1])
     return f"about {count(round(seconds / length), unit)}"

@@ -114,9 +114,12 @@ def by_cases(tables: Tables, n: int) -> set[int]:
             build(when_high, depth + 1)
             build(when_low, depth + 1)
             # If one case implies the other, the lesser needs no gate to guard it.
-            parts = [high] * bool(when_high & ~when_low) + [low] * bool(when_low & ~when_high)
-            if full in (when_high, when_low):
-                parts = []
+            parts = []
+            if full not in (when_high, when_low):
+                if when_high & ~when_low:
+                    parts.append(high)
+                if when_low & ~when_high:
+                    parts.append(low)
             signals.update(normal(part, n) for part in (*parts, table))
 
         for table in tables:

@@ -1,7 +1,6 @@
 """A smallest circuit for every relabeling class, by exhaustive search."""
 
 import functools
-import itertools
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from leveraged.kernels.gates import finish, successors
 from leveraged.parallel.workers import Workers
 
 _LISTED = 6  # Sets of up to this many gates are listed; further gates are tried on the fly.
-_PIECE = 500
+_PIECE = 500  # Sets for one thread at a time.
+_LAST_PIECE = 50  # Sets grown at a time for the hardest maps, since the search may end after any.
 
 
 def smallest_gates(n: int, m: int, workers: Workers) -> dict[Tables, list[int]]:
@@ -51,8 +51,12 @@ def smallest_gates(n: int, m: int, workers: Workers) -> dict[Tables, list[int]]:
     # What is left needs more gates than that, so any circuit with one more is a smallest.
     # The hardest maps are rich in XORs, so sets with many balanced functions are tried first.
     sets = sets[np.argsort(-(np.bitwise_count(sets) == 2**n // 2).sum(axis=1), kind="stable")]
-    for first in itertools.takewhile(lambda _: len(solved) < len(forms), range(0, len(sets), 50)):
-        search(_grown(sets[first : first + 50], variables, images, workers), exhaustive + 1)
+    for first in range(0, len(sets), _LAST_PIECE):
+        if len(solved) == len(forms):
+            break
+        search(
+            _grown(sets[first : first + _LAST_PIECE], variables, images, workers), exhaustive + 1
+        )
     return {form: sorted(solved[at]) for at, form in enumerate(forms)}
 
 

@@ -8,6 +8,8 @@ import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
 
+_PLOTTED_SIZES = (4, 6, 8)
+
 
 def limit(
     *,
@@ -25,7 +27,7 @@ def limit(
 ) -> None:
     """The profile and leverage of the infinite system. A plot shows n = 4, 6 and 8 closing in."""
     outputs.check(source)
-    sizes = size or ((4, 6, 8) if outputs.plot else ())
+    sizes = size or (_PLOTTED_SIZES if outputs.plot else ())
     prior = lv.load(source)
     with progress_bar() as progress:
         result = lv.limit(

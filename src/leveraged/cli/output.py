@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
 _WIPE = "\r\x1b[K"
 _shown: set[str] = set()
+_BAR_WIDTH = 30
+_QUIET_SECONDS = 0.5  # Work that ends sooner gets no bar.
+_REDRAW_SECONDS = 0.1
 
 
 def say(message: str) -> None:
@@ -49,26 +53,33 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
     if not sys.stderr.isatty():
         yield None
         return
-    first: list[float] = []  # The clock starts at the first report, after any compiling.
-    drawn = latest = 0.0
-
-    def draw(share: float) -> None:
-        nonlocal drawn, latest
-        now = time.monotonic()
-        if not first or share < latest:  # A fall starts a new stage.
-            first[:] = now, share
-        latest = share
-        if now - first[0] > 0.5 and now - drawn > 0.1 and share > first[1]:
-            drawn = now
-            left = (now - first[0]) * (1 - share) / (share - first[1])
-            bar = ("#" * int(30 * share)).ljust(30, ".")
-            line = f"{_WIPE}[{bar}] {share:4.0%}, {duration(left)} left"
-            print(line, end="", file=sys.stderr, flush=True)
-
     try:
-        yield draw
+        yield _ProgressBar().draw
     finally:
         print(_WIPE, end="", file=sys.stderr, flush=True)
+
+
+class _ProgressBar:
+    def __init__(self) -> None:
+        self._started = 0.0
+        self._first_share = 0.0
+        self._latest_share = math.inf
+        self._drawn = 0.0
+
+    def draw(self, share: float) -> None:
+        now = time.monotonic()
+        # A fall starts a new stage. So does the first report, which comes after any compiling.
+        if share < self._latest_share:
+            self._started = now
+            self._first_share = share
+        self._latest_share = share
+        due = now - self._started > _QUIET_SECONDS and now - self._drawn > _REDRAW_SECONDS
+        if due and share > self._first_share:
+            self._drawn = now
+            left = (now - self._started) * (1 - share) / (share - self._first_share)
+            bar = ("#" * int(_BAR_WIDTH * share)).ljust(_BAR_WIDTH, ".")
+            line = f"{_WIPE}[{bar}] {share:4.0%}, {duration(left)} left"
+            print(line, end="", file=sys.stderr, flush=True)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
-from leveraged.kernels.entropy import law_entropies
+from leveraged.kernels.entropy import LIKELY, law_entropies
+
+_SLACK = 1e-6  # A learner may well compute in single precision.
 
 
 def normalized(weights: ArrayLike) -> Floats:
@@ -57,7 +59,7 @@ def answer_matrix(learner: Learner) -> Floats:
             f"{type(learner).__name__}.matrix() has shape {matrix.shape}. "
             f"Return {shape}: a row an answer, a column a question."
         )
-    valid = (matrix >= 0).all(axis=0) & (abs(matrix.sum(axis=0) - 1) < 1e-6)
+    valid = (matrix >= 0).all(axis=0) & (abs(matrix.sum(axis=0) - 1) < _SLACK)
     if not valid.all():
         raise InputError(
             f"{type(learner).__name__}.matrix() is no probability law at question "
@@ -68,8 +70,8 @@ def answer_matrix(learner: Learner) -> Floats:
 
 
 def surprisals(laws: Floats) -> Floats:
-    """-log2 of laws that run along axis 0. A likely answer is priced through the unlikely ones."""
-    likely = laws > 0.75
+    """-log2 of laws that run along axis 0. A likely answer gets its digits from the others."""
+    likely = laws > LIKELY
     rest = np.where(likely, 0, laws).sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(likely, -np.log1p(-rest) / math.log(2), -np.log2(laws))

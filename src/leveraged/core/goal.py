@@ -147,6 +147,7 @@ def question_mask(space: Space, questions: Names) -> Mask:
     """(Q,): which questions these are. They may be one name or several."""
     mask = np.zeros(len(space), bool)
     several = isinstance(questions, Iterable) and not isinstance(questions, str)
-    for question in questions if several else [questions]:
+    names = questions if several else [questions]
+    for question in names:
         mask[space.index(question)] = True
     return mask

@@ -13,6 +13,8 @@ Shape = Callable[[Floats], Floats]
 """A function on [0, 1], of many points at once."""
 
 _SERIES_BELOW = 1e-3  # Under this, four terms of a series beat the subtraction, at about 1e-13.
+CHECKED_SHARES = np.linspace(0, 1, 1025)
+"""The values of t at which a profile from the user is checked."""
 
 
 class Profile(NamedTuple):

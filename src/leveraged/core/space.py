@@ -12,6 +12,12 @@ from leveraged.base.errors import InputError, listing, unknown, whole_number
 from leveraged.base.memory import require_memory
 from leveraged.core.ranges import answer_meant
 
+MOST_BITS = 62
+"""Of a question or an answer, so that their numbers fit a 64-bit integer."""
+_BYTES_PER_NAME = 400
+_BYTES_PER_ENTRY = 32  # Of the answer matrix, with its working copies.
+_COUNTLESS = 1e30  # Far more maps than any memory holds.
+
 
 class Space:
     """The questions that can be asked, and the answers that each one admits.
@@ -33,7 +39,9 @@ class Space:
     @classmethod
     def boolean(cls, n: int, m: int = 1) -> Self:
         """All 2^n questions of n bits, each with all 2^m answers of m bits."""
-        return cls.numbered(2 ** whole_number("n", n, 1, 62), 2 ** whole_number("m", m, 1, 62))
+        return cls.numbered(
+            2 ** whole_number("n", n, 1, MOST_BITS), 2 ** whole_number("m", m, 1, MOST_BITS)
+        )
 
     @classmethod
     def numbered(cls, questions: int, answers: int) -> Self:
@@ -41,7 +49,7 @@ class Space:
         whole_number("questions", questions, 1)
         whole_number("answers", answers, 1)
         require_memory(
-            400 * (questions + answers) + 32 * questions * answers,
+            _BYTES_PER_NAME * (questions + answers) + _BYTES_PER_ENTRY * questions * answers,
             f"A space of {questions:,} questions with {answers:,} answers each",
             "Choose a smaller one.",
         )
@@ -102,9 +110,9 @@ class Space:
 
 
 def count_maps(sizes: Ints) -> float:
-    """The product of these alphabet sizes, for pricing: capped where it is past all memory."""
+    """The product of these alphabet sizes, for estimates. It is capped far past all memory."""
     with np.errstate(over="ignore"):
-        return min(float(np.prod(sizes, dtype=np.float64)), 1e30)
+        return min(float(np.prod(sizes, dtype=np.float64)), _COUNTLESS)
 
 
 def _names(values: Iterable[object], what: str) -> tuple[str, ...]:

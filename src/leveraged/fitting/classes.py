@@ -23,6 +23,13 @@ _SMOOTHING = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)  # Rows' worth of the column's law
 _POOLED = 8
 _POOLED_WHILE_CHOOSING = 4
 _BYTES_PER_ENTRY = 4000  # Of one class's matrix, over all the fits and copies that a plan holds.
+_UNSEEN_ROWS = 0.5  # Every answer gets this, so that one which the rows lack has a chance.
+_MOST_STEPS = 60
+_CONVERGED = 1e-4  # A fit ends once a step changes its likelihood by less than this share.
+_EMPTY_BELOW = 1e-3  # Rows. A class with fewer is dropped.
+# Starting rows are chosen among so many rows, by so many of their columns.
+_START_ROWS = 2000
+_START_COLUMNS = 1000
 
 
 class Fit(NamedTuple):
@@ -94,9 +101,8 @@ def _fit(
     def normalized(masses: Floats) -> Floats:
         return masses / np.add.reduceat(masses, starts).repeat(sizes, axis=0)
 
-    # Half a row for every answer, so that one which these rows lack has a finite price.
     _, seen, _ = expected_counts(slots, counts, np.zeros(1), np.zeros((sizes.sum(), 1)))
-    marginal = normalized(seen + 0.5)
+    marginal = normalized(seen + _UNSEEN_ROWS)
     if classes == 1:
         return Fit(np.ones(1), marginal)
 
@@ -105,12 +111,12 @@ def _fit(
     answers[centres.T, np.arange(len(centres))] = 1.0
     fit = Fit(np.ones(len(centres)), normalized(answers[:-1] + marginal))
     before = -math.inf
-    for _ in range(60):
+    for _ in range(_MOST_STEPS):
         members, answers, now = expected_counts(slots, counts, *map(np.log, fit))
-        alive = members > 1e-3 * min(1, members.max())
+        alive = members > _EMPTY_BELOW * min(1, members.max())
         laws = normalized(answers.compress(alive, axis=1) + smoothing * marginal)
         fit = Fit(members[alive] / members[alive].sum(), laws)
-        if abs(now - before) < 1e-4 * abs(now):
+        if abs(now - before) < _CONVERGED * abs(now):
             break
         before = now
     return fit
@@ -118,8 +124,8 @@ def _fit(
 
 def _spread_rows(slots: Ints, counts: Floats, wanted: int, rng: np.random.Generator) -> list[int]:
     """Rows that lie far apart (k-means++), so that no cluster starts without a class."""
-    pool = rng.permutation(len(slots))[:2000]
-    rows = slots[pool][:, :: slots.shape[1] // 1000 + 1]
+    pool = rng.permutation(len(slots))[:_START_ROWS]
+    rows = slots[pool][:, :: slots.shape[1] // _START_COLUMNS + 1]
     distance = np.full(len(pool), float(rows.shape[1]))
     chosen: list[int] = []
     while len(chosen) < wanted and distance.any():

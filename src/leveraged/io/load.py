@@ -46,7 +46,8 @@ def load(
     """
     kind = kind_of(source)
     options = {name: value for name, value in table_options.items() if value is not None}
-    for option in [*["catalog"] * catalog, *options] if kind != "table" else ():
+    if kind != "table" and (catalog or options):
+        option = "catalog" if catalog else next(iter(options))
         raise InputError(f"--{option} is for tables, and this source is a {kind}. Drop it.")
     if kind != "vector" and answers is not None:
         raise InputError(f"--answers is for .npy vectors, and this source is a {kind}. Drop it.")
@@ -70,8 +71,8 @@ def _table(source: Any, options: dict[str, Any]) -> Table:
     from leveraged.tables.readers.sheets import Layout, frame_sheet, read_sheet
 
     of_layout, of_roles = ({f.name for f in dataclasses.fields(kind)} for kind in (Layout, Roles))
-    for name in set(options) - of_layout - of_roles:
-        raise unknown("option", name, sorted(of_layout | of_roles))
+    if strange := set(options) - of_layout - of_roles:
+        raise unknown("option", min(strange), sorted(of_layout | of_roles))
     layout = Layout(**{name: options[name] for name in of_layout & set(options)})
     roles = Roles(**{name: options[name] for name in of_roles & set(options)})
     notes: list[str] = []

@@ -4,6 +4,7 @@ import functools
 import math
 import re
 
+from leveraged.analysis.circuit import MOST_INPUTS
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
@@ -24,7 +25,6 @@ _SOURCES = {
     "dense": {"answers": int, "weights": list[float]},
     "degree": {"n": int, "law": list[float]},
 }
-_MOST_INPUTS = 6  # Of any circuit that is synthesized.
 
 
 @functools.singledispatch
@@ -146,7 +146,7 @@ def _correlators(correlators: Correlators) -> None:
 
 @check_shapes.register
 def _circuit(circuit: Circuit) -> None:
-    require(0 <= circuit.n <= _MOST_INPUTS, "n", f"be at most {_MOST_INPUTS}")
+    require(0 <= circuit.n <= MOST_INPUTS, "n", f"be at most {MOST_INPUTS}")
     require(circuit.tables, "tables", "hold a table")
     for table in circuit.tables:
         require(re.fullmatch("(0x)?[0-9a-f]+", table, re.IGNORECASE), "tables", "be hexadecimal")

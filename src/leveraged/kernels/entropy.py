@@ -20,6 +20,9 @@ _SERIES = (
     0.9617966939243222,
     2.885390081777927,
 )
+LIKELY = 0.75
+"""At most one mass of a law is above this. Its digits come from the sum of the others."""
+_SERIES_BELOW = 1e-3  # Under this, four terms of a series are good to 1e-13.
 
 
 @vector_kernel
@@ -54,7 +57,7 @@ def law_entropy(law: Floats) -> float:
     """The entropy of masses that add up to 1, right even where one of them rounds to 1."""
     total = rest = 0.0
     for i in range(law.size):
-        mass = law[i] if law[i] <= 0.75 else 0.0
+        mass = law[i] if law[i] <= LIKELY else 0.0
         total += term(mass)
         rest += mass
     return total - (1 - rest) * math.log1p(-rest) * _LOG2_E if rest < 0.5 else total
@@ -64,7 +67,7 @@ def law_entropy(law: Floats) -> float:
 def complement_term(rest: float) -> float:
     """`term(1 - rest)` to a relative 1e-13, also where 1 - rest rounds to 1."""
     series = rest * (1 - rest * (1 / 2 + rest * (1 / 6 + rest / 12))) * _LOG2_E
-    return series if rest < 1e-3 else term(max(1 - rest, 0.0))
+    return series if rest < _SERIES_BELOW else term(max(1 - rest, 0.0))
 
 
 @vector_kernel
@@ -74,7 +77,7 @@ def law_entropies(laws: Floats) -> Floats:
     rests = np.zeros(laws.shape[1])
     for law in laws:
         for i in range(law.size):
-            mass = law[i] if law[i] <= 0.75 else 0.0
+            mass = law[i] if law[i] <= LIKELY else 0.0
             totals[i] += term(mass)
             rests[i] += mass
     for i in range(totals.size):
@@ -86,7 +89,7 @@ def law_entropies(laws: Floats) -> Floats:
 def split_entropy(masses: Floats, parts: int) -> float:
     """A block's mass times the entropy of its split into the positive `masses[:parts]`.
 
-    The largest part is priced through the sum of the others, so a part of 1e-300 is not lost.
+    The largest part is reckoned through the sum of the others, so a part of 1e-300 is not lost.
     """
     largest = masses[0]
     rest = 0.0

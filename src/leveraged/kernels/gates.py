@@ -8,6 +8,8 @@ import numpy as np
 from leveraged.base.arrays import Ints, Mask
 from leveraged.kernels.jit import inline_kernel, kernel
 
+_LAST = 2**16 - 1  # It sorts after every function.
+
 
 @inline_kernel
 def _gate(a: int, b: int, kind: int) -> int:
@@ -51,8 +53,8 @@ def successors(sets: Ints, inputs: Ints, images: Ints) -> Ints:
             signals[i] = inputs[i] if i < len(inputs) else sets[at, i - len(inputs)]
         for option in range(_next_gates(signals, count, 0, stamps, at, options)):
             signals[count] = options[option]
-            least[:] = 65535
-            grown[total] = 65535
+            least[:] = _LAST
+            grown[total] = _LAST
             for i in range(len(inputs), count + 1):
                 for way in range(len(least)):
                     least[way] = min(least[way], images[signals[i] >> 1, way])

@@ -11,6 +11,8 @@ import numpy as np
 from leveraged.base.arrays import Floats, Ints
 from leveraged.kernels.jit import vector_kernel
 
+_NEGLIGIBLE_NATS = 20  # A class this far behind the best has a share of 2e-9.
+
 
 @vector_kernel
 def expected_counts(
@@ -32,7 +34,7 @@ def expected_counts(
         top = shares.max()
         total = 0.0
         for c in range(classes):
-            shares[c] = math.exp(shares[c] - top) if shares[c] > top - 20 else 0.0
+            shares[c] = math.exp(shares[c] - top) if shares[c] > top - _NEGLIGIBLE_NATS else 0.0
             total += shares[c]
         likelihood += counts[row] * (top + math.log(total))
         for c in range(classes):

@@ -6,6 +6,8 @@ from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.kernels.entropy import complement_term, term
 from leveraged.kernels.jit import kernel, vector_kernel
 
+_ROUNDING = 1e-12  # A smaller share of the entropy is no drop.
+
 
 @kernel
 def block_masses(codes: Ints, weights: Floats, size: int, rows: Ints, bounds: Ints) -> Floats:
@@ -123,7 +125,7 @@ def _drops(
             lesser = lesser + mass
         if lesser > 0:
             drop = before - after - _entropy(others, laws[column, major[column]], ends, rests)
-            drop = drop if drop > 1e-12 * before else 0.0  # Below that it is rounding.
+            drop = drop if drop > _ROUNDING * before else 0.0
             drops[column] = max(drop, (own + complement_term(lesser)) * targets[column])
 
 

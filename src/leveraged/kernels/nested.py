@@ -15,6 +15,8 @@ from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.kernels.entropy import complement_term, term
 from leveraged.kernels.jit import inline_kernel, kernel
 
+_NEGLIGIBLE = 1e-30  # Such a share cannot change the sum, even through its logarithm.
+
 
 @inline_kernel
 def _lowest(columns: Ints, at: int, first_word: int) -> int:
@@ -80,7 +82,7 @@ def fresh_entropies(weights: Floats, ranks: Ints, bits: Floats) -> None:
         share = tails[c]
         for d in range(c - 1, -1, -1):
             share *= shrink[d + 1]
-            if share <= 1e-30 * bits[c]:
+            if share <= _NEGLIGIBLE * bits[c]:
                 break
             wrong = share / tails[d] / 2
             bits[c] += (1 - shrink[d]) * tails[d] * (term(wrong) + complement_term(wrong))
@@ -92,7 +94,7 @@ def order_bits(columns: Ints, targets: Mask, steps: int, level: Ints, weights: F
 
     By step: its surprisal, the entropy left in the targets, its surprisal if the class were told.
     """
-    books = np.zeros((3, steps + 1))
+    by_step = np.zeros((3, steps + 1))
     lowest = lowest_bits(columns)
     ranks = np.zeros(len(weights), np.int64)
     bits = np.empty(len(weights) + 1)
@@ -104,12 +106,12 @@ def order_bits(columns: Ints, targets: Mask, steps: int, level: Ints, weights: F
         for at in range(step, len(columns)):
             counts[level[lowest[at]]] += targets[at]
         for c in range(len(weights)):
-            books[1, step] += counts[c] * bits[c]
+            by_step[1, step] += counts[c] * bits[c]
         if step < steps:
             first = level[lowest[step]]
-            books[0, step + 1] = bits[first]
+            by_step[0, step + 1] = bits[first]
             for c in range(first, len(weights)):
-                books[2, step + 1] += weights[c]
+                by_step[2, step + 1] += weights[c]
                 ranks[c] += 1
             eliminate(columns, lowest, values, step, step + 1)
-    return books
+    return by_step

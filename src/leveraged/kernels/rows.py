@@ -39,7 +39,9 @@ def group(answers: Ints, block: Ints, place: Ints, ends: Ints) -> int:
     count = end = 0
     for row in rows:
         if place[answers[row]] < 0:  # The first of its run, whose length is still stored.
-            place[answers[row]], end = end, end - place[answers[row]]
+            length = -place[answers[row]]
+            place[answers[row]] = end
+            end += length
             ends[count] = end
             count += 1
         block[place[answers[row]]] = row

@@ -27,6 +27,8 @@ _UNLIMITED = 10**9
 # Such a model loads without a missing weight if the output head is tied to the embeddings.
 _OTHER_HEADS = ("Classification", "ForQuestionAnswering", "ForMultipleChoice")
 _ADVICE = "Give a causal language model, such as openai-community/gpt2."
+_LEAST_ROUNDING = 1e-4  # Of a logit in float32, after many layers.
+_LONGEST_CAUSE = 200  # Characters.
 
 
 def default_device() -> str:
@@ -120,7 +122,7 @@ def _looks_ahead(model: Any) -> bool:
         for tokens in (one, other)
     )
     # A mixture of experts batches tokens by expert, so later tokens do change its rounding.
-    rounding = max(1e-4, 8 * torch.finfo(model.dtype).eps)
+    rounding = max(_LEAST_ROUNDING, 8 * torch.finfo(model.dtype).eps)
     return bool((first - second).abs().max() > rounding * first.abs().max())
 
 
@@ -133,7 +135,11 @@ def _loading(name: str, part: str = "") -> Iterator[None]:
     try:
         yield
     except Exception as error:  # The hub, the network, the files and torch each have their own.
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:200].rstrip(". ")
+        cause = (
+            (str(error).strip() or type(error).__name__)
+            .splitlines()[0][:_LONGEST_CAUSE]
+            .rstrip(". ")
+        )
         raise InputError(
             f"Cannot load {part}{name!r} ({cause}). Check the name, the network and the device, "
             "or give a local folder. Models that bring their own code are never run."

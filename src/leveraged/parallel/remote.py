@@ -21,6 +21,7 @@ _LARGE = 2**16  # Bytes. Anything smaller goes along with every piece.
 _WORKS_KEPT = 8  # On each worker: enough for the folds of a fit, which run side by side.
 _unpacking = threading.Lock()
 Wait = Callable[[], Any]
+_PROTOCOL = 5  # The first that hands over large buffers apart.
 
 
 class Stored(NamedTuple):
@@ -83,7 +84,7 @@ def _blobs(work: Callable[[Any], Any]) -> list[memoryview]:
         return len(buffer.raw()) < _LARGE
 
     try:
-        return [memoryview(cloudpickle.dumps(work, 5, stays_inside)), *buffers]
+        return [memoryview(cloudpickle.dumps(work, _PROTOCOL, stays_inside)), *buffers]
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"The learner or the truth cannot be sent to another process ({error}). "

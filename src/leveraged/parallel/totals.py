@@ -17,6 +17,7 @@ from leveraged.parallel.checkpoints import Checkpoint, CheckpointFile
 from leveraged.parallel.workers import Piece, Workers
 
 _SAVE_SECONDS = 2.0
+_NEARLY_DONE = 0.99  # The shares are rough, so progress stays here until the last piece.
 
 
 class _State(NamedTuple):
@@ -72,7 +73,7 @@ def add_up(
             if time.monotonic() - saved > _SAVE_SECONDS:
                 save()
                 saved = time.monotonic()
-            workers.report(min(state.share, 0.99))
+            workers.report(min(state.share, _NEARLY_DONE))
     finally:
         save()
     workers.report(1)

@@ -16,6 +16,8 @@ from leveraged.priors.dense import Dense
 from leveraged.routes.sweep import sweep_route
 
 MOST_BLOCK = 512  # Forecasts compare all pairs of a block.
+_MOST_FIELD_BITS = 12  # Its table of logarithms is built by a search in Python.
+_LEAST_TILT = 1e-6  # Nearer to 0 or 1, the chance of closing a parity loses its digits.
 
 
 class BlockLaw(ABC):
@@ -156,7 +158,7 @@ class ReedSolomon(_Determined):
     """The values at 0, ..., r - 1 of a polynomial over GF(2^m) with k coefficients."""
 
     def __init__(self, m: int, r: int, k: int) -> None:
-        self.m = whole_number("m", m, 1, 12)
+        self.m = whole_number("m", m, 1, _MOST_FIELD_BITS)
         self.r = whole_number("r (at most 2^m)", r, 1, min(2**m, MOST_BLOCK))
         self.k = whole_number("k", k, 1, r)
 
@@ -178,7 +180,7 @@ class TiltedParity(BlockLaw):
     def __init__(self, r: int, theta: float, coset: int) -> None:
         self.m = 1
         self.r = whole_number("r", r, 2, MOST_BLOCK)
-        self._theta = real_number("theta", theta, 1e-6, 1 - 1e-6)
+        self._theta = real_number("theta", theta, _LEAST_TILT, 1 - _LEAST_TILT)
         self._coset = whole_number("coset", coset, 0, 1)
 
     def _log2(self, known: ArrayLike, ones: ArrayLike) -> Floats:

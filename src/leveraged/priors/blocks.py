@@ -12,6 +12,7 @@ from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError, real_number
 from leveraged.base.keys import call_by_name
 from leveraged.core.belief import column_entropies
+from leveraged.core.goal import TIE
 from leveraged.core.hooks import HasDrops, HasExactCurve, HasLimit, Route
 from leveraged.core.ledger import difference
 from leveraged.core.profile import Profile
@@ -20,6 +21,8 @@ from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.priors.block_laws import LAWS, BlockLaw, complete, next_laws
 from leveraged.priors.family import Family, closed_form
+
+_MOST_LISTED_BITS = 16  # The entropy of an uneven block is a sum over all its patterns.
 
 
 class _Type(NamedTuple):
@@ -48,7 +51,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         self._types: list[_Type] = []
         start = 0
         shares = [real_number("share", b["share"], 0, 1) for b in block if "share" in b]
-        if sum(shares) > 1 + 1e-9:
+        if sum(shares) > 1 + TIE:
             raise InputError(f"The shares add up to {sum(shares):g}. Keep them to 1 in all.")
         spare = max(0.0, 1 - sum(shares)) / max(1, len(block) - len(shares))
         for keys in map(dict, block):
@@ -58,7 +61,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
             law = law.with_lapse(lapse) if lapse else law
             if law.r > len(self.space):
                 raise InputError(f"A block of {law.r} needs more than 2^{n} questions. Raise n.")
-            stop = start + law.r * int(share * len(self.space) / law.r + 1e-9)
+            stop = start + law.r * int(share * len(self.space) / law.r + TIE)
             self._types.append(_Type(law, share, slice(start, stop)))
             start = stop
         left = max(0.0, 1 - sum(kind.share for kind in self._types))
@@ -249,7 +252,7 @@ def _entropy(law: BlockLaw, pattern: tuple[int, ...]) -> float:
     unknown = pattern.count(-1)
     if law.even or unknown == law.r:
         return float(difference(law.entropies[-1], law.entropies[law.r - unknown]))
-    if law.m * unknown > 16:
+    if law.m * unknown > _MOST_LISTED_BITS:
         return math.nan
     blocks = itertools.product(*([a] if a >= 0 else range(2**law.m) for a in pattern))
     with np.errstate(divide="ignore"):

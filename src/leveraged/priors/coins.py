@@ -14,6 +14,7 @@ from leveraged.priors.symmetric import Symmetric, smooth_sequence
 
 _TAYLOR_BELOW = 1e-3  # Under this relative step, five terms give ψ's rise to all digits.
 _ASYMPTOTIC_FROM = 100  # From here, three terms give ψ(x + 1) - ln x to 12 digits.
+_ALPHA_RANGE = (1e-100, 1e12)  # Beyond it, one more answer is lost to rounding.
 
 
 class Coins(Symmetric):
@@ -37,7 +38,7 @@ class Coins(Symmetric):
             named = [("alpha", value) for value in entries(alpha)]
         if len(named) not in (1, 2**m):
             raise InputError(f"alpha has {len(named)} numbers. Give one, or one an answer: {2**m}.")
-        values = [real_number(key, 1 if v is None else v, 1e-100, 1e12) for key, v in named]
+        values = [real_number(key, 1 if v is None else v, *_ALPHA_RANGE) for key, v in named]
         self._m = m
         self._alpha = self._counts = np.broadcast_to(values, 2**m)
 

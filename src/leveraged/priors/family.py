@@ -58,12 +58,12 @@ class Family(HasProbability, HasVector):
         column, row = self.space.locate(question, answer)
         if self._known[column] == row:
             return self
-        price = surprisals(self._law(column))[row] if self._known[column] < 0 else np.inf
-        if price == np.inf:
+        surprisal = surprisals(self._law(column))[row] if self._known[column] < 0 else np.inf
+        if surprisal == np.inf:
             raise impossible(self.space, column, row)
         posterior = copy.copy(self)
         posterior._known = self._known.copy()
-        posterior._evidence = self._evidence + price
+        posterior._evidence = self._evidence + surprisal
         posterior._known[column] = row
         posterior._learn(column, row)
         return posterior
@@ -122,5 +122,5 @@ class Family(HasProbability, HasVector):
 def closed_form(increments: Floats, questions: int, upto: int) -> Route:
     """The curve from γ_0, γ_1, ..., which are added up, never got by subtraction."""
     remaining = np.append(increments, 0.0)[: upto + 1] * (questions - np.arange(upto + 1))
-    books = ExpectedBits(np.append(0.0, increments[:upto].cumsum()), remaining)
-    return Route("closed form", 0.0, lambda workers: books)
+    bits = ExpectedBits(np.append(0.0, increments[:upto].cumsum()), remaining)
+    return Route("closed form", 0.0, lambda workers: bits)

@@ -12,6 +12,8 @@ from leveraged.priors.dense import Dense
 if TYPE_CHECKING:
     import pandas as pd
 
+_WEIGHTLESS = 1000  # The weight of an energy this far above the least is 0 in floats.
+
 
 class Gibbs(Dense):
     """A map weighs exp(-(beta size + alpha footprint + mu bias))."""
@@ -29,7 +31,7 @@ class Gibbs(Dense):
         scale = max(1.0, *abs(couplings))
         energies = couplings / scale @ np.array([self._descriptors[name] for name in fields])
         # From the ground state, and cut off where the weight is 0 anyway: nothing overflows.
-        gaps = np.minimum(energies - energies.min(), 1000 / scale) * scale
+        gaps = np.minimum(energies - energies.min(), _WEIGHTLESS / scale) * scale
         super().__init__(np.exp(-gaps), answers=2**m)
 
     def descriptors(self) -> "pd.DataFrame":

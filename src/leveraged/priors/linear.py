@@ -18,6 +18,12 @@ from leveraged.priors.family import Family
 from leveraged.routes.sweep import sweep_route
 
 LISTED = 22  # Up to this many questions, the curve is exact by the dense sweep.
+_PACKED_AT_ONCE = 512  # Columns of the generator. Unpacked, all of them might not fit in memory.
+# Measured, for one order: the call, each step, and in each step each column and each of its words.
+_SECONDS_PER_CALL = 1e-4
+_SECONDS_PER_STEP = 1e-6
+_SECONDS_PER_COLUMN = 1e-9
+_SECONDS_PER_WORD = 2.5e-11
 
 
 class _State(NamedTuple):
@@ -41,7 +47,7 @@ class Nested(Family, HasExactCurve, HasExactOrder):
 
     def entropy(self) -> float:
         """H(p): the joint entropy of all answers."""
-        return float(self._step_bits(np.arange(len(self.space)))[0].sum())
+        return float(step_bits(self, np.arange(len(self.space)))[0].sum())
 
     def _generator(self, columns: slice) -> Mask:
         """(columns, rows): a part of the generator, transposed."""
@@ -50,7 +56,8 @@ class Nested(Family, HasExactCurve, HasExactOrder):
     @functools.cached_property
     def _start(self) -> _State:
         packed = np.zeros((len(self.space), 8 * self._words), np.uint8)
-        for part in (slice(at, at + 512) for at in range(0, len(packed), 512)):
+        for first in range(0, len(packed), _PACKED_AT_ONCE):
+            part = slice(first, first + _PACKED_AT_ONCE)
             bits = np.packbits(self._generator(part), axis=1, bitorder="little")
             packed[part, : bits.shape[1]] = bits
         columns = packed.view("<u8")
@@ -123,23 +130,13 @@ class Nested(Family, HasExactCurve, HasExactOrder):
         listed = len(self.space) <= LISTED
         return sweep_route(self.vector(), self.space.sizes, upto) if listed else None
 
-    def _step_bits(self, order: Ints, targets: Mask | None = None) -> Floats:
-        targets = np.zeros(len(self.space), bool) if targets is None else targets
-        others = targets.copy()
-        others[order] = False
-        used = np.append(order, np.flatnonzero(others))
-        state = self._state
-        weights = np.exp2(state.logs)
-        return nested.order_bits(
-            state.columns[used], targets[used], len(order), self._level, weights
-        )
-
     def exact_order(self, order: Ints, targets: Mask) -> ExpectedBits:
-        surprisal, remaining, _ = self._step_bits(order, targets)
+        surprisal, remaining, _ = step_bits(self, order, targets)
         return ExpectedBits(surprisal.cumsum(), remaining)
 
     def exact_order_seconds(self, upto: int) -> float:
-        return 1e-4 + upto * (1e-6 + len(self.space) * (1e-9 + 2.5e-11 * self._words))
+        each_column = _SECONDS_PER_COLUMN + _SECONDS_PER_WORD * self._words
+        return _SECONDS_PER_CALL + upto * (_SECONDS_PER_STEP + len(self.space) * each_column)
 
 
 class Linear(Nested):
@@ -155,3 +152,14 @@ class Linear(Nested):
 
     def _generator(self, columns: slice) -> Mask:
         return self._rows[:, columns].T
+
+
+def step_bits(code: Nested, order: Ints, targets: Mask | None = None) -> Floats:
+    """By step: its surprisal, what remains of the targets, its surprisal if the class were told."""
+    targets = np.zeros(len(code.space), bool) if targets is None else targets
+    others = targets.copy()
+    others[order] = False
+    used = np.append(order, np.flatnonzero(others))
+    state = code._state
+    weights = np.exp2(state.logs)
+    return nested.order_bits(state.columns[used], targets[used], len(order), code._level, weights)

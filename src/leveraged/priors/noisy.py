@@ -10,6 +10,8 @@ from leveraged.core.table_info import TableInfo, table_info
 from leveraged.priors.catalog import listed_rows
 from leveraged.priors.mixture import Mixture
 
+_BYTES_PER_ENTRY = 24  # Three copies of the laws.
+
 
 class Noisy(Mixture):
     """Each response is wrong with chance `noise`, and is then any other answer alike.
@@ -26,7 +28,11 @@ class Noisy(Mixture):
                 "to a sample allows for noise by itself."
             )
         rows = listed_rows(prior, sizes)
-        require_memory(24 * rows.codes.size * int(sizes.max()), "Adding noise", "List fewer maps.")
+        require_memory(
+            _BYTES_PER_ENTRY * rows.codes.size * int(sizes.max()),
+            "Adding noise",
+            "List fewer maps.",
+        )
         answers = np.arange(sizes.max())[:, None]
         wrong = np.where(answers < sizes, noise / np.maximum(sizes - 1, 1), 0)
         right = np.where(sizes > 1, 1 - noise, 1)

@@ -1,5 +1,6 @@
 """Boolean functions by their degree: Reed-Muller classes, and the prior that mixes them."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,14 +14,16 @@ from leveraged.base.memory import require_memory
 from leveraged.core.belief import column_entropies
 from leveraged.core.hooks import HasLimit
 from leveraged.core.profile import Profile, class_information
-from leveraged.core.space import Space
+from leveraged.core.space import MOST_BITS, Space
 from leveraged.parallel.workers import Workers
-from leveraged.priors.linear import LISTED, Nested
+from leveraged.priors.linear import LISTED, Nested, step_bits
 from leveraged.priors.rate_laws import rate_profile
 from leveraged.routes.sweep import sweep_route
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BYTES_PER_WORD = 24  # Three copies of the generator.
 
 
 def normal_form(answers: ArrayLike) -> Ints:
@@ -57,7 +60,9 @@ class _Polynomials(Nested, HasLimit):
         super().__init__(Space.boolean(n), _dimensions(n)[self._degrees], weights)
 
     def _generator(self, columns: slice) -> Mask:
-        require_memory(24 * len(self.space) * self._words, "Eliminating at this size", "Lower n.")
+        require_memory(
+            _BYTES_PER_WORD * len(self.space) * self._words, "Eliminating at this size", "Lower n."
+        )
         numbers = np.arange(len(self.space), dtype=np.uint32)
         monomials = np.argsort(np.bitwise_count(numbers), kind="stable")[: self._dimensions[-1]]
         return ~numbers[columns, None] & numbers[monomials] == 0
@@ -100,7 +105,9 @@ class Code(_Polynomials):
     """A uniform polynomial of degree at most d in n bits: the Reed-Muller code RM(d, n)."""
 
     def __init__(self, n: int, d: int) -> None:
-        super().__init__(n, [whole_number("d", d, 0, whole_number("n", n, 1, 62))], np.ones(1))
+        super().__init__(
+            n, [whole_number("d", d, 0, whole_number("n", n, 1, MOST_BITS))], np.ones(1)
+        )
         self._rate = self._dimensions[0] / 2**n
 
     def limit_profile(self) -> Profile:
@@ -115,7 +122,7 @@ class Code(_Polynomials):
         return Profile(1.0, gamma, 0.0, slope, notes=(held,))
 
     def resized(self, n: int) -> "Code":
-        rates = _dimensions(whole_number("n", n, 1, 62)) / 2**n
+        rates = _dimensions(whole_number("n", n, 1, MOST_BITS)) / 2**n
         fresh = Code(n, int(np.searchsorted(rates, self._rate)))
         return self._told_the_same(fresh, self._observed_columns(n))
 
@@ -133,7 +140,7 @@ class Degree(_Polynomials):
     ) -> None:
         self._arguments = (law, r, shape)
         self._rate_law = rate_profile(law, r, shape)
-        rates = _dimensions(whole_number("n", n, 1, 62)) / 2**n
+        rates = _dimensions(whole_number("n", n, 1, MOST_BITS)) / 2**n
         alive = np.concatenate([[1], self._rate_law.gamma(rates[:-1]).clip(0, 1), [0]])
         super().__init__(n, range(n + 1), -np.diff(np.minimum.accumulate(alive)) + 0.0)
 
@@ -175,9 +182,9 @@ class Degree(_Polynomials):
             orders = (
                 rng.permutation(questions) for _ in range(whole_number("samples", samples, 2))
             )
-            whole, _, told = np.stack(list(workers.map(prior._step_bits, orders)), axis=1).cumsum(
-                axis=2
-            )
+            whole, _, told = np.stack(
+                list(workers.map(functools.partial(step_bits, prior), orders)), axis=1
+            ).cumsum(axis=2)
         parts = {"class_average": told, "label": whole - told}
         columns = {name: values.mean(axis=0) for name, values in parts.items()}
         columns |= {f"{k}_stderr": v.std(axis=0, ddof=1) / samples**0.5 for k, v in parts.items()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, entries
 from leveraged.base.errors import InputError, real_number, unknown
-from leveraged.core.profile import Profile, Shape, check_falling, shape_of
+from leveraged.core.profile import CHECKED_SHARES, Profile, Shape, check_falling, shape_of
 from leveraged.core.slopes import function_profile, polygon_profile
 
 _BELOW_ONE = 1 - 2.0**-53
@@ -31,8 +31,7 @@ def rate_profile(law: Any, r: float | None, shape: Any) -> Profile:
     if name is not None:
         law = _frozen(name, parameters)
     survival = _survival(law)
-    grid = np.linspace(0, 1, 1025)
-    check_falling("1 minus the law's CDF", grid, survival(grid), 1)
+    check_falling("1 minus the law's CDF", CHECKED_SHARES, survival(CHECKED_SHARES), 1)
     if callable(law) or hasattr(law, "sf"):
         return function_profile(1.0, survival)
     return polygon_profile(1.0, survival, np.size(law))

@@ -101,9 +101,10 @@ class Spike(Symmetric):
         scale = -np.log2(1 - self._u**unasked) - self._m * np.arange(1, count + 1)
         wrong = np.exp2(logs[1] + scale - confirmed[:-1])
         others = 2**self._m - 1
-        return np.stack(
-            [np.exp2(np.diff(confirmed)), *([wrong] * others if whole else [wrong * others])]
-        )
+        right = np.exp2(np.diff(confirmed))
+        if whole:
+            return np.vstack([right, np.tile(wrong, (others, 1))])
+        return np.stack([right, wrong * others])
 
     def _open_matrix(self) -> Floats:
         if self._refuted or not self._unasked:

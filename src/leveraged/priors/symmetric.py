@@ -21,6 +21,17 @@ from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family, closed_form
 
 _MOST_TERMS = 10**9  # Of the sum over settled questions: some tens of seconds.
+# With these, a spline gives the terms past the exact ones to about 1e-11.
+_EXACT_TERMS = 256
+_NODES_AN_OCTAVE = 24
+_FIRST_NODE = 200
+_SPLINE_DEGREE = 5
+_SETTLED = 1e-15  # A term that is this near its end, as a share of the first, has reached it.
+# Measured, for one order: the call, each question, and each step until the increments settle.
+_SECONDS_PER_CALL = 1e-4
+_SECONDS_PER_QUESTION = 1e-8
+_SECONDS_PER_STEP = 2e-5
+_MOST_STEPS = 50_000
 
 
 class Symmetric(Family, HasExactCurve, HasExactOrder, HasDrops, HasLimit):
@@ -56,7 +67,8 @@ class Symmetric(Family, HasExactCurve, HasExactOrder, HasDrops, HasLimit):
         return ExpectedBits(np.append(0.0, increments.cumsum())[heard], left * increments[heard])
 
     def exact_order_seconds(self, upto: int) -> float:
-        return 1e-4 + 1e-8 * len(self.space) + 2e-5 * min(upto, 50_000)
+        steps = _SECONDS_PER_STEP * min(upto, _MOST_STEPS)
+        return _SECONDS_PER_CALL + _SECONDS_PER_QUESTION * len(self.space) + steps
 
     def expected_drops(self, targets: Mask) -> Floats:
         first, second = np.append(self._increments(min(2, self._unasked)), [0.0, 0.0])[:2]
@@ -106,20 +118,23 @@ def symmetric_route(
 def smooth_sequence(term: Callable[[int], float], count: int, end: float) -> Floats:
     """term(0), term(1), ..., which fall smoothly to `end` and cost more the further out they lie.
 
-    Past 256, a spline through 24 exact terms an octave gives the rest, to about 1e-11.
+    Far out, a spline through some exact terms gives the others.
     """
     from scipy.interpolate import make_interp_spline
 
-    far = np.geomspace(256, max(256, count - 1), 24 * max(1, count.bit_length() - 8))
-    nodes = np.unique(
-        np.append(np.arange(min(count, 256)), far.round()[: None if count > 256 else 0])
-    )
+    nodes = np.arange(min(count, _EXACT_TERMS))
+    if count > _EXACT_TERMS:
+        octaves = max(1, count.bit_length() - (_EXACT_TERMS - 1).bit_length())
+        far = np.geomspace(_EXACT_TERMS, count - 1, _NODES_AN_OCTAVE * octaves)
+        nodes = np.union1d(nodes, far.round().astype(int))
     values = np.full(len(nodes), end)
     for at, node in enumerate(nodes):
         values[at] = term(int(node))
-        if values[at] - end < 1e-15 * values[0]:
+        if values[at] - end < _SETTLED * values[0]:
             break
     if len(nodes) == count:
         return values
-    spline = make_interp_spline(np.log(nodes[200:]), values[200:] - end, k=5)
-    return np.append(values[:256], end + spline(np.log(np.arange(256, count))).clip(0))
+    tail = slice(_FIRST_NODE, None)
+    spline = make_interp_spline(np.log(nodes[tail]), values[tail] - end, k=_SPLINE_DEGREE)
+    beyond = spline(np.log(np.arange(_EXACT_TERMS, count))).clip(0)
+    return np.append(values[:_EXACT_TERMS], end + beyond)

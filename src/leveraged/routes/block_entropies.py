@@ -1,4 +1,4 @@
-"""From mean block entropies to the books."""
+"""From mean block entropies to the expected bits."""
 
 import numpy as np
 

@@ -14,9 +14,13 @@ from leveraged.kernels.lattice import sum_out
 from leveraged.parallel.workers import Workers
 from leveraged.routes.sweep import SECONDS_PER_ENTRY
 
+# Measured, for one order: the passes over the vector, and Python's time for a pair of questions.
+_PASSES = 20
+_SECONDS_PER_PAIR = 5e-6
+
 
 def order_bits(vector: Floats, sizes: Ints, order: Ints, targets: Mask) -> ExpectedBits:
-    """The books of one order, from the last step back, so that the marginals keep shrinking."""
+    """The bits of one order, from the last step back, so that the marginals keep shrinking."""
     received = np.zeros(len(order) + 1)
     remaining = np.zeros(len(order) + 1)
     asked = set(order.tolist())
@@ -39,8 +43,9 @@ def order_bits(vector: Floats, sizes: Ints, order: Ints, targets: Mask) -> Expec
 
 
 def order_seconds(sizes: Ints) -> float:
-    """The price of `order_bits`."""
-    return 20 * math.prod(sizes.tolist()) * SECONDS_PER_ENTRY + 5e-6 * len(sizes) ** 2
+    """The time of `order_bits`."""
+    passes = _PASSES * math.prod(sizes.tolist()) * SECONDS_PER_ENTRY
+    return passes + _SECONDS_PER_PAIR * len(sizes) ** 2
 
 
 def set_entropies(vector: Floats, sizes: Ints, largest: int, workers: Workers) -> Floats:

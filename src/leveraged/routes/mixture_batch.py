@@ -11,6 +11,16 @@ from leveraged.parallel.workers import Workers
 
 MOST_TARGETS = 2000
 """A question is judged on about this many targets at most, evenly spread."""
+_BLOCK_ENTRIES = 2**21  # Of a temporary array: large enough for BLAS, and small in memory.
+_LEAST_SHARE = 1e-302  # Subnormal numbers would slow every product a hundredfold.
+# Measured.
+_SECONDS_PER_CALL = 2e-4
+_SECONDS_PER_PRODUCT = 5e-11
+_SECONDS_PER_ENTROPY_TERM = 4e-9
+_SECONDS_PER_COLUMN = 2e-8
+_SECONDS_PER_CLASS = 2e-8
+_SECONDS_PER_LAW_ENTRY = 3e-9
+_SECONDS_PER_COPIED_ENTRY = 2e-9
 
 
 class MixtureBatch(BeliefBatch):
@@ -33,7 +43,7 @@ class MixtureBatch(BeliefBatch):
         self._predicted = self._fresh_laws if predicts_fresh else laws
         self.logs = logs - logs.max(axis=1, keepdims=True)
         shares = np.exp(self.logs)
-        shares[shares < 1e-302] = 0.0  # Subnormal numbers would slow every product a hundredfold.
+        shares[shares < _LEAST_SHARE] = 0.0
         self.posteriors = shares / shares.sum(axis=1, keepdims=True)
 
     def __len__(self) -> int:
@@ -91,7 +101,7 @@ class MixtureBatch(BeliefBatch):
         seen = predicted[:, :, wanted]
 
         answers, columns = np.nonzero((matrix > 0) & candidates)
-        step = max(1, 2**21 // (len(laws) * max(len(wanted), len(live))))
+        step = max(1, _BLOCK_ENTRIES // (len(laws) * max(len(wanted), len(live))))
         for part in (slice(first, first + step) for first in range(0, len(answers), step)):
             chance = matrix[answers[part], columns[part]]
             after = laws[answers[part], :, columns[part]] * shares / chance[:, None]
@@ -104,11 +114,14 @@ class MixtureBatch(BeliefBatch):
 
     def seconds(self, members: float, with_drops: bool) -> float:
         size, classes, questions = self._laws.shape
-        each = size * (5e-11 * classes + 4e-9)  # For one column of one matrix.
-        read = questions * (each + 2e-8) + classes * (2e-8 + 3e-9 * size)
-        tried = int(self.space.sizes.sum()) * min(questions, MOST_TARGETS) * each
-        return float(2e-4 + members * (read + with_drops * (2e-4 + tried + 2e-9 * self._laws.size)))
+        column = size * (_SECONDS_PER_PRODUCT * classes + _SECONDS_PER_ENTROPY_TERM)
+        read = questions * (column + _SECONDS_PER_COLUMN)
+        read += classes * (_SECONDS_PER_CLASS + _SECONDS_PER_LAW_ENTRY * size)
+        if with_drops:
+            tried = int(self.space.sizes.sum()) * min(questions, MOST_TARGETS) * column
+            read += _SECONDS_PER_CALL + tried + _SECONDS_PER_COPIED_ENTRY * self._laws.size
+        return float(_SECONDS_PER_CALL + members * read)
 
     def _blocks(self) -> list[slice]:
-        step = max(1, 2**21 // (self._laws.shape[0] * self._laws.shape[1]))
+        step = max(1, _BLOCK_ENTRIES // (self._laws.shape[0] * self._laws.shape[1]))
         return [slice(first, first + step) for first in range(0, len(self), step)]

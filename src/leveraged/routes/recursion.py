@@ -27,7 +27,10 @@ _BLOCK = 12  # A block costs as much as this many tails.
 _FRONT = 2**15  # Tails in one kernel call: they stay in cache.
 _PIECE = (2e6, 2e8)  # Tails in one piece of work: worth a thread's while, and soon over.
 _DEEPEST = 64  # Asking a columns takes 2^a blocks, so no walk that ends goes deeper.
-_HOPELESS = 1e17  # Tails at which pricing stops.
+_HOPELESS = 1e17  # Tails at which the estimate stops.
+_FEWEST_PIECES = 50  # For a smooth progress bar.
+_TIE_DECIMALS = 9
+_MOST_HALVINGS = 32  # A block has fewer than 2^32 tails.
 
 
 class _Front(NamedTuple):
@@ -52,7 +55,7 @@ class _Front(NamedTuple):
 
 
 def recursion_route(rows: Rows, upto: int, workers: Workers) -> Route:
-    """The exact curve of these rows, priced by a thinned trial walk."""
+    """The exact curve of these rows, with its time estimated by a walk over a sample."""
     questions = len(rows.sizes)
     largest = min(upto + 1, questions)
     (walk,) = workers.map(lambda rows: _Walk(rows, largest), [rows])
@@ -76,7 +79,7 @@ class _Walk:
     def __init__(self, rows: Rows, largest: int) -> None:
         # Columns that split most come first: mushroom takes 200 times longer the other way round.
         # Rounding keeps ties in one order on every processor, as a checkpoint needs.
-        order = np.argsort(-column_entropies(rows.matrix()).round(9), kind="stable")
+        order = np.argsort(-column_entropies(rows.matrix()).round(_TIE_DECIMALS), kind="stable")
         rows = Rows(rows.codes[order], rows.weights, rows.sizes[order]).merged()
         count = len(rows.weights)
         self.shape = (min(largest, _DEEPEST), len(order))
@@ -102,7 +105,7 @@ class _Walk:
         The draw favours blocks with much work ahead, or it would lose the few that hold most of it.
         """
         rng = np.random.default_rng(0)
-        room = max(_FRONT, 4 * len(self.root.tails))
+        most_tails = max(_FRONT, 4 * len(self.root.tails))
         front = self.root
         copies = np.ones(1)
         cells = np.zeros(self.shape)
@@ -117,8 +120,8 @@ class _Walk:
             read[front.column] = (copies * (lengths + _BLOCK)).sum()
             promised[front.column] = (promise * lengths).sum()
             total = total + read[front.column]
-            if len(front.tails) > room:
-                chance = np.minimum(1, promise * room / 2 / promised[front.column])
+            if len(front.tails) > most_tails:
+                chance = np.minimum(1, promise * most_tails / 2 / promised[front.column])
                 keep = rng.random(len(chance)) < chance
                 front = front.select(keep)
                 copies = copies[keep] / chance[keep]
@@ -130,7 +133,7 @@ class _Walk:
     def _offspring(self, front: _Front) -> Floats:
         """Roughly, how often each block will be read: once for each way to ask on until it ends."""
         left = len(self.columns) - front.column
-        counts = np.arange(32)
+        counts = np.arange(_MOST_HALVINGS)
         ways = np.append(1, (left - counts[:-1]).clip(0) / counts[1:]).cumprod().cumsum()
         halvings = np.log2(front.blocks[:, LENGTH])
         more = np.minimum(halvings, self.shape[0] - 1 - front.blocks[:, ASKED])
@@ -138,7 +141,7 @@ class _Walk:
 
     def pieces(self, cells: Floats, tails: float) -> Iterator[tuple[_Front, float]]:
         """Walk the top into `cells`. Yield each front that has little ahead, with its share."""
-        most = np.clip(tails / 50, *_PIECE)
+        most = np.clip(tails / _FEWEST_PIECES, *_PIECE)
 
         def ahead(front: _Front) -> float:
             promise = (self._offspring(front) * front.blocks[:, LENGTH]).sum()

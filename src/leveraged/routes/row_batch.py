@@ -16,6 +16,15 @@ from leveraged.parallel.workers import Workers
 from leveraged.routes.rows import Rows
 
 _PIECE_SECONDS = (0.004, 0.5)  # Worth a thread's while, and quick to interrupt.
+# Measured: a step of the batch, and each cell that it reads.
+_SECONDS_PER_CALL = 2e-4
+_SECONDS_PER_CELL = 4e-9
+# Measured, for `drops`: each cell once, and for each candidate each row, and each answer in a row
+# or in a block.
+_SECONDS_PER_DROP_CELL = 6e-9
+_SECONDS_PER_ROW = 8e-9
+_SECONDS_PER_ROW_ANSWER = 2e-11
+_SECONDS_PER_BLOCK_ANSWER = 1.5e-9
 
 
 class RowBatch(BeliefBatch):
@@ -83,13 +92,14 @@ class RowBatch(BeliefBatch):
         questions = len(self.space)
         cells = questions * (rows + members * int(self.space.sizes.max()))
         drops = float(self._drop_seconds(rows, members, questions)) / 2
-        return 2e-4 + 4e-9 * cells + with_drops * drops
+        return _SECONDS_PER_CALL + _SECONDS_PER_CELL * cells + (drops if with_drops else 0.0)
 
     def _drop_seconds(self, rows: ArrayLike, blocks: ArrayLike, candidates: ArrayLike) -> Floats:
         """On one core."""
         answers = self.space.sizes.sum()
-        each = np.multiply(rows, 8e-9 + 2e-11 * answers) + np.multiply(blocks, 1.5e-9 * answers)
-        return np.multiply(rows, 6e-9 * len(self.space)) + each * candidates
+        each = np.multiply(rows, _SECONDS_PER_ROW + _SECONDS_PER_ROW_ANSWER * answers)
+        each = each + np.multiply(blocks, _SECONDS_PER_BLOCK_ANSWER * answers)
+        return np.multiply(rows, _SECONDS_PER_DROP_CELL * len(self.space)) + each * candidates
 
     def _pieces(self, seconds: Floats, candidates: Mask) -> Iterator[tuple[slice, Mask]]:
         """Runs of members; one that is too much work alone is cut up by candidates."""

@@ -22,6 +22,7 @@ BYTES_PER_MAP = 48
 _SECONDS_PER_CALL = 1e-4
 _SECONDS_PER_READ = 2.5e-9
 _EXTRA_READS = 4
+_BYTES_PER_CELL = 12  # Three copies of the codes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Rows:
     def of_vector(cls, vector: Floats, sizes: Ints) -> Self:
         """The maps of positive weight in a dense vector."""
         require_memory(
-            12 * len(sizes) * int(np.count_nonzero(vector)),
+            _BYTES_PER_CELL * len(sizes) * int(np.count_nonzero(vector)),
             "Listing the maps of this prior",
             "Use fewer questions.",
         )

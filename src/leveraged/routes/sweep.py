@@ -19,6 +19,10 @@ SECONDS_PER_ENTRY = 0.22e-9  # One sum or one entropy term.
 _SHARED = 5e5  # Entries: worth waking a second thread.
 _SLICE = (4e6, 4e8)  # Entries: worth a thread's while, and small enough for the cache.
 _PIECE = 4e9  # Entries: worth a cluster's while, and soon over.
+# A checkpoint counts pieces, so these two must stay as they are.
+_FEWEST_SLICES = 50
+_ENOUGH_PIECES = 1000
+_PEAK = 0.99  # Beside a heavier map, the entropy of the others would lose digits.
 
 
 def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
@@ -28,7 +32,7 @@ def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
         largest = min(upto + 1, len(sizes))
         terms = functools.partial(_term_totals, sizes, largest, workers, checkpoint)
         peak = int(vector.argmax())
-        if vector[peak] < 0.99:
+        if vector[peak] < _PEAK:
             totals = terms(vector)
         else:
             totals = _around_peak(vector, peak, sizes, largest, terms)
@@ -40,7 +44,7 @@ def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
 
 
 def sweep_seconds(sizes: Ints, upto: int) -> float:
-    """The price of `sweep_route`."""
+    """The time of `sweep_route`."""
     return sweep_entries(sizes, upto + 1) * SECONDS_PER_ENTRY
 
 
@@ -89,11 +93,12 @@ def _term_totals(
     if entries < _SLICE[0] and checkpoint is None:
         return _short_sweep(vector, sizes, largest, entries, workers)[: largest + 1]
     cut = len(sizes)
-    while cut > 1 and sweep_entries(sizes[:cut], largest) > np.clip(entries / 50, *_SLICE):
+    most = np.clip(entries / _FEWEST_SLICES, *_SLICE)
+    while cut > 1 and sweep_entries(sizes[:cut], largest) > most:
         cut -= 1
     outer = sizes[cut:][::-1].tolist()
     count = _patterns(outer)[: largest + 1].sum()
-    run = int(np.clip(count / 1000, 1, max(1, _PIECE * count / entries)))
+    run = int(np.clip(count / _ENOUGH_PIECES, 1, max(1, _PIECE * count / entries)))
     slices = (
         dict(zip(axes, answers, strict=True))
         for asked in range(min(largest, len(outer)) + 1)

@@ -10,6 +10,8 @@ from leveraged.core.batches import BeliefBatch
 from leveraged.core.space import Space
 from leveraged.parallel.workers import Workers
 
+_SECONDS_PER_ENTRY = 1e-8  # Measured.
+
 
 class RecodedBatch(BeliefBatch):
     """A batch in another space, where some answers may be foreign to it.
@@ -87,7 +89,8 @@ class RecodedBatch(BeliefBatch):
         return self._inner.drops(candidates, targets, settle, workers)
 
     def seconds(self, members: float, with_drops: bool) -> float:
-        return self._inner.seconds(members, with_drops) + 1e-8 * members * self._sources.size
+        recoding = _SECONDS_PER_ENTRY * members * self._sources.size
+        return self._inner.seconds(members, with_drops) + recoding
 
     def keys(self) -> Sequence[Hashable] | None:
         return self._inner.keys()

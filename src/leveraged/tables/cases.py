@@ -5,6 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.core.goal import TIE
+
+_LARGEST_COUNT = 1e12  # A larger weight counts no rows.
+_SEVERAL = 1.5  # A count from here on rounds to more than one row.
 
 
 def distinct_rows(rows: Ints, weights: Floats) -> tuple[Ints, Floats]:
@@ -28,7 +32,7 @@ class Cases(NamedTuple):
         """
         answers = answers[weights > 0]
         weights = weights[weights > 0]
-        if (weights % 1).any() or weights.max() > 1e12:
+        if (weights % 1).any() or weights.max() > _LARGEST_COUNT:
             weights = weights / weights.max()
             weights *= weights.sum() / (weights**2).sum()
         first, counts = distinct_rows(answers, weights)
@@ -42,13 +46,13 @@ class Cases(NamedTuple):
         dealt = np.zeros((len(self.counts), count))
         dealt[np.arange(len(dealt)), rng.permutation(len(dealt)) % count] = self.counts
         # Rows that happen to be equal are still separate draws, and fall apart as such.
-        many = self.counts >= 1.5
+        many = self.counts >= _SEVERAL
         draws = np.rint(self.counts[many]).astype(np.int64)
         shares = rng.multinomial(draws, np.full(count, 1 / count)) / draws[:, None]
         dealt[many] = shares * self.counts[many, None]
 
         def part(counts: Floats) -> Cases:
-            return Cases(self.answers, counts).where(counts > 1e-9 * self.counts)
+            return Cases(self.answers, counts).where(counts > TIE * self.counts)
 
         splits = [(part(self.counts - held), part(held)) for held in dealt.T[:used]]
         return [split for split in splits if all(len(side.counts) for side in split)]

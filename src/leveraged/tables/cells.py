@@ -54,7 +54,9 @@ def sheet_of(frame: "pd.DataFrame") -> Sheet:
             codes, values = pd.factorize(series)
         except TypeError:  # Lists and other compound values.
             codes, values = pd.factorize(series.map(str))
-        spelled = [spell(value) for value in values] + [""] * bool((codes < 0).any())
+        spelled = [spell(value) for value in values]
+        if (codes < 0).any():
+            spelled.append("")
         columns[name] = Column(spelled, codes).renamed(spelled)  # Code -1 is the last: empty.
     return Sheet(columns, np.asarray(frame.index), "row")
 

@@ -64,8 +64,8 @@ def literal_table(
 def named_columns(sheet: Sheet, *groups: str | Iterable[str] | None) -> set[str]:
     """The columns that these arguments name, each a name or several."""
     names = {name for group in groups for name in as_names(group)}
-    for name in sorted(names - set(sheet.columns))[:1]:
-        raise unknown("column", name, sheet.columns)
+    if strange := names - set(sheet.columns):
+        raise unknown("column", min(strange), sheet.columns)
     return names
 
 
@@ -91,8 +91,10 @@ def row_counts(sheet: Sheet, weight: str | ArrayLike | None) -> Floats:
         raise InputError("The table has no rows. Give a header, then one row for each case.")
     if isinstance(weight, str):
         values, codes = sheet.columns[weight]
-        weight, name = np.array([number(tidy(value)) for value in values])[codes], weight
-        for at in np.flatnonzero(~(weight >= 0))[:1]:
+        name = weight
+        weight = np.array([number(tidy(value)) for value in values])[codes]
+        if not (weight >= 0).all():
+            at = (weight >= 0).argmin()
             raise InputError(
                 f"The weight in column {name!r} is {values[codes[at]]!r} at "
                 f"{sheet.place_name} {sheet.places[at]}. Give finite numbers of at least 0."

@@ -9,7 +9,10 @@ def circuit_summary(circuit: Circuit) -> list[Part]:
     names = [f"b{bit}" for bit in range(circuit.n)] + [f"g{at + 1}" for at in range(circuit.size)]
 
     def spell(literal: int) -> str:
-        return "~" * (literal & 1) + names[literal // 2 - 1] if literal > 1 else str(literal)
+        if literal <= 1:
+            return str(literal)
+        name = names[literal // 2 - 1]
+        return f"~{name}" if literal & 1 else name
 
     lines = [f"g{at} = {spell(b)} & {spell(a)}" for at, (a, b) in enumerate(circuit.gates, 1)]
     lines += [f"{t} = {spell(out)}" for t, out in zip(circuit.tables, circuit.outputs, strict=True)]

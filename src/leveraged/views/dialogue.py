@@ -80,7 +80,9 @@ def _conclusion(questioner: Questioner) -> str:
     cleared = questioner.cleared
     total = f"In all: {figure(received)} bits received, {figure(cleared)} cleared"
     total += f", a leverage of {figure(cleared / received)}." if received else "."
-    parts: list[Part] = [total + " No uncertainty is left." * (questioner.remaining == 0)]
+    if questioner.remaining == 0:
+        total += " No uncertainty is left."
+    parts: list[Part] = [total]
 
     matrix = answer_matrix(learner)
     space = learner.space
@@ -97,7 +99,8 @@ def _conclusion(questioner: Questioner) -> str:
         fitting = [(labels[at], chances[at]) for at in np.argsort(-chances, kind="stable")]
         verb = "fits" if len(labels) == 1 else "fit"
         parts.append(_chances((f"{count(len(labels), 'row')} still {verb}",), fitting[:_SHOWN]))
-        parts += [f"The {_SHOWN} likeliest are shown."] * (len(labels) > _SHOWN)
+        if len(labels) > _SHOWN:
+            parts.append(f"The {_SHOWN} likeliest are shown.")
     return as_text(*parts)
 
 

@@ -54,7 +54,7 @@ def halfway(left: Floats) -> int:
 
 
 def curve_finding(curve: Curve) -> str:
-    """How soon half the table is cleared, at what price, and what the first answer frees."""
+    """How soon half the table is cleared, for how many bits, and what the first answer frees."""
     (column, ratio) = headline(curve)
     apart = scored_apart(curve)
     left = getattr(curve, column)
@@ -96,7 +96,7 @@ def yardstick(curve: Curve) -> str:
 
 
 def run_finding(run: Run) -> str:
-    """What the run cleared, at what price, and how much of the gain was luck."""
+    """What the run cleared, for how many bits, and how much of the gain was luck."""
     if run.received[-1] == 0:
         return "Every answer was expected, so nothing was received."
     finding = (
@@ -133,8 +133,11 @@ def plan_finding(plan: Plan) -> str:
         return "No question is worth asking."
     if not np.isfinite(own + plan.received).all():
         return RULED_OUT
+    asked = count(steps, "question")
+    if plan.adaptive:
+        asked = f"up to {asked}"
     finding = (
-        f"Asking {'up to ' * plan.adaptive}{count(steps, 'question')} this way clears "
+        f"Asking {asked} this way clears "
         f"{1 - own[-1] / own[0]:.0%} of the {figure(own[0])} bits of {_left(plan)}, for "
         f"{entry(plan, 'received', steps)} bits received."
     )

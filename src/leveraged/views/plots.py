@@ -22,7 +22,7 @@ from leveraged.core.ledger import Ledger, difference, scored_apart
 from leveraged.core.result import Result
 from leveraged.views import theory
 from leveraged.views.findings import headline
-from leveraged.views.text import printable, shortened
+from leveraged.views.text import Style, marked, printable, shortened
 from leveraged.views.trees import draw_tree
 
 _BLUE = "#2a6fbb"
@@ -67,12 +67,12 @@ def chart(
         plot(result, kind, ax=ax)
     content = io.BytesIO()
     with rc_context({"svg.hashsalt": "leveraged"}):  # With no date either, a rerun is the same.
-        undated: dict[str, Any] = {"metadata": {"Date": None}} if suffix == "svg" else {}
+        undated: Style = {"metadata": {"Date": None}} if suffix == "svg" else {}
         figure.savefig(content, format=suffix, dpi=130, **undated)
     return content.getvalue()
 
 
-def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, dict[str, Any]], None]]:
+def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, Style], None]]:
     """What can be drawn of this result, the default first."""
     if isinstance(result, Forecast):
         return {"information": _information}
@@ -92,21 +92,23 @@ def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, dict[str, Any]], 
     return {"strategies": _strategies, **tree, "bits": _bits, "leverage": _leverage}
 
 
-def _line(result: Ledger, column: str, ax: Axes, style: dict[str, Any]) -> None:
+def _line(result: Ledger, column: str, ax: Axes, style: Style) -> None:
     """One column over ℓ, in a band of two standard errors if it is sampled."""
     asked = np.arange(len(result.received))
     values = getattr(result, column)
-    marks: dict[str, Any] = {"marker": "o", "markersize": 4} if len(asked) <= _DISCRETE else {}
+    marks: Style = {"marker": "o", "markersize": 4} if len(asked) <= _DISCRETE else {}
     (line,) = ax.plot(asked, values, **(marks | style))
     if result.stderr:
         theory.draw_band(ax, asked, values, result.stderr[column], line.get_color())
 
 
-def _strategies(result: Plan, ax: Axes, style: dict[str, Any]) -> None:
+def _strategies(result: Plan, ax: Axes, style: Style) -> None:
     for name, ledger in ({result.strategy: result} | result.alternatives).items():
-        look: dict[str, Any] = {"label": name + " (sampled)" * (not ledger.exact)}
-        look |= {"color": _GREY} if name == "random order" else {}
-        look |= {"linestyle": "--", "marker": "x"} if "optimal" in name else {}
+        look: Style = {"label": marked(name, ledger.exact)}
+        if name == "random order":
+            look["color"] = _GREY
+        if "optimal" in name:
+            look |= {"linestyle": "--", "marker": "x"}
         _line(ledger, headline(result)[0], ax, look | (style if ledger is result else {}))
     ax.set_ylim(bottom=0)
     ax.legend(frameon=False)
@@ -114,7 +116,7 @@ def _strategies(result: Plan, ax: Axes, style: dict[str, Any]) -> None:
     _label(ax, result, f"{left} left, by strategy", "bits")
 
 
-def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+def _leverage(result: Ledger, ax: Axes, style: Style) -> None:
     leverage = result.leverage
     if scored_apart(result):
         _line(result, "earned", ax, {"label": "earned, by log loss"} | style)
@@ -122,8 +124,9 @@ def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
         _line(result, "leverage", ax, look | {"label": "by the learner's own entropy"})
     else:
         _line(result, "leverage", ax, style)
-    for name, ledger in result.alternatives.items() if isinstance(result, Measurement) else ():
-        _line(ledger, "earned", ax, {"label": name, "color": _GREEN, "marker": ""})
+    if isinstance(result, Measurement):
+        for name, ledger in result.alternatives.items():
+            _line(ledger, "earned", ax, {"label": name, "color": _GREEN, "marker": ""})
     ax.axhline(1, color=_GREY, linestyle="--", linewidth=1)
     if np.isnan(leverage).all():
         ax.text(0.5, 0.7, "undefined: nothing was received", ha="center", transform=ax.transAxes)
@@ -134,7 +137,7 @@ def _leverage(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     _label(ax, result, f"Leverage{sampled}", "bits cleared per bit received")
 
 
-def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
+def _bits(result: Ledger, ax: Axes, style: Style) -> None:
     asked = np.arange(len(result.received))
     floor = np.zeros(len(result.received))
     column = headline(result)[0]
@@ -149,7 +152,7 @@ def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
         "deduced": (np.maximum(difference(left[0], left + received), 0), _GREEN),
     }
     for name, (bits, color) in layers.items():
-        look: dict[str, Any] = {"color": color, "label": name, "linewidth": 0} | style
+        look: Style = {"color": color, "label": name, "linewidth": 0} | style
         if len(asked) <= _DISCRETE:
             ax.bar(asked, bits, bottom=floor, **look)
         else:
@@ -159,18 +162,18 @@ def _bits(result: Ledger, ax: Axes, style: dict[str, Any]) -> None:
     ax.axhline(np.nan_to_num(left[0]), color=_GREY, linestyle="--", linewidth=1)
     ax.set_ylim(0, 1.15 * np.nan_to_num(floor).max() or 1)
     ax.legend(loc="upper center", ncols=3, frameon=False)
-    _label(ax, result, "Where the uncertainty goes" + " (sampled)" * (not result.exact), "bits")
+    _label(ax, result, marked("Where the uncertainty goes", result.exact), "bits")
 
 
-def _exit(result: Curve, ax: Axes, style: dict[str, Any]) -> None:
+def _exit(result: Curve, ax: Axes, style: Style) -> None:
     revealed = np.linspace(0, 1, 201)
     ax.plot(revealed, result.exit(revealed), **style)
-    ax.set_title("EXIT function" + " (sampled)" * (not result.exact), loc="left")
+    ax.set_title(marked("EXIT function", result.exact), loc="left")
     ax.set(xlabel="chance that each other answer is known", ylabel="bits in a fresh answer")
 
 
-def _information(result: Forecast, ax: Axes, style: dict[str, Any]) -> None:
-    look: dict[str, Any] = {"cmap": "Blues", "vmin": 0}
+def _information(result: Forecast, ax: Axes, style: Style) -> None:
+    look: Style = {"cmap": "Blues", "vmin": 0}
     image = ax.imshow(result.information, **(look | style))
     ax.figure.colorbar(image, ax=ax, label="bits cleared")
     if len(result.questions) <= _DISCRETE // 2:

@@ -36,13 +36,9 @@ summary.register(circuit_summary)
 def _(ledger: Ledger) -> list[Part]:
     names = ["received", "remaining", "deduced", "leverage"]
     if scored_apart(ledger):
-        names = [
-            "received",
-            "loss",
-            "earned",
-            "leverage",
-            *["excess"] * (ledger.excess is not None),
-        ]
+        names = ["received", "loss", "earned", "leverage"]
+    if ledger.excess is not None:
+        names.append("excess")
     return [ledger_table(ledger, {name: name for name in names}), _thinning(ledger)]
 
 
@@ -56,7 +52,7 @@ def _(forecast: Forecast) -> list[Part]:
     return [
         "The bits that each question is expected to cost, and to clear from the whole table:",
         Grid(columns, text=[0]),
-        f"The best {_ROWS} are shown." * (len(forecast.questions) > _ROWS),
+        f"The best {_ROWS} are shown." if len(forecast.questions) > _ROWS else "",
     ]
 
 
@@ -101,13 +97,13 @@ def _(plan: Plan) -> list[Part]:
         [*name.split(), *(findings.entry(ledger, left, row) for row in rows)]
         for name, ledger in ({"this plan": plan} | plan.alternatives).items()
     ]
-    sampled = not all(ledger.exact for ledger in plan.alternatives.values())
+    heading = f"Bits {'of loss' if left == 'loss' else left}, by strategy"
+    if not all(ledger.exact for ledger in plan.alternatives.values()):
+        heading += " (± marks what is sampled)"
     return [
         findings.plan_method(plan),
         ledger_table(plan, columns, names),
-        f"Bits {'of loss' if left == 'loss' else left}, by strategy"
-        + " (± marks what is sampled)" * sampled
-        + ":",
+        f"{heading}:",
         Grid(strategies, heading_rows=2),
         _thinning(plan),
         Grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",

@@ -2,8 +2,12 @@
 
 import math
 import unicodedata
+from typing import Any
 
 from rich.cells import cell_len, set_cell_size
+
+Style = dict[str, Any]
+"""Keyword arguments for Matplotlib."""
 
 
 def figure(value: float, error: float | None = None) -> str:
@@ -29,7 +33,9 @@ def _with_error(value: float, error: float) -> str:
 
 def thinned(shown: int, rows: int) -> str:
     """Says so, if a table leaves rows out."""
-    return f"{shown} of {rows:,} rows shown; --json, -o and to_frame() give all." * (shown < rows)
+    if shown == rows:
+        return ""
+    return f"{shown} of {rows:,} rows shown; --json, -o and to_frame() give all."
 
 
 def shortened(name: str, width: int) -> str:
@@ -48,3 +54,8 @@ def printable(name: str) -> str:
 def _harmless(char: str) -> bool:
     """Wide and no-break spaces are, and so are the joiners of Persian words and of emoji."""
     return char.isprintable() or unicodedata.category(char) == "Zs" or char in "\u200c\u200d"
+
+
+def marked(name: str, exact: bool) -> str:
+    """A title or a legend's entry, which says so if its figures are sampled."""
+    return name if exact else f"{name} (sampled)"

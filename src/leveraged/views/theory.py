@@ -10,7 +10,7 @@ from leveraged.analysis.theory.limit import Limit
 from leveraged.base.arrays import Floats
 from leveraged.core.result import columns_of
 from leveraged.views.layout import Grid, Part
-from leveraged.views.text import figure, thinned
+from leveraged.views.text import Style, figure, marked, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,11 +77,11 @@ def correlators_summary(result: Correlators) -> list[Part]:
     ]
 
 
-def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
+def draw_leverage(result: Limit | Design, ax: "Axes", style: Style) -> None:
     """With a limit's finite sizes closing in on it."""
     for n, ledger in getattr(result, "finite", {}).items():
-        look: dict[str, Any] = {"marker": ".", "linewidth": 1} if len(ledger.received) < 40 else {}
-        label = f"n = {n}" + " (sampled)" * (not ledger.exact)
+        look: Style = {"marker": ".", "linewidth": 1} if len(ledger.received) < 40 else {}
+        label = marked(f"n = {n}", ledger.exact)
         shares = np.linspace(0, 1, len(ledger.received))
         leverage = ledger.leverage
         (line,) = ax.plot(shares, leverage, label=label, **look)
@@ -94,11 +94,11 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> 
         ax.set_yscale("log")
 
 
-def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> None:
+def draw_profile(result: Limit | Design, ax: "Axes", style: Style) -> None:
     for n, ledger in getattr(result, "finite", {}).items():
         shares = np.linspace(0, 1, len(ledger.questions) + 1)
         steps = ledger.increments
-        label = f"n = {n}" + " (sampled)" * (not ledger.exact)
+        label = marked(f"n = {n}", ledger.exact)
         stairs = ax.stairs(steps, shares, baseline=None, label=label)
         if (errors := ledger.increments_stderr) is not None:
             ends = shares.repeat(2)[1:-1]
@@ -108,7 +108,7 @@ def draw_profile(result: Limit | Design, ax: "Axes", style: dict[str, Any]) -> N
     ax.set_ylim(bottom=0)
 
 
-def draw_correlators(result: Correlators, ax: "Axes", style: dict[str, Any]) -> None:
+def draw_correlators(result: Correlators, ax: "Axes", style: Style) -> None:
     """One bar each, grouped by shell; or, if they are many, each shell's sum of squares."""
     shells = result.shell
     width = len(result.values).bit_length() - 1
@@ -118,7 +118,7 @@ def draw_correlators(result: Correlators, ax: "Axes", style: dict[str, Any]) -> 
     else:
         masks = np.argsort(shells, kind="stable")
         places = np.arange(len(masks)) + shells[masks]
-        look: dict[str, Any] = {"color": [f"C{shell}" for shell in shells[masks]]} | style
+        look: Style = {"color": [f"C{shell}" for shell in shells[masks]]} | style
         ax.bar(places, result.values[masks], **look)
         ax.set_xticks(places, [f"{mask:0{width}b}" for mask in masks], rotation=90, size=8)
         ax.set(xlabel="mask, by shell", ylabel="correlator")
@@ -139,10 +139,10 @@ def _in_the_limit(result: Limit | Design) -> bool:
 
 
 def _draw(
-    result: Limit | Design, values: Floats, ax: "Axes", style: dict[str, Any], title: str, unit: str
+    result: Limit | Design, values: Floats, ax: "Axes", style: Style, title: str, unit: str
 ) -> None:
     at, label = (result.t, "limit") if isinstance(result, Limit) else (result.at, "wanted")
-    look: dict[str, Any] = {"color": "black", "label": label, "marker": "o" if len(at) < 30 else ""}
+    look: Style = {"color": "black", "label": label, "marker": "o" if len(at) < 30 else ""}
     ax.plot(np.sort(at), values[at.argsort()], **(look | style))
     ax.set(xlabel="share of the questions asked" if _in_the_limit(result) else "questions asked")
     ax.set_ylabel(unit)

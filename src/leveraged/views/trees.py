@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TIPS = 18  # More ends than this are hard to read.
+_NAMED_ROWS = 3
 
 
 def tree_lines(tree: Tree) -> list[str]:
@@ -68,7 +69,7 @@ def draw_tree(tree: Tree, ax: "Axes", depth: int | None = None, **style: Any) ->
 
     place(0, 0)
     ax.set(xlim=(-0.4, deepest + 0.9), ylim=(tips + 0.7, 0.3))
-    ax.set_title("What to ask" + " (the top of the tree)" * cut, loc="left")
+    ax.set_title("What to ask (the top of the tree)" if cut else "What to ask", loc="left")
     ax.set_axis_off()
 
 
@@ -80,7 +81,9 @@ def _action(tree: Tree, node: int) -> str:
 def _end(tree: Tree, node: int) -> str:
     rows = tree["rows"][node] or ()
     bits = tree["remaining"][node]
-    names = ", ".join(rows[:3]) + f" and {len(rows) - 3} more" * (len(rows) > 3)
+    names = ", ".join(rows[:_NAMED_ROWS])
+    if len(rows) > _NAMED_ROWS:
+        names += f" and {len(rows) - _NAMED_ROWS} more"
     left = f"{figure(bits)} bits left" if bits else "all known"
     return f"{names} ({left})" if names and bits else names or left
 

@@ -18,6 +18,9 @@ from leveraged.routes.marginals import set_entropies
 from leveraged.routes.sweep import sweep_seconds
 
 Sets = list[tuple[int, ...]]
+_BYTES_PER_MAP = 64
+_SWEEPS = 4  # Measured: listing each set's entropy takes as long as this many sweeps,
+_SECONDS_PER_SET = 4e-5  # and this for each set.
 
 
 def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple[Sets, float]]:
@@ -27,10 +30,10 @@ def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
     levels = start.levels()
     walk = sum(sets * start.beliefs.seconds(members, True) for sets, members in levels[:-1])
     table = math.inf
-    tabulates = goal.plain and sizes.min() > 1 and 64 * count_maps(sizes) < capacity()
+    tabulates = goal.plain and sizes.min() > 1 and _BYTES_PER_MAP * count_maps(sizes) < capacity()
     if isinstance(prior, HasVector) and tabulates:
         visited = sum(math.comb(len(sizes), size) for size in range(goal.steps + 2))
-        table = 4 * sweep_seconds(sizes, goal.steps) + 4e-5 * visited
+        table = _SWEEPS * sweep_seconds(sizes, goal.steps) + _SECONDS_PER_SET * visited
 
     def run() -> tuple[Sets, float]:
         if table < walk and isinstance(prior, HasVector):

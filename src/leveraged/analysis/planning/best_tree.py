@@ -14,15 +14,21 @@ from leveraged.core.belief import column_entropies
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.goal import BLANK, Goal
 from leveraged.core.hooks import HasVector
+from leveraged.core.ledger import ROUNDING
 from leveraged.core.protocols import Learner
 from leveraged.parallel.workers import Workers
+
+# Measured: Python's own time for each inner state of the search, and for each question tried.
+_SECONDS_PER_STATE = 5e-4
+_SECONDS_PER_TRY = 3e-4
+_COST_DECIMALS = 12  # Sums of costs that agree this far are the same state.
 
 
 def best_tree(prior: Learner, start: Branches, workers: Workers) -> Search[tuple[Policy, float]]:
     """The search for the best policy, and what it leaves."""
     levels = start.levels()
     memo = sum(sets * start.beliefs.seconds(members, True) for sets, members in levels[:-1])
-    memo += sum(5e-4 * sets * members for sets, members in levels[:-2])
+    memo += sum(_SECONDS_PER_STATE * sets * members for sets, members in levels[:-2])
     dense = (
         induction_seconds(prior.space.sizes)
         if isinstance(prior, HasVector) and start.goal.plain
@@ -35,7 +41,7 @@ def best_tree(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
         return solved(_Memo(workers, math.inf))
 
     def attempt(seconds: float) -> tuple[Policy, float] | None:
-        """The price knows nothing of equal blocks, or of cutting off once nothing remains."""
+        """The estimate knows nothing of equal blocks, or of cutting off once nothing remains."""
         search = _Memo(workers, seconds)
         with contextlib.suppress(TimeoutError, RecursionError):
             found = solved(search)
@@ -107,7 +113,11 @@ class _Memo:
         goal = branches.goal
         heard = branches.heard
         beliefs = branches.beliefs.keys() or [row.tobytes() for row in heard]
-        spent = goal.spent(heard).round(12) if goal.budget < math.inf else np.zeros(len(heard))
+        spent = (
+            goal.spent(heard).round(_COST_DECIMALS)
+            if goal.budget < math.inf
+            else np.zeros(len(heard))
+        )
         blanks = [row.tobytes() for row in np.packbits(heard == BLANK, axis=1)]
         return [(branches.asked, *key) for key in zip(beliefs, spent.tolist(), blanks, strict=True)]
 
@@ -130,12 +140,12 @@ class _Memo:
                 outcomes[at, some] = self._ask(branches.imagined(np.full(len(some), at)), some)
                 if branches.asked == 0:
                     self._workers.report((done + 1) / len(columns))
-                if outcomes[at].min() <= 1e-12 * branches.entropy[at]:
+                if outcomes[at].min() <= ROUNDING * branches.entropy[at]:
                     break
         return outcomes
 
     def _ask(self, copies: Branches, columns: Ints) -> Floats:
         after = copies.after(columns)
-        self.allowance -= 3e-4
+        self.allowance -= _SECONDS_PER_TRY
         ends = np.minimum(after.entropy, self.outcomes(after).min(axis=1))
         return np.bincount(after.parent, after.weight * ends).astype(np.float64)

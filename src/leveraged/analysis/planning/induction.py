@@ -13,13 +13,15 @@ from leveraged.core.space import count_maps
 from leveraged.kernels.induction import induce
 from leveraged.parallel.workers import Workers
 
-_PIECE = 2**20
+_PIECE = 2**20  # States between two reports of progress.
+_SECONDS_PER_STATE = 5e-8  # Measured.
+_BYTES_PER_STATE = 32
 
 
 def induction_seconds(sizes: Ints) -> float:
-    """The price of `Induction`; infinite if it would not fit in memory."""
+    """The time of `Induction`; infinite if it would not fit in memory."""
     states = count_maps(sizes + 1)
-    return states * 5e-8 if 32 * states < capacity() else math.inf
+    return states * _SECONDS_PER_STATE if _BYTES_PER_STATE * states < capacity() else math.inf
 
 
 class Induction:
@@ -49,4 +51,4 @@ class Induction:
         for lower in range(1, int(self._sizes.max()) + 1):
             exists = (branches.heard < 0) & (lower <= self._sizes)
             totals += exists * self._values[exists * (state[:, None] - lower * self._strides)]
-        return totals / np.maximum(self._masses[state], 5e-324)[:, None]
+        return totals / np.maximum(self._masses[state], math.ulp(0))[:, None]

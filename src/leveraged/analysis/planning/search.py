@@ -1,4 +1,4 @@
-"""What the two optimal searches share: their size, their price, and what counts as a tie."""
+"""What the two optimal searches share: their size, their time, and what counts as a tie."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +9,11 @@ from leveraged.base.errors import InputError, note
 from leveraged.base.time_limits import EXACT_SECONDS, MAX_SECONDS
 from leveraged.base.words import amount, duration
 from leveraged.core.goal import TIE
+from leveraged.core.ledger import ROUNDING
 
 Found = TypeVar("Found")
+_ATTEMPT_SECONDS = EXACT_SECONDS / 20  # A long search gets this first, in case it ends early.
+_REFUSED_SECONDS = 5 * EXACT_SECONDS  # No sample can stand in for a search, so it may take longer.
 
 
 class TooLargeError(InputError):
@@ -24,7 +27,7 @@ class Search(Generic[Found]):
     seconds: float
     run: Callable[[], Found]
     attempt: Callable[[float], Found | None] = lambda seconds: None
-    """For a search that may end far sooner than its price says: give it these seconds."""
+    """For a search that may end far sooner than its estimate says: give it these seconds."""
 
     def result(self, insist: bool) -> Found:
         """Run it, unless that takes too long."""
@@ -32,10 +35,10 @@ class Search(Generic[Found]):
             f"The optimal plan searches up to {amount(self.size)} {self.unit}, "
             f"which could take {duration(self.seconds)}"
         )
-        if self.seconds > EXACT_SECONDS and (found := self.attempt(EXACT_SECONDS / 20)) is not None:
+        if self.seconds > EXACT_SECONDS and (found := self.attempt(_ATTEMPT_SECONDS)) is not None:
             return found
-        if self.seconds > (MAX_SECONDS if insist else 5 * EXACT_SECONDS):
-            way = " or insist with --exact," * (self.seconds <= MAX_SECONDS)
+        if self.seconds > (MAX_SECONDS if insist else _REFUSED_SECONDS):
+            way = " or insist with --exact," if self.seconds <= MAX_SECONDS else ""
             raise TooLargeError(f"{cause}. Lower -k,{way} or drop --optimal for a greedy plan.")
         if self.seconds > EXACT_SECONDS:
             note(f"{cause}.")
@@ -45,4 +48,4 @@ class Search(Generic[Found]):
 def least(values: Floats, scale: Floats | float) -> Mask:
     """Along the last axis, which values tie with the least, allowing for rounding at this scale."""
     low = values.min(axis=-1, keepdims=True)
-    return values <= low + TIE * abs(low) + 1e-12 * scale
+    return values <= low + TIE * abs(low) + ROUNDING * scale

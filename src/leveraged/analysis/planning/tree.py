@@ -9,6 +9,8 @@ from leveraged.core.branches import Branches
 from leveraged.core.hooks import HasLabels
 from leveraged.core.protocols import Learner
 
+_MOST_NAMED = 20_000  # Nodes. Nobody reads a larger tree, and naming its leaves takes seconds.
+
 
 class Tree(TypedDict):
     parent: list[int | None]
@@ -64,8 +66,8 @@ def children(tree: Tree) -> Mapping[Any, list[int]]:
 
 
 def name_leaves(tree: Tree, prior: Learner) -> None:
-    """Fill in `rows`, if the prior labels its rows and the tree is of a size that people read."""
-    if not isinstance(prior, HasLabels) or len(tree["parent"]) > 20_000:
+    """Fill in `rows`, if the prior labels its rows and the tree is not too large."""
+    if not isinstance(prior, HasLabels) or len(tree["parent"]) > _MOST_NAMED:
         return
     below = children(tree)
     pending: list[tuple[int, Any]] = [(0, prior)]

@@ -20,6 +20,7 @@ from leveraged.priors import Dense
 from leveraged.routes.rows import listed_vector
 
 _SLACK = 1e-9  # Room for the rounding of a transform.
+_ZERO_BELOW = 1e-14
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -149,10 +150,12 @@ def _transform(vector: Floats) -> Floats:
     vector = vector.copy()
     for bit in range(len(vector).bit_length() - 1):
         halves = vector.reshape(-1, 2, 2**bit)
-        halves[:, 0], halves[:, 1] = halves[:, 0] + halves[:, 1], halves[:, 0] - halves[:, 1]
+        sums = halves[:, 0] + halves[:, 1]
+        halves[:, 1] = halves[:, 0] - halves[:, 1]
+        halves[:, 0] = sums
     return vector
 
 
 def _snapped(chances: Floats) -> Floats:
     """Sums of ±1 terms leave rounding where there should be 0."""
-    return np.where(abs(chances) < 1e-14, 0.0, chances)
+    return np.where(abs(chances) < _ZERO_BELOW, 0.0, chances)

@@ -11,16 +11,21 @@ from leveraged.analysis.theory.limit import limit
 from leveraged.analysis.theory.prior_search import MOST_STATES, search_prior
 from leveraged.base.arrays import Floats, entries
 from leveraged.base.errors import InputError, real_number, whole_number
+from leveraged.core.goal import TIE
 from leveraged.core.ledger import ratio
 from leveraged.core.profile import Shape, check_falling, shape_of
 from leveraged.core.protocols import Prior
 from leveraged.core.result import Result
+from leveraged.core.space import MOST_BITS
 from leveraged.priors import Degree, Dense
 
 _MET = 1e-4  # A gap below this does not show in a printed table.
 _POINTS = 1025  # At which the CDF of a degree prior is stored.
 _CHECKED = np.linspace(0, 1, 4 * (_POINTS - 1) + 1)  # Gaps are widest between those points.
 _NEAR_ZERO = 1e-10  # Where a curve is first read: at 0 itself it may be infinite.
+_SOLVER_SLACK = 1e-6  # How far the solution of the master law may be off.
+_LEAST_FIRST = 1e-6
+_DEFAULT_BITS = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -88,7 +93,7 @@ def design(
             raise InputError(
                 "--questions, --answers and --first go with --leverage. Give -n instead."
             )
-        n = whole_number("n", 8 if n is None else n, 1, 62)
+        n = whole_number("n", _DEFAULT_BITS if n is None else n, 1, MOST_BITS)
         return _for_profile(profile, n) if curve is None else _for_curve(curve, n)
     if n is not None:
         raise InputError("-n goes with --profile and --curve. Give --questions instead.")
@@ -100,7 +105,7 @@ def design(
     questions = whole_number("questions", questions, max(2, len(wanted)))
     answers = whole_number("answers", answers, 2)
     if first is not None:
-        first = real_number("first", first, 1e-6, math.log2(answers))
+        first = real_number("first", first, _LEAST_FIRST, math.log2(answers))
     return _finite(wanted, questions, answers, first, whole_number("seed", seed, 0))
 
 
@@ -118,7 +123,7 @@ def _for_curve(curve: Any, n: int) -> Design:
     wanted = shape_of("The curve", curve)
     stored = np.linspace(0, 1, _POINTS)
     gamma = _profile_behind(wanted, stored)
-    check_falling("The profile that this curve needs", stored, gamma, 1, slack=1e-6)
+    check_falling("The profile that this curve needs", stored, gamma, 1, slack=_SOLVER_SLACK)
     gamma = np.minimum.accumulate(gamma.clip(0, 1))
     t = _checked_points(curve)
     if gamma[0] < 1:  # A boundary layer: the leverage starts infinite, as wanted.
@@ -211,7 +216,7 @@ def _verdict(gap: float, first: float | None, start: float) -> str:
 
 
 def _check_curve(t: Floats, values: Floats) -> None:
-    faulty = ~(values >= 1 - 1e-9) | np.isinf(values)
+    faulty = ~(values >= 1 - TIE) | np.isinf(values)
     if faulty.any():
         at = faulty.argmax()
         raise InputError(f"The curve is {values[at]:g} at t = {t[at]:.4g}. Keep it at 1 or more.")
@@ -252,6 +257,8 @@ def _profile_behind(leverage: Shape, t: Floats) -> Floats:
 
     solved = solve_ivp(slope, times[[0, -1]], [start], "LSODA", times, rtol=1e-12, atol=1e-20)
     gamma = (1 - values * solved.y[0]) / (1 - inner)
-    if gamma[0] > 1 - 1e-6:  # The solver starts just after 0: that gap is no boundary layer.
+    if (
+        gamma[0] > 1 - _SOLVER_SLACK
+    ):  # The solver starts just after 0: that gap is no boundary layer.
         gamma[0] = 1.0
     return np.append(gamma, np.clip(2 * gamma[-1] - gamma[-2], 0, None))

@@ -13,7 +13,7 @@ from leveraged.base.arrays import Floats, entries
 from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.core.hooks import HasLimit
 from leveraged.core.ledger import zero_error_notes
-from leveraged.core.profile import Profile, Shape, check_falling, shape_of
+from leveraged.core.profile import CHECKED_SHARES, Profile, Shape, check_falling, shape_of
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.result import Result
 from leveraged.core.slopes import function_profile, polygon_profile
@@ -27,6 +27,12 @@ _TOLERANCE = 1e-12  # Of each piece of an integral.
 _MOST_HALVINGS = 44  # By then a piece that holds a step is within the tolerance.
 # Even steps, and halvings toward 0, where a profile may do all its falling.
 _KNOTS = np.union1d(np.linspace(0, 1, 65), 0.5 ** np.arange(50))
+_DEFAULT_SHARES = np.linspace(0, 1, 101)
+_LEAST_HEIGHT = 1e-3  # As a share of γ(0). Far down a profile, its rounding is that of its top.
+# Simpson's rule on two halves, and its gap to the rule on the whole, from five even points.
+_SIMPSON = np.array([1, 4, 2, 4, 1])
+_SIMPSON_GAP = np.array([-1, 4, -6, 4, -1])
+_GAP_TO_ERROR = 15  # Halving cuts the rule's error to a sixteenth.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -92,7 +98,7 @@ def limit(
     sizes = [whole_number("A size", n, 1) for n in listed]
     if sizes and not isinstance(prior, HasLimit):
         raise InputError("A profile has no finite sizes. Use design to get a prior that has it.")
-    points = np.linspace(0, 1, 101) if at is None else entries(at)
+    points = _DEFAULT_SHARES if at is None else entries(at)
     t = np.array([real_number("t", point, 0, 1) for point in points])
     if not t.size:
         raise InputError("at is empty. Give at least one t from 0 to 1.")
@@ -152,10 +158,9 @@ def _profile(source: Any, eta0: float | None) -> Profile:
             raise InputError("A prior has its own eta0. Give that only with a profile.")
         return source.limit_profile()
     gamma = shape_of("The profile", source)
-    grid = np.linspace(0, 1, 1025)
-    values = gamma(grid)
+    values = gamma(CHECKED_SHARES)
     top = float(values[0]) if eta0 is None else real_number("eta0", eta0, 0)
-    check_falling("The profile", grid, values, top)
+    check_falling("The profile", CHECKED_SHARES, values, top)
     if callable(source):
         return function_profile(top, gamma)
     return polygon_profile(top, gamma, np.size(source))
@@ -196,23 +201,22 @@ def _interval_means(gamma: Shape, grid: Floats) -> Floats:
     """With Simpson's rule on ever smaller halves. It reads both ends of a piece, so it cannot
     overlook a step near one, as Gauss rules can."""
     heights = gamma(grid)
-    # Far down a profile, its rounding is still that of its top.
-    tolerances = _TOLERANCE * np.maximum(heights[:-1], 1e-3 * heights[0])
+    tolerances = _TOLERANCE * np.maximum(heights[:-1], _LEAST_HEIGHT * heights[0])
     means = np.zeros(len(grid) - 1)
     owner = np.arange(len(grid) - 1)
     low = grid[:-1]
     width = np.diff(grid)
     for depth in range(_MOST_HALVINGS + 1):
-        points = low[:, None] + width[:, None] * np.linspace(0, 1, 5)
-        values = gamma(points.ravel().clip(0, 1)).reshape(-1, 5)
+        points = low[:, None] + width[:, None] * np.linspace(0, 1, len(_SIMPSON))
+        values = gamma(points.ravel().clip(0, 1)).reshape(points.shape)
         if not np.isfinite(values).all():
             at = points[~np.isfinite(values)][0]
             raise InputError(f"The profile is not a finite number at t = {at:.4g}. Make it one.")
         share = 0.5**depth
-        fine = values @ [1, 4, 2, 4, 1] / 12
-        error = values @ [-1, 4, -6, 4, -1] / 12
+        fine = values @ _SIMPSON / _SIMPSON.sum()
+        error = values @ _SIMPSON_GAP / _SIMPSON.sum()
         done = ~(abs(error) * share > tolerances[owner]) | (depth == _MOST_HALVINGS)
-        means += np.bincount(owner[done], share * (fine + error / 15)[done], len(means))
+        means += np.bincount(owner[done], share * (fine + error / _GAP_TO_ERROR)[done], len(means))
         if done.all():
             break
         half = width[~done] / 2

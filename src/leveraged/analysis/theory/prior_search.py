@@ -8,9 +8,11 @@ import numpy as np
 from leveraged.base.arrays import Floats
 
 MOST_STATES = 3**10
+"""Ten binary questions, at which a search takes about a minute."""
 _STARTS = 12
 # Leverage has no scale, so without a floor on G_1 a search drifts to certainty.
 _LEAST_FIRST = 0.05
+_MOST_STEPS = 200  # From one start. A search that needs more is better started anew.
 
 
 def search_prior(
@@ -72,7 +74,9 @@ def search_prior(
     best = (math.inf, np.zeros(0))
     for attempt in range(_STARTS):
         start = rng.normal(0, 1 + attempt % 4, answers**questions)
-        logits = least_squares(gaps, start, slopes, tr_solver="lsmr", max_nfev=200, gtol=1e-14).x
+        logits = least_squares(
+            gaps, start, slopes, tr_solver="lsmr", max_nfev=_MOST_STEPS, gtol=1e-14
+        ).x
         best = min(best, (abs(gaps(logits)).max(), logits), key=lambda pair: pair[0])
         if best[0] < enough:
             break

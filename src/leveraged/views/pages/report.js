@@ -130,7 +130,7 @@ function startQuestioner() {
     byId("question").textContent = data.questions[stop.question] ?? ending(stop);
     byId("answers").replaceChildren(...stop.answers.map((answer) => button(stop.question, answer)));
     byId("cleared").style.width = `${Math.max(0, (100 * cleared) / start.remaining || 0)}%`;
-    byId("books").textContent = path.length
+    byId("bits").textContent = path.length
       ? `${bits(stop.received)} bits told, ${bits(cleared)} cleared, ${bits(stop.remaining)} left.`
       : `${bits(stop.remaining)} bits are uncertain.`;
     const more = stop.row_count - stop.rows.length;

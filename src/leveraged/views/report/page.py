@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.cluster import hierarchy
@@ -32,6 +32,7 @@ from leveraged.views.text import printable
 
 _CHART = (4.7, 3.4)  # Inches: so small that its text is legible on a phone.
 _LINK_LEVELS = 255
+_SHOWN_ANSWERS = 5
 
 
 def report(
@@ -109,36 +110,51 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
     )
 
 
-def _steps(found: Overview) -> list[dict[str, Any]]:
-    """A row for each question of the fixed plan, with what is cleared by then."""
+class _Step(NamedTuple):
+    """A question of the fixed plan, with what is cleared by then."""
+
+    question: str
+    spent: str
+    best: tuple[float, str]
+    random: tuple[float, str]
+
+
+class _Column(NamedTuple):
+    """A question on the map."""
+
+    name: str
+    answers: str
+    bits: str
+
+
+def _steps(found: Overview) -> list[_Step]:
     plan = found.fixed
-    column = findings.headline(found.fixed)[0]
+    column = findings.headline(plan)[0]
     return [
-        {
-            "question": question,
-            "spent": f"{plan.spent[asked]:g}",
-            "best": verdict.cleared(plan, column, asked),
-            "random": verdict.cleared(plan.alternatives["random order"], column, asked),
-        }
+        _Step(
+            question=question,
+            spent=f"{plan.spent[asked]:g}",
+            best=verdict.cleared(plan, column, asked),
+            random=verdict.cleared(plan.alternatives["random order"], column, asked),
+        )
         for asked, question in enumerate(plan.order or (), 1)
     ]
 
 
-def _columns(found: Overview, space: Space) -> list[dict[str, Any]]:
-    """A row for each question on the map."""
+def _columns(found: Overview, space: Space) -> list[_Column]:
     rows = []
     matrix = answer_matrix(found.belief)
     answered = response_rates(found.belief)
     for column, bits in zip(found.mapped, found.links.surprisal, strict=True):
         law = matrix[:, column]
         answers = space.answers[column]
-        likeliest = [at for at in np.argsort(-law, kind="stable")[: len(answers)] if law[at]]
-        shown = [f"{answers[at]} ({law[at]:.0%})" for at in likeliest[:5]]
-        more = f" and {len(likeliest) - 5:,} more" * (len(likeliest) > 5)
-        if answered[column] < 0.995:
-            more += f"; {1 - answered[column]:.0%} of the rows are blank"
-        rows.append({"name": space.questions[column], "answers": ", ".join(shown) + more})
-        rows[-1]["bits"] = f"{bits:.2f}"
+        possible = [at for at in np.argsort(-law, kind="stable")[: len(answers)] if law[at]]
+        shown = ", ".join(f"{answers[at]} ({law[at]:.0%})" for at in possible[:_SHOWN_ANSWERS])
+        if len(possible) > _SHOWN_ANSWERS:
+            shown += f" and {len(possible) - _SHOWN_ANSWERS:,} more"
+        if round(100 * (1 - answered[column])):
+            shown += f"; {1 - answered[column]:.0%} of the rows are blank"
+        rows.append(_Column(space.questions[column], shown, f"{bits:.2f}"))
     return rows
 
 

@@ -5,12 +5,14 @@ import math
 from leveraged.analysis.planning.plan import Plan
 from leveraged.base.errors import listing
 from leveraged.base.words import count
+from leveraged.core.goal import TIE
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
 from leveraged.core.table_info import table_info
 from leveraged.views import findings
 
 _GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
+_NEAR_ONE = 0.02  # A leverage this close to 1 is called about 1.
 
 
 def cleared(ledger: Ledger, column: str, asked: int) -> tuple[float, str]:
@@ -48,18 +50,22 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
         for ledger in (fixed, fixed.alternatives["random order"], adaptive)
     )
     about = listing(fixed.targets, 3) if fixed.targets else "all the answers"
-    known = listing([f"{q}={a}" for q, a in fixed.given.items()], 3)
+    if fixed.given:
+        about += f", given {listing([f'{q}={a}' for q, a in fixed.given.items()], 3)}"
+    advice = f"Ask {listing(fixed.order or (), 5)}"
+    if excluded:
+        advice += f" ({listing(excluded, 3)} may not be asked)"
+    advice += f". As many questions at random clear {by_chance}"
+    if share < random_share + TIE:
+        advice += ", so this choice is no better than chance"
+    advice += f". Choosing each question after hearing the last answer clears {reacting}"
     longest = len(adaptive.received) - 1
+    if longest != steps:
+        advice += f", in up to {count(longest, 'question')}"
     return [
         f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears {best} of the "
-        f"uncertainty about {about}" + f", given {known}" * bool(known) + ".",
-        f"Ask {listing(fixed.order or (), 5)}"
-        + f" ({listing(excluded, 3)} may not be asked)" * bool(excluded)
-        + f". As many questions at random clear {by_chance}"
-        + ", so this choice is no better than chance" * (share < random_share + 1e-9)
-        + f". Choosing each question after hearing the last answer clears {reacting}"
-        + f", in up to {count(longest, 'question')}" * (longest != steps)
-        + ".",
+        f"uncertainty about {about}.",
+        f"{advice}.",
         _leverage(fixed, ratio, steps),
     ]
 
@@ -88,12 +94,15 @@ def trust(ledger: Ledger, prior: Prior, truth: Prior | None) -> str:
     how = "Exact: every possible answer is counted." if ledger.exact else findings.sampling(ledger)
     fitted_to = table_info(prior).rows
     if truth is None and fitted_to:
-        how = (
+        unchecked = (
             f"Unchecked: a model fitted to {fitted_to:,.0f} rows forecasts these figures "
             "of itself, and may flatter itself. Report on the table, or give a test table."
-        ) + f" {how}" * (not ledger.exact)
+        )
+        how = unchecked if ledger.exact else f"{unchecked} {how}"
     others = ledger.alternatives.values() if isinstance(ledger, Plan) and ledger.exact else ()
-    return how + " Figures with ± are sampled." * any(not other.exact for other in others)
+    if not all(other.exact for other in others):
+        how += " Figures with ± are sampled."
+    return how
 
 
 def _leverage(plan: Plan, ratio: str, steps: int) -> str:
@@ -105,8 +114,8 @@ def _leverage(plan: Plan, ratio: str, steps: int) -> str:
     text = f"Each bit that these answers tell clears {shown} bits of uncertainty: their leverage."
     if plan.targets or len(plan.questions) == 1:
         return text
-    if value + 2 * error < 0.98:
+    if value + 2 * error < 1 - _NEAR_ONE:
         return f"{text} Below 1, the model's guesses about the other questions do harm."
-    if value - 2 * error < 1.02:
+    if value - 2 * error < 1 + _NEAR_ONE:
         return f"{text} At about 1, they show next to nothing about the other questions."
     return f"{text} All beyond 1 is deduced about other questions, before they are asked."

@@ -1,0 +1,52 @@
+"""Rules of docs/architecture.md that import-linter cannot check."""
+
+import ast
+import re
+
+import numpy as np
+
+import leveraged as lv
+from cases import ROOT, Plain, close
+
+SOURCE = ROOT / "src" / "leveraged"
+MODULES = {path: ast.parse(path.read_text()) for path in sorted(SOURCE.rglob("*.py"))}
+# Of named tuples, the standard library and Dask.
+FOREIGN = {"_replace", "_fields", "_asdict", "_exit", "_client"}
+
+
+def private_crossings(tree):
+    """Private names that a module imports, or reads from objects whose class it does not define."""
+    nodes = list(ast.walk(tree))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    outer = [node for node in attributes if ast.unparse(node.value) not in ("self", "super()")]
+    own = {node.attr for node in attributes if node not in outer}
+    own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {node.id for node in nodes if isinstance(node, ast.Name)}
+    used = {node.attr for node in outer} - own - FOREIGN
+    used |= {node.name for node in nodes if isinstance(node, ast.alias)}
+    return sorted(name for name in used if re.match("_[A-Za-z]", name))
+
+
+def test_no_private_name_crosses_a_module():
+    assert private_crossings(ast.parse("from a import _b\nprior._rows")) == ["_b", "_rows"]
+    found = {path.name: private_crossings(tree) for path, tree in MODULES.items()}
+    assert {name: names for name, names in found.items() if names} == {}
+
+
+def test_every_package_is_on_the_page():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    for path in SOURCE.glob("*/**/__init__.py"):
+        assert f"`{path.parent.relative_to(SOURCE).as_posix()}/`" in page
+
+
+def test_a_users_prior_can_offer_a_fast_route():
+    class Quick(Plain, lv.hooks.HasExactCurve):
+        def exact_curve(self, upto, workers):
+            asked = np.arange(upto + 1.0)
+            bits = lv.hooks.ExpectedBits(received=asked, remaining=len(self.space) - asked)
+            return lv.hooks.Route("by counting", 0.0, lambda workers: bits)
+
+    prior = lv.load("uniform:n=2")
+    quick, slow = lv.curve(Quick(prior)), lv.curve(Plain(prior))
+    assert (quick.method, slow.method) == ("by counting", "all branches")
+    close(quick.to_frame(), slow.to_frame())
