@@ -18,6 +18,7 @@ from leveraged.cli.app import main
 
 ROOT = Path(__file__).parent.parent
 DIGITS = str(ROOT / "examples" / "digits.csv")
+INPUTS = ROOT / "tests" / "tables" / "inputs"
 COMMAND = [sys.executable, "-m", "leveraged"]
 
 

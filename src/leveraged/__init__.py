@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from leveraged.core.protocols import Learner as Learner
     from leveraged.core.protocols import Prior as Prior
     from leveraged.core.space import Space as Space
+    from leveraged.io.inspection import inspect as inspect
     from leveraged.io.load import load as load
     from leveraged.io.results import load_result as load_result
     from leveraged.io.results import save as save
@@ -60,6 +61,7 @@ _MODULES = {
     "core.ledger": ("Ledger",),
     "core.protocols": ("Learner", "Prior"),
     "core.space": ("Space",),
+    "io.inspection": ("inspect",),
     "io.load": ("load",),
     "io.results": ("load_result", "save"),
     "priors.polynomials": ("degree", "normal_form"),

@@ -230,6 +230,8 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
         "optimal": optimal,
         "given": answered,
         "costs": {},
+        "texts": {},
+        "scales": {},
         "targets": targets,
         "alternatives": {},
     }

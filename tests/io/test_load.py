@@ -64,7 +64,6 @@ def test_bad_sources(source, options, message):
         ("", {}, "is empty"),
         ("a,b\n", {}, "no rows"),
         ("a,b\n1,2\n3\n", {}, "Line 3 .* 1 cell"),
-        ("a,a\n1,2\n", {}, "repeats 'a'"),
         ('a,b\n"1,2\n3,4\n', {}, "quotes"),
         ("a,n\n1,2\n2,-1\n", {"weight": "n"}, "'-1' at line 3"),
         ("a,n\n1,\n2,1\n", {"weight": "n"}, "at line 2"),

@@ -216,7 +216,7 @@ def test_ids_that_repeat_and_columns_that_mislead_are_pointed_out(caplog):
     prior = lv.load(pd.DataFrame(columns | {"box": ["x", ""] * 60, 7: rows % 2}), ignore=7)
     assert prior.space.questions == ("way", "box")
     assert "single out rows: 'way'" in caplog.text
-    assert "is in 'box'" in caplog.text
+    assert "blank means no: 'box'" in caplog.text
 
 
 def test_stray_quotes_that_swallow_rows_are_pointed_out(tmp_path, caplog):

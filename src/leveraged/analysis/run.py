@@ -1,6 +1,6 @@
 """One realized run: a learner against one truth, round by round."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ from leveraged.core.goal import Goal, first_best
 from leveraged.core.ledger import COLUMNS, NOTHING_RECEIVED, Ledger, difference, ratio
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
+from leveraged.core.table_info import with_questions
 from leveraged.parallel.workers import Progress, Workers
 from leveraged.scoring.truths import MapLike, one_map
 
@@ -78,6 +79,11 @@ def run(
     question order, or the number j of a map. `order` is "greedy" (the largest expected drop
     first), "random", or the questions to ask. `upto` stops early.
     """
+    if not isinstance(order, str):
+        order = list(order)
+        learner = with_questions(learner, order)
+    if isinstance(truth, Mapping):
+        learner = with_questions(learner, truth)
     answer_matrix(learner)
     space = learner.space
     rng = np.random.default_rng(whole_number("seed", seed, 0))

@@ -14,7 +14,7 @@ def ask(*, limits: options.Limits, jobs: options.Jobs = None, source: Source) ->
 
     if source.source == "-":
         raise lv.InputError("ask reads your answers from standard input. Give the table as a file.")
-    prior = source.load()
+    prior = source.load(limits.questions())
     show_notes(getattr(prior, "notes", ()))
     with Workers(jobs) as workers:
         converse(Questioner(prior, limits.k, limits.constraints(prior.space.questions), workers))

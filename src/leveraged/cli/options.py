@@ -79,6 +79,12 @@ class Limits:
         float | None, Option(metavar="SHARE", help="Stop once this share is cleared.")
     ] = None
 
+    def questions(self) -> list[str]:
+        """Whatever may name a question, before the questions are known."""
+        settings = [*(self.given or ()), *(self.cost or ())]
+        starts = (text[:at].strip() for text in settings for at, c in enumerate(text) if c == "=")
+        return [*(self.exclude or ()), *(self.target or ()), *starts]
+
     def constraints(self, questions: Container[str]) -> "Constraints":
         """All but k, with each QUESTION=VALUE taken apart."""
         from leveraged.core.goal import Constraints

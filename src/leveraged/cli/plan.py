@@ -26,7 +26,7 @@ def plan(
 ) -> None:
     """Which questions to ask, to leave the least uncertainty."""
     outputs.check(source.source, truth, test)
-    prior, nature = source.load_with(truth, test)
+    prior, nature = source.load_with(truth, test, limits.questions())
     with progress_bar() as progress:
         result = lv.plan(
             prior,

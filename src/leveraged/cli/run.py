@@ -36,7 +36,7 @@ def run(
     outputs.check(source.source, truth)
     if [truth, true_map, row].count(None) < 2:
         raise lv.InputError("--truth, --map and --row each name the truth. Give one of them.")
-    prior, nature = source.load_with(truth)
+    prior, nature = source.load_with(truth, asked=options.names(order))
     with progress_bar() as progress:
         result = lv.run(
             prior,
@@ -57,7 +57,9 @@ def _truth(
 ) -> dict[str, str] | list[str] | int | None:
     if row is not None:
         if not isinstance(prior, lv.priors.Catalog):
-            raise lv.InputError("--row is for catalogs. Add --catalog, or give --map.")
+            raise lv.InputError(
+                "--row is for catalogs with one answer in each cell. Add --catalog, or give --map."
+            )
         return prior.row(row)
     if true_map is None:
         return None

@@ -1,6 +1,7 @@
 """The flags that say what to load, and how to read it."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -15,8 +16,12 @@ def _table_flag(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=f"Tables: {help}")
 
 
+def _repeatable(flag: str, metavar: str, help: str) -> Any:
+    return Option(flag, metavar=metavar, help=f"Tables: {help} Repeatable.")
+
+
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class TableFlags:
     catalog: Annotated[
         bool, Option("--catalog", help="Tables: the rows are all the possibilities, not a sample.")
     ] = False
@@ -25,6 +30,22 @@ class Reading:
     label: Annotated[str | None, _table_flag("COLUMN", "the rows' names.")] = None
     ignore: Annotated[list[str] | None, _table_flag("COLUMN", "no question. Repeatable.")] = None
     keep: Annotated[list[str] | None, _table_flag("COLUMN", "a question as is. Repeatable.")] = None
+    keep_rows: Annotated[
+        bool | None, Option("--keep-rows", help="Tables: every line after the header is a case.")
+    ] = None
+    long: Annotated[
+        str | None,
+        _table_flag("CASE,QUESTION,ANSWER", "a line holds one answer, in these columns."),
+    ] = None
+    splits: Annotated[
+        list[str] | None, _repeatable("--split", "COLUMN", "its cells list ticked options.")
+    ] = None
+    scales: Annotated[
+        list[str] | None, _repeatable("--scale", "'LOW<MID<HIGH'", "the order of these answers.")
+    ] = None
+    either: Annotated[
+        str | None, _table_flag("SEP", "in a catalog, what stands between a cell's alternatives.")
+    ] = None
     missing: Annotated[list[str] | None, _table_flag("TEXT", "means missing. Repeatable.")] = None
     bins: Annotated[int | None, _table_flag("N", "ranges for numbers.  [default: 5]")] = None
     decimal: Annotated[str | None, _table_flag("MARK", "the decimal mark.")] = None
@@ -32,7 +53,13 @@ class Reading:
     transpose: Annotated[bool | None, Option(help="Tables: the rows are the questions.")] = None
     separator: Annotated[str | None, _table_flag("CHAR", "what ends a cell; tab, space.")] = None
     encoding: Annotated[str | None, _table_flag("NAME", "such as utf-8 or cp1250.")] = None
-    sheet: Annotated[str | None, _table_flag("NAME", "the sheet of a workbook.")] = None
+    sheet: Annotated[str | None, _table_flag("NAME", "a workbook's sheet, or a .zip's file.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(TableFlags):
     answers: Annotated[
         int | None, Option(metavar="A", help="Answers a question in a .npy prior.  [default: 2]")
     ] = None
@@ -48,19 +75,23 @@ class Source(Reading):
         str,
         Argument(
             metavar="SOURCE",
-            help="A table (.csv, .tsv, .txt, .xlsx, .parquet, or - for standard input), a dense "
-            "prior (.npy), a fitted one (.json), or a spec such as uniform:n=3,m=2 (or .toml).",
+            help="A table (.csv, .xlsx, .sav, .jsonl and others, a folder of logs, or - for "
+            "standard input), a dense prior (.npy), a fitted one (.json), or a spec such as "
+            "uniform:n=3,m=2 (or .toml).",
         ),
     ]
 
-    def load(self) -> "lv.Prior":
-        return lv.load(**dataclasses.asdict(self))
+    def load(self, asked: Collection[str] = ()) -> "lv.Prior":
+        """The columns that other flags have `asked` for stay questions."""
+        from leveraged.io.load import load_for
+
+        return load_for(asked, **dataclasses.asdict(self))
 
     def load_with(
-        self, truth: str | None, test: str | None = None
+        self, truth: str | None, test: str | None = None, asked: Collection[str] = ()
     ) -> "tuple[lv.Prior, lv.Prior | None]":
         """The prior and its truth. A flag applies to each of the two that it can apply to."""
-        from leveraged.io.load import kind_of
+        from leveraged.io.load import kind_of, load_for
 
         if test is not None and (truth is not None or kind_of(test) != "table"):
             raise lv.InputError("--test takes a table, and stands in for --truth. Give one truth.")
@@ -69,20 +100,23 @@ class Source(Reading):
                 "The test table is the one that is fitted. Drop --test to hold rows out."
             )
         if (other := truth or test) is None:
-            return self.load(), None
-        flags = dataclasses.asdict(self)
-        del flags["source"], flags["seed"], flags["noise"]
+            return self.load(asked), None
         kinds = kind_of(self.source), kind_of(other)
-
-        def flags_for(kind: str) -> dict[str, Any]:
-            homes = {name: "vector" if name == "answers" else "table" for name in flags}
-            # A flag that fits neither is passed on, to be refused there.
-            return {n: flags[n] for n, home in homes.items() if home == kind or home not in kinds}
-
-        prior = lv.load(self.source, seed=self.seed, noise=self.noise, **flags_for(kinds[0]))
+        own_flags = self._flags_for(kinds[0], kinds)
+        other_flags = self._flags_for(kinds[1], kinds)
+        if test is not None:
+            other_flags.update(catalog=False, either=None)
+        prior = load_for(asked, self.source, seed=self.seed, noise=self.noise, **own_flags)
         try:
-            return prior, lv.load(
-                other, **flags_for(kinds[1]) | ({"catalog": False} if test else {})
-            )
+            return prior, load_for(asked, other, **other_flags)
         except lv.InputError as error:
             raise lv.InputError(f"In {other}: {error}") from None
+
+    def _flags_for(self, kind: str, both: tuple[str, str]) -> dict[str, Any]:
+        """A flag that fits neither of `both` kinds of source is passed on, to be refused there."""
+        flags: dict[str, Any] = {}
+        if kind == "table" or "table" not in both:
+            flags.update({f.name: getattr(self, f.name) for f in dataclasses.fields(TableFlags)})
+        if kind == "vector" or "vector" not in both:
+            flags["answers"] = self.answers
+        return flags

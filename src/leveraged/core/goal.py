@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
-from leveraged.base.errors import InputError, one_of, real_number, whole_number
+from leveraged.base.errors import InputError, as_names, one_of, real_number, whole_number
 from leveraged.core.space import Space
 
 Names = str | Iterable[object]
@@ -37,6 +37,11 @@ class Constraints:
         for name in "exclude", "targets":
             if isinstance(getattr(self, name), Iterator):  # It may be read more than once.
                 object.__setattr__(self, name, list(getattr(self, name)))
+
+    def questions(self) -> list[str]:
+        """Every question that is named."""
+        groups = self.given, self.exclude, self.targets, self.costs
+        return [name for group in groups for name in as_names(group)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

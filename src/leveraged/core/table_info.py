@@ -1,13 +1,14 @@
 """What a prior remembers of the table that it came from."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from leveraged.base.arrays import Floats
+from leveraged.base.errors import listing, note
 from leveraged.core.protocols import Learner
 
 
@@ -18,9 +19,23 @@ class ColumnInfo:
     text: str = ""
     """The wording to show, if it is more than the name."""
     order: tuple[str, ...] = ()
-    """The answers that lie on a scale, from low to high."""
+    """The question's scale, from low to high. It may hold answers that no row gave."""
     values: tuple[float, ...] = ()
     """What each of those answers counts for in a score."""
+    missing: tuple[str, ...] = ()
+    """The cells, such as 99, that mean a missing answer in this column alone."""
+    form: str = ""
+    """Empty if a cell holds the answer. Else "tick" for a box that is blank where it is not
+    ticked, "listed" for an option of a list, and "ranked" for its place in one."""
+    source: str = ""
+    """The column that holds those lists."""
+    option: str = ""
+    """The option in them; empty for any that has no question of its own."""
+
+    def in_order(self, answers: Sequence[str]) -> list[int]:
+        """The positions of these answers: those on the scale from low to high, then the others."""
+        places = {answer: place for place, answer in enumerate(self.order)}
+        return sorted(range(len(answers)), key=lambda at: places.get(answers[at], len(places)))
 
 
 @dataclass(frozen=True)
@@ -41,6 +56,12 @@ class TableInfo:
     """For each column of a fit, the first column that splits the rows in the same way."""
     answered: tuple[float, ...] = ()
     """For each column of a fit, the share of the rows that answer it."""
+    long: tuple[str, ...] = ()
+    """The columns of the case, the question and the answer, if a line held one answer."""
+    on_request: frozenset[str] = frozenset()
+    """Columns that were set aside or reshaped, but are questions to a caller who names them."""
+    reread: Callable[[frozenset[str]], Any] | None = None
+    """Makes the prior again, with these of them as questions."""
 
     def column(self, question: str) -> ColumnInfo:
         """What is known of this question."""
@@ -59,6 +80,7 @@ class FromTable:
 
 
 Remembering = TypeVar("Remembering", bound=FromTable)
+Named = TypeVar("Named")
 
 
 def table_info(learner: object) -> TableInfo:
@@ -71,6 +93,16 @@ def with_table_info(prior: Remembering, info: TableInfo) -> Remembering:
     remembering = copy.copy(prior)
     remembering._table_info = info
     return remembering
+
+
+def with_questions(learner: Named, names: Iterable[object]) -> Named:
+    """The learner, read again from its table if `names` holds a column that it had set aside."""
+    info = table_info(learner)
+    wanted = info.on_request.intersection(map(str, names))
+    if not wanted or info.reread is None:
+        return learner
+    note(f"The table is read again, with {listing(sorted(wanted))} among its questions.")
+    return info.reread(wanted)
 
 
 def response_rates(learner: Learner) -> Floats:

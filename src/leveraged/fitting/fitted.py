@@ -10,7 +10,7 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import whole_number
 from leveraged.core.batches import BeliefBatch
 from leveraged.core.hooks import HasBatch
-from leveraged.core.table_info import FromTable
+from leveraged.core.table_info import FromTable, with_questions
 from leveraged.fitting.classes import fit_classes
 from leveraged.fitting.sample import Sample
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
@@ -59,7 +59,7 @@ class Fitted(FromTable, HasBatch):
 
     def observe(self, question: object, answer: object) -> Mixture:
         """The posterior. It has no rows to be scored on: for that, use `given` in a plan."""
-        return self.fit().observe(question, answer)
+        return with_questions(self, [question]).fit().observe(question, answer)
 
     def sample(self, rng: np.random.Generator) -> Ints:
         """(Q,): a new case from the fitted belief, as positions in the alphabets."""

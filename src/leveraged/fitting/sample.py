@@ -32,13 +32,8 @@ class Sample:
         self._fits: dict[int, Mixture] = {}
         size = float(self.rows.counts.sum())
         caveats = (f"The table was read as a sample of {size:,.0f} rows.", *_doubts(table, size))
-        self.info = TableInfo(
-            notes=(*table.notes, *caveats),
-            caveats=caveats,
-            rows=size,
-            markers=table.markers,
-            copies=_copies(self.rows.answers, self.space),
-        )
+        copies = _copies(self.rows.answers, self.space)
+        self.info = dataclasses.replace(table.info(caveats), rows=size, copies=copies)
 
     def fit(self, workers: Workers) -> Mixture:
         """The fit to all rows."""

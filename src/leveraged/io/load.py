@@ -1,27 +1,34 @@
 """From a SOURCE to a prior."""
 
 import dataclasses
+import functools
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from leveraged.base.errors import InputError, note, unknown
+from leveraged.base.errors import InputError, note
 from leveraged.base.files import reading
 from leveraged.core.protocols import Prior
+from leveraged.core.table_info import table_info, with_table_info
 from leveraged.fitting.fitted import Fitted
 from leveraged.io.saved_priors import read_prior
 from leveraged.io.specs import build, read_toml
-from leveraged.priors import Catalog, Dense, Noisy
-from leveraged.tables.table import Table
+from leveraged.priors import FAMILIES, Catalog, Dense, Mixture, Noisy
+from leveraged.priors.key import Key
+from leveraged.tables.readers import TABLE_SUFFIXES
+from leveraged.tables.table import checked
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | np.ndarray"
+    from leveraged.io.tables import TableSource
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | np.ndarray | Any"
+_FILE_KINDS = {".npy": "vector", ".toml": "spec file", ".json": "saved prior"}
 
 
 def load(
@@ -35,28 +42,45 @@ def load(
 ) -> Prior:
     """The prior that a source stands for.
 
-    A table (a file, "-" for standard input, or a DataFrame) is a sample of cases, to which a prior
-    is fitted with `seed`, unless it is a `catalog`. The `table_options` are `weight`, `label`,
-    `survey_weight`, `ignore`, `keep`, `missing`, `decimal`, `bins`, `header`, `transpose`, `sheet`,
-    `separator` and `encoding`.
+    A table (a file, "-" for standard input, a folder of lm-evaluation-harness logs, a frame of
+    pandas, polars or Arrow, or a 2-D array) is a sample of cases, to which a prior is fitted with
+    `seed`, unless it is a `catalog`. The `table_options` are `weight`, `label`, `survey_weight`,
+    `ignore`, `keep`, `keep_rows`, `missing`, `decimal`, `bins`, `long`, `splits`, `scales`,
+    `either`, `header`, `transpose`, `sheet`, `separator` and `encoding`.
 
     A vector (.npy or an array) has `answers` answers a question, by default 2. A .json file is a
     saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml. `noise` is the chance
     that a response is wrong.
     """
+    return load_for((), source, catalog, answers, noise, seed, **table_options)
+
+
+def load_for(
+    asked: Iterable[str],
+    source: Source,
+    catalog: bool = False,
+    answers: int | None = None,
+    noise: float | None = None,
+    seed: int = 0,
+    **table_options: Any,
+) -> Prior:
+    """As `load`, where the columns that other arguments have `asked` for stay questions."""
     kind = kind_of(source)
     options = {name: value for name, value in table_options.items() if value is not None}
     if kind != "table" and (catalog or options):
         option = "catalog" if catalog else next(iter(options))
-        raise InputError(f"--{option} is for tables, and this source is a {kind}. Drop it.")
+        flag = {"splits": "split", "scales": "scale"}.get(option, option).replace("_", "-")
+        raise InputError(f"--{flag} is for tables, and this source is a {kind}. Drop it.")
     if kind != "vector" and answers is not None:
         raise InputError(f"--answers is for .npy vectors, and this source is a {kind}. Drop it.")
 
     prior: Prior
     if kind == "table":
-        table = _table(source, options)
-        prior = Catalog(table) if catalog else Fitted(table, seed=seed)
-    elif kind == "vector":
+        from leveraged.io.tables import TableSource  # It takes half a second, for pandas.
+
+        table = TableSource(source, catalog, options)
+        return _table_prior(table, noise, seed, frozenset(asked), frozenset())
+    if kind == "vector":
         vector = source if isinstance(source, np.ndarray) else _map_vector(Path(str(source)))
         prior = Dense(vector, answers=2 if answers is None else answers)
     elif kind == "spec":
@@ -66,30 +90,39 @@ def load(
     return prior if noise is None else Noisy(prior, noise)
 
 
-def _table(source: Any, options: dict[str, Any]) -> Table:
-    from leveraged.tables.columns import Roles, interpret
-    from leveraged.tables.readers.sheets import Layout, frame_sheet, read_sheet
-
-    of_layout, of_roles = ({f.name for f in dataclasses.fields(kind)} for kind in (Layout, Roles))
-    if strange := set(options) - of_layout - of_roles:
-        raise unknown("option", min(strange), sorted(of_layout | of_roles))
-    layout = Layout(**{name: options[name] for name in of_layout & set(options)})
-    roles = Roles(**{name: options[name] for name in of_roles & set(options)})
-    notes: list[str] = []
-    try:
-        if hasattr(source, "columns"):
-            return interpret(frame_sheet(source, layout), roles, notes)
-        return interpret(read_sheet(Path(source), layout, notes), roles, notes)
-    finally:  # They may be what explains an error.
-        for decision in notes:
-            note(decision)
+def _table_prior(
+    source: "TableSource",
+    noise: float | None,
+    seed: int,
+    asked: frozenset[str],
+    more: frozenset[str],
+) -> Prior:
+    reading = source.reading(asked | more)
+    for decision in reading.table.notes:
+        note(decision)
+    table = checked(reading.table)
+    prior: Catalog | Fitted | Mixture
+    if source.roles.either is not None:
+        prior = Key(table)
+    else:
+        prior = Catalog(table) if source.catalog else Fitted(table, seed=seed)
+    if noise is not None:
+        prior = Noisy(prior, noise)
+    on_request = reading.decisions.on_request - set(table.questions) - asked - more
+    if not on_request:
+        return prior
+    reread = functools.partial(_table_prior, source, noise, seed, asked | more)
+    info = dataclasses.replace(table_info(prior), on_request=frozenset(on_request), reread=reread)
+    return with_table_info(prior, info)
 
 
 def kind_of(source: object) -> str:
-    """ "table", "vector", "saved prior", "spec file" or "spec"."""
+    """One of "table", "vector", "saved prior", "spec file" and "spec"."""
     if isinstance(source, np.ndarray):
-        return "vector"
-    if hasattr(source, "columns"):
+        return "table" if source.ndim == 2 or source.dtype.names else "vector"
+    if isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "types"):
+        return "table"  # From SciPy's loadarff.
+    if hasattr(type(source), "columns"):
         return "table"
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -98,19 +131,17 @@ def kind_of(source: object) -> str:
         )
     name = os.fspath(source)
     suffix = Path(source).suffix.lower()
-    if suffix == ".npy":
-        return "vector"
-    if suffix == ".toml":
-        return "spec file"
-    if suffix == ".json":
-        return "saved prior"
-    if name == "-" or suffix in _TABLES:
+    if name.partition(":")[0] not in FAMILIES and os.path.isdir(name) and suffix not in _FILE_KINDS:
+        return "table"
+    if suffix in _FILE_KINDS:
+        return _FILE_KINDS[suffix]
+    if name == "-" or suffix in TABLE_SUFFIXES:
         return "table"
     if re.fullmatch(r"\w+(:[^\\]*)?", name):
         return "spec"
     raise InputError(
-        f"Cannot tell what {name!r} is. Give a table ({', '.join(_TABLES)}), a vector (.npy), "
-        "a saved prior (.json, .toml) or a spec such as 'uniform:n=3'."
+        f"Cannot tell what {name!r} is. Give a table ({', '.join(TABLE_SUFFIXES)}), a vector "
+        "(.npy), a saved prior (.json, .toml) or a spec such as 'uniform:n=3'."
     )
 
 

@@ -1,5 +1,6 @@
 """Mixtures, fitted or not, as JSON."""
 
+import dataclasses
 import json
 import math
 from pathlib import Path
@@ -11,9 +12,10 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT
 from leveraged.base.stored import entry, read_stored, require
+from leveraged.core.hooks import HasLabels
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
-from leveraged.core.table_info import TableInfo, table_info, with_table_info
+from leveraged.core.table_info import ColumnInfo, TableInfo, table_info, with_table_info
 from leveraged.fitting.fitted import Fitted
 from leveraged.priors import Mixture
 
@@ -23,7 +25,7 @@ _ROUNDING = 1e-9  # A share is a ratio of two sums of weights, and may pass 1 by
 def prior_json(prior: Prior) -> str:
     """The belief alone: none of the rows behind it."""
     mixture = prior.fit() if isinstance(prior, Fitted) else prior
-    if not isinstance(mixture, Mixture):
+    if not isinstance(mixture, Mixture) or isinstance(mixture, HasLabels):
         raise InputError(
             f"This {type(prior).__name__} is not saved: only results and fitted priors are. "
             "Keep its source instead."
@@ -43,6 +45,8 @@ def prior_json(prior: Prior) -> str:
         "answered": info.answered,
         "missing": info.markers,
         "notes": info.notes,
+        "columns": {name: _column_record(column) for name, column in info.columns.items()},
+        "long": info.long,
     }
     return json.dumps(record) + "\n"
 
@@ -74,8 +78,30 @@ def _mixture(record: Any) -> Mixture:
         markers=entry(record, "missing", tuple[str, ...]),
         copies=tuple(copies),
         answered=tuple(answered),
+        columns=_columns(record, space),
+        long=entry(record, "long", tuple[str, ...]) if "long" in record else (),
     )
     return with_table_info(mixture, info)
+
+
+def _column_record(column: ColumnInfo) -> dict[str, Any]:
+    return {key: value for key, value in dataclasses.asdict(column).items() if value}
+
+
+def _columns(record: Any, space: Space) -> dict[str, ColumnInfo]:
+    """The first release stored none."""
+    stored = entry(record, "columns", dict[str, dict[str, Any]]) if "columns" in record else {}
+    require(set(stored) <= set(space.questions), "columns", "name questions")
+    columns = {}
+    for name, known in stored.items():
+        fields = (field for field in dataclasses.fields(ColumnInfo) if field.name in known)
+        column = ColumnInfo(
+            **{field.name: entry(known, field.name, field.type) for field in fields}
+        )
+        require(len(column.order) == len(column.values), "values", "have one for each in 'order'")
+        require(column.form != "tick" or len(column.order) == 2, "order", "hold two for a box")
+        columns[name] = column
+    return columns
 
 
 def _space(record: Any) -> Space:

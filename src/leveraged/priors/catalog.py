@@ -1,8 +1,9 @@
 """A prior given by a table that lists every possibility."""
 
 import copy
+import dataclasses
 import functools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -26,7 +27,7 @@ from leveraged.core.hooks import (
     Route,
 )
 from leveraged.core.space import count_maps
-from leveraged.core.table_info import FromTable, TableInfo
+from leveraged.core.table_info import FromTable, with_questions
 from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.routes.recursion import recursion_route
@@ -63,7 +64,7 @@ class Catalog(
         self._keep(self.probabilities > 0)
         rows = count(len(self._labels), "row")
         caveat = f"The table was read as a catalog: its {rows} are all there is."
-        self._table_info = TableInfo(notes=(*table.notes, caveat), caveats=(caveat,))
+        self._table_info = table.info((caveat,))
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -91,12 +92,17 @@ class Catalog(
 
     def observe(self, question: object, answer: object) -> Self:
         """The posterior: the rows that give this answer, in their old proportions."""
+        if (wider := with_questions(self, [question])) is not self:
+            return wider.observe(question, answer)
         column, row = self.space.locate(question, answer)
         agrees = self._codes[column] == row
         if not agrees.any():
             raise impossible(self.space, column, row)
         posterior = copy.copy(self)
         posterior._keep(agrees)
+        if (reread := self._table_info.reread) is not None:  # It must not forget this answer.
+            reread = functools.partial(_observed, reread, question, answer)
+            posterior._table_info = dataclasses.replace(self._table_info, reread=reread)
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
@@ -143,6 +149,15 @@ class Catalog(
 
     def __repr__(self) -> str:
         return f"<Catalog: {len(self.probabilities):,} rows, Q = {len(self.space)}>"
+
+
+def _observed(
+    reread: Callable[[frozenset[str]], Catalog],
+    question: object,
+    answer: object,
+    names: frozenset[str],
+) -> Catalog:
+    return reread(names).observe(question, answer)
 
 
 def listed_rows(prior: HasVector, sizes: Ints) -> Rows:

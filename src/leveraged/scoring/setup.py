@@ -74,8 +74,7 @@ def evaluations_of(
             notes = (_UNCHECKED,) if table_info(learner).rows else ()
             pairs = [(belief, OwnPrior(belief, notes))]
         elif isinstance(truth, Fitted):
-            markers = table_info(learner).markers
-            space, rows = rows_in(learner.space, markers, sample_of(truth).table)
+            space, rows = rows_in(learner.space, table_info(learner), sample_of(truth).table)
             pairs = _on_rows([(belief, rows)], space, given, goal, _TEST_TABLE)
         else:
             pairs = [(belief, OtherPrior(truth, learner.space, given))]

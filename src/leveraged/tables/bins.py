@@ -4,11 +4,15 @@ import numpy as np
 
 from leveraged.base.arrays import Floats
 from leveraged.core.ranges import range_names
+from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import Column
 
 
-def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> Column:
-    """Numbers go to ranges that hold about equally many rows. Words keep their names."""
+def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> tuple[Column, ColumnInfo]:
+    """Numbers go to ranges that hold about equally many rows. Words keep their names.
+
+    In a score, a range counts for the mean of its numbers.
+    """
     numeric = np.flatnonzero(~np.isnan(numbers))
     values, inverse = np.unique(numbers[numeric], return_inverse=True)
     below = np.bincount(inverse, counts[numeric]).cumsum()
@@ -24,4 +28,10 @@ def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> Column
     words = np.flatnonzero(np.isnan(numbers))
     position = np.searchsorted(edges, numbers).astype(np.int32)
     position[words] = len(names) + np.arange(len(words))
-    return Column(names + [column.values[at] for at in words], position[column.codes])
+    rows = counts[numeric] + np.finfo(float).eps  # A range may hold only rows of no weight.
+    sums = np.bincount(position[numeric], rows * numbers[numeric])
+    means = sums / np.bincount(position[numeric], rows)
+    return (
+        Column(names + [column.values[at] for at in words], position[column.codes]),
+        ColumnInfo(order=tuple(names), values=tuple(means.tolist())),
+    )

@@ -1,15 +1,16 @@
 """A table's cells as text, column by column."""
 
-import collections
+import itertools
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from leveraged.base.arrays import Ints
-from leveraged.base.errors import InputError, listing
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import InputError
 from leveraged.base.spelling import number
+from leveraged.core.table_info import ColumnInfo
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 MISSING = "?"
 MOST_QUESTIONS = 100_000
 MOST_CELLS = 200_000_000
+MOST_RATINGS = 12  # More numbers than a rating scale from 0 to 10 has are measurements.
+_SINGLE_PRECISION = 1e-6  # Stata and SAS often store numbers with no more.
 
 
 class Column(NamedTuple):
@@ -31,14 +34,75 @@ class Column(NamedTuple):
         position = {name: at for at, name in enumerate(values)}
         return Column(values, np.array([position[name] for name in names], np.int32)[self.codes])
 
+    def in_natural_order(self) -> "Column":
+        """Numbers by value, then words, then the missing answer."""
+        return self.renamed(self.values)
+
+    def taken(self, rows: Ints | Mask | slice) -> "Column":
+        """These rows alone, without the values that none of them holds."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        position = (used.cumsum() - 1).astype(np.int32)
+        return Column(list(itertools.compress(self.values, used)), position[codes])
+
+    def tally(self) -> Ints:
+        """How many cells hold each value."""
+        return np.bincount(self.codes, minlength=len(self.values))
+
+    def answers(self) -> list[str]:
+        """The values but for the missing answer, in a column that has been `renamed`."""
+        return self.values[:-1] if self.values[-1] == MISSING else self.values
+
+
+class Long(NamedTuple):
+    """The columns of a table that has one line for each answer."""
+
+    case: str
+    question: str
+    answer: str
+
 
 class Sheet(NamedTuple):
+    """Named columns of text, with whatever else their file says of them."""
+
     columns: dict[str, Column]
     places: np.ndarray
     """(rows,): each row's line in its file, or its index in a DataFrame."""
     place_name: str
+    headings: tuple[str, ...] = ()
+    """The names as they were written, where they may be empty or repeat."""
     semicolons: bool = False
     """Cells end at semicolons where the comma is the decimal mark."""
+    two_headers: bool = False
+    """Whether the first row is known to be a second line of the header."""
+    described: Mapping[str, ColumnInfo] = {}
+    compound: frozenset[str] = frozenset()
+    """The columns of lists, objects or binary data."""
+    decoded: frozenset[str] = frozenset()
+    """The columns of bytes that spell text."""
+    label: str | None = None
+    long: Long | None = None
+
+    @classmethod
+    def of(
+        cls, headings: list[str], columns: list[Column], places: np.ndarray, place_name: str
+    ) -> Self:
+        """An empty heading becomes "column 3", and a repeat "name (2)"."""
+        names = unique_names([name or f"column {at}" for at, name in enumerate(headings, 1)])
+        return cls(dict(zip(names, columns, strict=True)), places, place_name, tuple(headings))
+
+    def taken(self, rows: Ints | Mask | slice) -> Self:
+        """These rows alone."""
+        columns = {name: column.taken(rows) for name, column in self.columns.items()}
+        return self._replace(columns=columns, places=self.places[rows])
+
+    def row(self, at: int) -> list[str]:
+        """The cells of one row."""
+        return [values[codes[at]] for values, codes in self.columns.values()]
+
+    def place(self, at: int) -> str:
+        """Such as "line 3"."""
+        return f"{self.place_name} {self.places[at]}"
 
 
 def sheet_of(frame: "pd.DataFrame") -> Sheet:
@@ -46,19 +110,52 @@ def sheet_of(frame: "pd.DataFrame") -> Sheet:
     import pandas as pd
 
     check_size(*frame.shape)
-    names = [str(name).strip() for name in frame.columns]
-    check_header(names, "The header")
+    headings = [str(name).strip() for name in frame.columns]
+    names = unique_names(headings)
     columns = {}
+    described = {}
+    compound: set[str] = set()
+    decoded: set[str] = set()
     for name, (_, series) in zip(names, frame.items(), strict=True):
         try:
             codes, values = pd.factorize(series)
-        except TypeError:  # Lists and other compound values.
-            codes, values = pd.factorize(series.map(str))
+        except TypeError:  # Lists and other values that have no hash.
+            codes, values = pd.factorize(series.map(spell, na_action="ignore"))
+            compound.add(name)
         spelled = [spell(value) for value in values]
+        if values.dtype.kind in "OS" and (raw := [v for v in values if isinstance(v, bytes)]):
+            (decoded if all(map(_is_text, raw)) else compound).add(name)
         if (codes < 0).any():
             spelled.append("")
         columns[name] = Column(spelled, codes).renamed(spelled)  # Code -1 is the last: empty.
-    return Sheet(columns, np.asarray(frame.index), "row")
+        if isinstance(series.dtype, pd.CategoricalDtype) and series.dtype.ordered:
+            described[name] = _ordered([spell(level) for level in series.dtype.categories])
+    return Sheet(
+        columns,
+        np.asarray(frame.index),
+        "row",
+        tuple(headings),
+        described=described,
+        compound=frozenset(compound),
+        decoded=frozenset(decoded),
+    )
+
+
+def unique_names(names: list[str], taken: Collection[str] = ()) -> list[str]:
+    """Each repeat, and each name that is `taken`, gets the first free number in brackets."""
+    used = {*names, *taken}
+    seen = dict.fromkeys(taken, 1)
+    unique = []
+    for name in names:
+        free = name
+        if name in seen:
+            while free in used:
+                seen[name] += 1
+                free = f"{name} ({seen[name]})"
+            used.add(free)
+        seen.setdefault(name, 1)
+        unique.append(free)
+    return unique
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -70,16 +167,14 @@ def check_size(rows: int, columns: int) -> None:
         )
 
 
-def check_header(names: list[str], where: str, remedy: str = "") -> None:
-    """Refuse names that repeat."""
-    if repeated := [name for name, count in collections.Counter(names).items() if count > 1]:
-        raise InputError(
-            f"{where} repeats {listing(repeated)}. Give each column its own name{remedy}."
-        )
-
-
 def spell(value: Any) -> str:
-    """A cell as text, without the spaces around it."""
+    """A cell as text, without the spaces around it. A list is joined by semicolons."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, list | np.ndarray):
+        return "; ".join(map(spell, value))
+    if isinstance(value, bytes):
+        return value.decode().strip() if _is_text(value) else value.hex()
     if value is None or value != value:
         return ""
     if isinstance(value, float) and value.is_integer():  # One gap turns 1 into 1.0 in pandas.
@@ -87,7 +182,31 @@ def spell(value: Any) -> str:
     return str(value).strip()
 
 
+def _is_text(content: bytes) -> bool:
+    text = content.decode(errors="replace")
+    return "\N{REPLACEMENT CHARACTER}" not in text and "".join(text.split()).isprintable()
+
+
+def _ordered(levels: list[str]) -> ColumnInfo:
+    """Levels that are numbers count as such, and others by their place."""
+    values = [number(level) for level in levels]
+    if not all(low < high for low, high in itertools.pairwise(values)):
+        values = [float(place) for place in range(1, len(levels) + 1)]
+    return ColumnInfo(order=tuple(levels), values=tuple(values))
+
+
 def _natural_order(name: str) -> tuple[bool, float, str, str]:
     """Numbers by value, then words, then the missing answer."""
     value = number(name)
     return name == MISSING, math.inf if math.isnan(value) else value, name.casefold(), name
+
+
+def cell_numbers(values: Sequence[str]) -> Floats:
+    """The number that each tidy cell spells, or NaN."""
+    return np.array([number(value) for value in values])
+
+
+def rounding_of(cell: str) -> float:
+    """How far a number may have been from the cell that spells it."""
+    decimals = len(cell.partition(".")[2])
+    return max(0.5 * 10.0**-decimals, _SINGLE_PRECISION * abs(number(cell))) * (1 + 1e-9)

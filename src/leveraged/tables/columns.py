@@ -1,204 +1,349 @@
 """What each column of a table is: a question, a label, or something to set aside."""
 
 import collections
-import functools
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Collection
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from leveraged.base.arrays import Floats
-from leveraged.base.errors import InputError, as_names, listing, whole_number
-from leveraged.base.spelling import meaning, number, tidy
+from leveraged.base.errors import InputError
+from leveraged.base.spelling import meaning
 from leveraged.core.belief import normalized
+from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.bins import binned
-from leveraged.tables.cells import MISSING, Column, Sheet
-from leveraged.tables.table import Table, checked, named_columns, row_counts, row_labels
-
-_MISSING = {"", "?", "na", "n/a", "nan"}
-_MAYBE_MISSING = {"-", "--", ".", "null", "#n/a", "missing", "-9", "-99", "-999", "999", "9999"}
-_MANY = 12  # More numbers than a rating scale from 0 to 10 has.
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|name|index|key|unnamed: 0)$|^column 1$)|[a-z]I[Dd]$")
-_TIME = re.compile(
-    r"\d{1,4}([-/.])(\d\d?|[a-z]{3})\1\d{1,4}\b|.*\b\d\d?:\d\d\b|.*[a-z]{3}.* \d{4}$", re.I
+from leveraged.tables.bookkeeping import Records, tool_records
+from leveraged.tables.cells import MISSING, Column, Sheet, cell_numbers, check_size, unique_names
+from leveraged.tables.choices import find_choices, holds_separators, option_columns
+from leveraged.tables.cleaning import cleaned, ungrouped, without
+from leveraged.tables.decisions import Decisions, Reason
+from leveraged.tables.derived import are_weights, may_be_total, totals
+from leveraged.tables.either import has_alternatives, may_hold_alternatives, with_alternatives
+from leveraged.tables.headers import Header
+from leveraged.tables.kinds import (
+    are_row_names,
+    is_write_in,
+    kind_of_column,
+    names_kinds,
+    singles_out_rows,
 )
-_GROUPED = {
-    ".": re.compile(r"[+\-$€£]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"),
-    ",": re.compile(r"[+\-$€£]?[1-9]\d{0,2}([. \u00a0\u202f]\d{3})+(,\d+)?"),
-}
-_DECISIONS = {
-    "label": "Read as row labels, not as a question: {} (--keep overrules).",
-    "names": "Set aside as names or IDs: {} (--keep overrules).",
-    "text": "Set aside as free text: {} (--keep overrules).",
-    "time": "Set aside as timestamps: {} (--keep overrules).",
-    "empty": "Set aside as empty: {} (--keep overrules).",
-    "binned": "Binned by quantiles: {} (--bins sets how many, --keep overrules).",
-    "merged": "Spellings of one answer, such as Yes and yes, were merged in {} (--keep overrules).",
-    "grouped": "Commas were read as thousands marks in {} (--decimal , overrules).",
-    "rare": "Read as questions, though their answers are so rare that they single out rows: {} "
-    "(--label or --ignore overrules).",
-    "ticks": "Only one answer, beside missing cells, is in {}. If empty means no, fill that in.",
-    "odd": "Read as a case, though unlike all others: {}. Delete it if it holds units or totals.",
-    "suspect": "Read as answers, though they may mean a missing one: {} (--missing overrules).",
-}
+from leveraged.tables.missing import missing_codes, na_is_place
+from leveraged.tables.odd_rows import odd_rows
+from leveraged.tables.roles import Roles
+from leveraged.tables.scales import with_scales
+from leveraged.tables.shape import shaped
+from leveraged.tables.table import Table, named_columns, row_counts, row_labels
+from leveraged.tables.ticks import tick_answers, tick_boxes, ticked, ticks_of_texts
 
 
-@dataclass(frozen=True)
-class Roles:
-    """What the user says about the columns and their cells."""
-
-    weight: str | None = None
-    survey_weight: str | None = None
-    label: str | None = None
-    ignore: str | Iterable[str] = ()
-    keep: str | Iterable[str] = ()
-    missing: str | Iterable[str] = ()
-    decimal: str | None = None
-    bins: int = 5
+class Reading(NamedTuple):
+    table: Table
+    """It may have no question."""
+    decisions: Decisions
+    names: list[str]
+    """Every column, whether it is a question or not."""
+    label: str | None
 
 
-def interpret(sheet: Sheet, roles: Roles, notes: list[str]) -> Table:
-    """The table that the sheet most likely means. Each decision is added to `notes`."""
-    whole_number("bins", roles.bins, 2)
-    if roles.decimal not in (None, ".", ","):
-        raise InputError(f"The decimal mark cannot be {roles.decimal!r}. Give '.' or ','.")
-    if roles.weight is not None and roles.survey_weight is not None:
-        raise InputError("Rows have one weight. Give --weight or --survey-weight.")
-    weight = roles.survey_weight if roles.weight is None else roles.weight
-    if not isinstance(weight, str | int | None):
-        raise InputError("weight names a column. Add the weights to the table as one.")
-    weight = None if weight is None else str(weight)
-    aside = named_columns(sheet, weight, roles.label, roles.ignore)
-    keep = named_columns(sheet, roles.keep)
-    decided: dict[str, list[str]] = collections.defaultdict(list)
-    grouping = functools.partial(_ungrouped, decimal=roles.decimal, sheet=sheet, decided=decided)
-    if weight is not None:
-        plain = sheet.columns[weight]._replace(values=grouping(weight))
-        sheet = sheet._replace(columns=sheet.columns | {weight: plain})
-    counts = row_counts(sheet, weight)
-    if roles.survey_weight is not None:
-        counts = normalized(counts)  # Shares are never taken for counts.
-    markers = [meaning(marker) for marker in as_names(roles.missing)]
-    missing = _MISSING | set(markers)
+def interpret(
+    sheet: Sheet, roles: Roles, notes: list[str], catalog: bool, asked: Collection[str] = ()
+) -> Reading:
+    """The table that the sheet most likely means. Each decision is added to `notes`.
 
-    cells = {
-        name: column.renamed([value or MISSING for value in column.values])
-        if name in keep
-        else _cleaned(name, column._replace(values=grouping(name)), missing, decided)
-        for name, column in sheet.columns.items()
-        if name not in aside
-    }
-    kinds = {
-        name: "question" if name in keep else _kind(name, column, counts)
-        for name, column in cells.items()
-    }
-    if set(kinds.values()) == {"names"}:  # Every answer gives its row away, as in a clique.
-        kinds = dict.fromkeys(kinds, "question")
-    label = next((name for name, kind in kinds.items() if kind == "names"), None)
-    label = label if roles.label is None else roles.label
-
-    questions = {}
-    for name, column in cells.items():
-        decided["label" if name == label else kinds[name]].append(name)
-        if kinds[name] == "question":
-            questions[name] = column
-            answers = len(column.values)
-            if (
-                name not in keep
-                and answers > 3
-                and len(counts) < answers * (5 if answers > 20 else 1.1)
-            ):
-                decided["rare"].append(name)
-            if answers == 2 and column.values[1] == MISSING:
-                decided["ticks"].append(name)
-        elif kinds[name] == "binned":
-            shares = np.bincount(column.codes, counts, len(column.values)).astype(np.float64)
-            questions[name] = binned(column, _numbers(column.values), shares, roles.bins)
-    decided["odd"] = [f"{sheet.place_name} {sheet.places[at]}" for at in _odd_rows(questions)]
-    notes += [
-        text.format(listing(dict.fromkeys(decided[kind])))
-        for kind, text in _DECISIONS.items()
-        if decided[kind]
-    ]
-    return checked(
-        Table(questions, counts, row_labels(sheet, label), cells, tuple(notes), tuple(markers))
-    )
+    A `catalog` is never reshaped unasked. The columns that are `asked` for elsewhere, as in a
+    plan's targets, are not set aside for anything but their own cells.
+    """
+    if roles.either is not None and not catalog:
+        raise InputError("--either is for a catalog, such as an identification key. Add --catalog.")
+    decisions = Decisions(notes)
+    header = shaped(sheet, roles, catalog, asked, decisions)
+    return _Interpreter(header, roles, catalog, asked, decisions).reading()
 
 
-def _cleaned(name: str, column: Column, missing: set[str], decided: dict[str, list[str]]) -> Column:
-    """Each answer under its most frequent spelling."""
-    values = [tidy(value) for value in column.values]
-    meanings = [value.casefold() if value.isascii() else meaning(value) for value in values]
-    chosen = dict.fromkeys(missing, MISSING)
-    for at in np.argsort(-np.bincount(column.codes, minlength=len(values)), kind="stable"):
-        chosen.setdefault(meanings[at], values[at])
-    if len(set(meanings) - missing) < sum(word not in missing for word in meanings):
-        decided["merged"].append(name)
-    if suspects := sorted(_MAYBE_MISSING.intersection(meanings) - missing):
-        many = np.count_nonzero(~np.isnan(_numbers(values))) > 500  # Then 999 is one of them.
-        decided["suspect"] += [chosen[word] for word in suspects if not (many and word[-1] == "9")]
-    return column.renamed([chosen[word] for word in meanings])
+class _Interpreter:
+    """Takes the decisions about columns, one kind after the other."""
 
+    def __init__(
+        self,
+        header: Header,
+        roles: Roles,
+        catalog: bool,
+        asked: Collection[str],
+        decisions: Decisions,
+    ) -> None:
+        self.header = header
+        self.sheet = header.sheet
+        self.roles = roles
+        self.catalog = catalog
+        self.decisions = decisions
+        self.keep = named_columns(self.sheet, roles.keep)
+        self.splits = named_columns(self.sheet, roles.splits)
+        self.named = {*asked, *self.keep, *self.splits}
+        self.markers = tuple(meaning(marker) for marker in roles.missing)
+        self.described = dict(self.sheet.described)
+        self.label = None if roles.label is None else str(roles.label)
+        self.cells: dict[str, Column] = {}
+        self.written: dict[str, Column] = {}
+        self.questions: dict[str, Column] = {}
+        self.names = [name for name in decisions.reasons if name not in self.sheet.columns]
 
-def _ungrouped(
-    name: str, decimal: str | None, sheet: Sheet, decided: dict[str, list[str]]
-) -> list[str]:
-    """Without thousands marks. Unless told, a comma is one if it can be in every cell."""
-    values = sheet.columns[name].values
-    if decimal is None:
-        commas = [value for value in values if "," in value]
-        groups = commas and not sheet.semicolons and all(map(_GROUPED["."].fullmatch, commas))
-        decimal = "." if groups else ","
-        if decimal == "," and not any("." in value for value in commas):
-            spaced = _GROUPED[","].fullmatch  # A lone point is a decimal one; a space never is.
-            return ["".join(v.split()) if "." not in v and spaced(v) else v for v in values]
-        decided["grouped"] += [name] * (decimal == ".")
-    marks = str.maketrans("", "", "," if decimal == "." else ". \u00a0\u202f")
-    return [v.translate(marks) if _GROUPED[decimal].fullmatch(v) else v for v in values]
+    def reading(self) -> Reading:
+        counts = self._counts()
+        self._set_aside_records()
+        for name in self.sheet.columns:
+            self._add(name)
+        self._drop_missing()
+        measured = self._set_aside_by_kind()
+        self._find_ticks()
+        scales = cast(list[list[str]], self.roles.scales)
+        unbinned = {name: column for name, column in self.questions.items() if name not in measured}
+        self.described |= with_scales(unbinned, self.described, scales)
+        self._set_aside_derived(measured)
+        for name in measured:
+            if name in self.questions:
+                self._bin(name, counts)
+        self._add_doubts()
 
+        columns = {name: self.described[name] for name in self.questions if name in self.described}
+        codes = dict.fromkeys(code for info in columns.values() for code in info.missing)
+        self.decisions.finish(codes)
+        table = Table(
+            self.questions,
+            counts,
+            row_labels(self.sheet, self.label),
+            self.cells,
+            tuple(self.decisions.notes),
+            self.markers,
+            columns,
+            self.written,
+            self.sheet.long,
+        )
+        return Reading(table, self.decisions, self.names, self.label)
 
-def _kind(name: str, column: Column, counts: Floats) -> str:
-    values = column.values[:-1] if column.values[-1] == MISSING else column.values
-    if not values:
-        return "empty" if len(counts) > 1 else "question"
-    if len(values) < 3:
-        return "question"
-    filled = np.count_nonzero(column.codes < len(values))
-    variety = len(values) / filled
-    numbers = _numbers(values)
-    numeric = numbers[~np.isnan(numbers)]
-    names_rows = variety >= 0.9 and filled >= 0.9 * len(counts)
-    whole = len(numeric) == len(values) and not (numeric % 1).any()
-    if whole and names_rows and filled >= 10 and np.ptp(numeric) < 1.1 * filled:
-        return "names"
-    if (whole or not len(numeric)) and _ID_NAME.search(name) and (names_rows or len(values) > 30):
-        return "names"
-    if len(numeric) > _MANY and len(values) - len(numeric) <= _MANY:
-        return "binned"
-    if len(numeric) == len(values):
-        return "question"
-    sample = values[:: len(values) // 100 + 1]
-    if (len(values) > _MANY or variety > 0.8) and np.mean(
-        [bool(_TIME.match(v)) for v in sample]
-    ) > 0.9:
-        return "time"
-    wordy = np.mean([value.count(" ") for value in sample]) >= 3
-    if names_rows and not wordy and filled >= 10:
-        return "names"
-    if (wordy and variety > 0.8 and filled >= 5) or (len(values) > 30 and variety > 0.5):
-        return "text"
-    return "question"
+    def _counts(self) -> Floats:
+        weight = self.roles.weight_column
+        ignored = [name for name in self.roles.ignore if name not in self.decisions.aside]
+        named_columns(self.sheet, weight, self.label, ignored)
+        sheet = self.sheet
+        if weight is not None:
+            plain = ungrouped(weight, sheet, self.roles.decimal, self.decisions)
+            sheet = sheet._replace(columns={weight: plain})
+            self.decisions.set_aside(Reason.GIVEN_WEIGHT, weight)
+        counts = row_counts(sheet, weight)
+        # Shares are never taken for counts.
+        return counts if self.roles.survey_weight is None else normalized(counts)
 
+    def _set_aside_records(self) -> None:
+        """What is no question, whatever its cells hold."""
+        for name in self.roles.ignore:
+            self.decisions.set_aside(Reason.IGNORED, name)
+        if self.label is not None:
+            self.decisions.set_aside(Reason.GIVEN_LABEL, self.label)
+        records = Records([], None) if self.sheet.long else tool_records(self.header)
+        first, column = next(iter(self.sheet.columns.items()))
+        # A key has one row for each kind, however few the kinds.
+        in_key = self.roles.either is not None and self.label is None and names_kinds(column)
+        own = first if in_key or are_row_names(first, column) else None
+        label = self.sheet.label or records.label or own
+        if label is not None and self._is_free(label):
+            self._set_aside_names(label, on_request=True)
+        for name in filter(self._is_free, records.columns):
+            self.decisions.set_aside(Reason.BOOKKEEPING, name, on_request=True)
+        for name in filter(self._is_free, sorted(self.sheet.compound)):
+            self.decisions.set_aside(Reason.COMPOUND, name, on_request=True)
 
-def _odd_rows(questions: dict[str, Column]) -> list[int]:
-    """The first or last row, if in many columns no other row gives its answer."""
-    some = [column.codes for column in list(questions.values())[:100] if len(column.codes) >= 20]
-    alone = [[np.count_nonzero(codes == codes[at]) == 1 for at in (0, -1)] for codes in some]
-    return (
-        [-at for at, odd in enumerate(np.sum(alone, axis=0) > len(some) / 2) if odd] if some else []
-    )
+    def _is_free(self, name: str) -> bool:
+        """Whether neither the user nor an earlier decision has settled this column."""
+        return name not in self.named and name not in self.decisions.aside
 
+    def _set_aside_names(self, name: str, on_request: bool = False) -> None:
+        reason = Reason.LABEL if self.label is None else Reason.NAMES
+        self.label = name if self.label is None else self.label
+        self.decisions.set_aside(reason, name, on_request)
 
-def _numbers(values: list[str]) -> Floats:
-    return np.array([number(value) for value in values])
+    def _add(self, name: str) -> None:
+        """Clean the column's cells, and make it a question or several."""
+        column = self.sheet.columns[name]
+        if name in self.decisions.aside:
+            if name in self.decisions.on_request:  # Another table may have it as a question.
+                self.written[name] = column
+            self.names.append(name)
+            return
+        if name in self.keep:
+            self.decisions.add(Reason.KEPT, name)
+            self.cells[name] = column.renamed([value or MISSING for value in column.values])
+        else:
+            if name in self.sheet.decoded:
+                self.decisions.add(Reason.DECODED, name)
+            either = self.roles.either
+            if either and any(either in value for value in column.values):
+                column = with_alternatives(column, either)
+            else:
+                column = ungrouped(name, self.sheet, self.roles.decimal, self.decisions)
+            self.cells[name] = cleaned(name, column, self.markers, self.decisions)
+        if not self._split(name):
+            self.names.append(name)
+            self.questions[name] = self.cells[name]
+
+    def _split(self, name: str) -> bool:
+        """Whether the column lists options, each of which has then become a question."""
+        told = name in self.splits
+        column = self.sheet.columns[name]
+        if not told and not holds_separators(column):
+            return False
+        self.written[name] = column = without(column, set(self.roles.missing))
+        if not told and (name in self.named or self.roles.either):
+            return False
+        choices = find_choices(column, told, pool_rare=not self.catalog)
+        if choices is None:
+            return False
+        if not told and (self.catalog or not choices.certain):
+            self.decisions.add(Reason.MAYBE_LISTS, name)
+            return False
+
+        options = [*choices.options, ""] if choices.others else choices.options
+        check_size(len(column.codes), len(self.questions) + len(self.sheet.columns) + len(options))
+        wanted = [f"{name}: {option or 'other'}" for option in options]
+        names = unique_names(wanted, [*self.sheet.columns, *self.questions])
+        text = self.described.get(name, ColumnInfo()).text
+        self.decisions.forget(name)
+        self.decisions.on_request.add(name)
+        columns = option_columns(column, options, choices.ranked)
+        for question, option, answers in zip(names, options, columns, strict=True):
+            self.names.append(question)
+            self.questions[question] = answers
+            self.decisions.add(Reason.SPLIT, question, name)
+            if not option:
+                self.decisions.add(Reason.OTHER, question)
+            self.described[question] = ColumnInfo(
+                text=f"{text}: {option or 'other'}" if text else "",
+                order=() if choices.ranked else ("no", "yes"),
+                values=() if choices.ranked else (0.0, 1.0),
+                form="ranked" if choices.ranked else "listed",
+                source=name,
+                option=option,
+            )
+        return True
+
+    def _own_columns(self) -> dict[str, Column]:
+        """The questions that are columns of the sheet, and are not to be kept as they stand."""
+        return {n: c for n, c in self.questions.items() if n in self.cells and n not in self.keep}
+
+    def _drop_missing(self) -> None:
+        """NA, unless it is a place; what the file declares missing; and codes outside a scale."""
+        columns = self._own_columns()
+        with_na = sum("NA" in column.values for column in columns.values())
+        for name, column in columns.items():
+            if spelled := [value for value in column.values if value.casefold() == "na"]:
+                is_place = na_is_place(name, column.values, with_na > 1)
+                if is_place is not False:
+                    self.decisions.add(Reason.REGION if is_place else Reason.MAYBE_REGION, name)
+                if not is_place:
+                    self.questions[name] = without(column, spelled)
+        for name, codes in missing_codes(self._own_columns(), self.described, self.catalog).items():
+            for code in codes.doubtful:
+                self.decisions.add(Reason.MAYBE_MISSING, name, code)
+            if codes.certain:
+                self.questions[name] = without(self.questions[name], codes.certain)
+                self.decisions.add(Reason.CODES, name)
+            if codes.certain or name in self.described:
+                self._describe(name, missing=codes.certain)
+
+    def _set_aside_by_kind(self) -> list[str]:
+        """Names, times and texts. The columns of many numbers are returned."""
+        kinds = {name: self._kind(name, column) for name, column in self._own_columns().items()}
+        if len(kinds) == len(self.questions) and set(kinds.values()) == {Reason.NAMES}:
+            return []  # Every answer gives its row away, as in a clique.
+        for name, kind in kinds.items():
+            if kind is Reason.NAMES:
+                self._set_aside_names(name)
+                del self.questions[name]
+            elif kind not in (None, Reason.BINNED):
+                self._set_aside(kind, name, on_request=False)
+            elif self._may_reshape(name) and is_write_in(self._heading(name), self.questions[name]):
+                self._set_aside(Reason.TEXT, name)
+        return [name for name, kind in kinds.items() if kind is Reason.BINNED]
+
+    def _kind(self, name: str, column: Column) -> Reason | None:
+        scale = self.described.get(name, ColumnInfo()).order
+        labelled = np.isnan(cell_numbers(scale)).sum() > len(scale) / 2
+        if labelled or (self.roles.either and has_alternatives(column)):
+            return None
+        kind = kind_of_column(name, column)
+        return None if self.sheet.long and kind is Reason.NAMES else kind
+
+    def _may_reshape(self, name: str) -> bool:
+        return not self.catalog and not self.sheet.long and name not in self.named
+
+    def _set_aside(self, reason: Reason | None, name: str, on_request: bool = True) -> None:
+        assert reason is not None
+        self.decisions.set_aside(reason, name, on_request)
+        del self.questions[name]
+
+    def _heading(self, name: str) -> str:
+        return f"{name} {self.described.get(name, ColumnInfo()).text}".strip()
+
+    def _describe(self, name: str, **known: Any) -> None:
+        self.described[name] = dataclasses.replace(self.described.get(name, ColumnInfo()), **known)
+
+    def _find_ticks(self) -> None:
+        if self.catalog or self.sheet.long:
+            return
+        columns = self._own_columns()
+        texts = {
+            name: self.cells[name]
+            for name in self.cells
+            if self.decisions.reasons.get(name) == [Reason.TEXT]
+        }
+        for name in ticks_of_texts(list(self.sheet.columns), columns, texts):
+            if name not in self.named:
+                self._set_aside(Reason.TEXT, name)
+                del columns[name]
+        for name in tick_boxes(columns, {name: self._heading(name) for name in columns}):
+            plain = name in self.header.options and name not in self.named
+            answers = tick_answers(columns[name].values[0], plain)
+            self.questions[name] = ticked(columns[name], *answers)
+            self._describe(name, order=answers, values=(0.0, 1.0), form="tick")
+            self.decisions.add(Reason.TICKS, name)
+
+    def _set_aside_derived(self, measured: list[str]) -> None:
+        if self.sheet.long:
+            return
+        columns = self._own_columns()
+        in_survey = len(self.questions) - len(measured) > max(2, len(measured))
+        found = {n: Reason.WEIGHT for n, c in columns.items() if are_weights(n, c, in_survey)}
+        others = {name: column for name, column in self.questions.items() if name not in found}
+        found |= {name: Reason.TOTAL for name in totals(others, self.described) if name in columns}
+        for name, reason in found.items():
+            if self._may_reshape(name):
+                self._set_aside(reason, name)
+            elif name not in self.named:
+                self.decisions.add(Reason.MAYBE_TOTAL, name)
+        scales = collections.Counter(tuple(column.answers()) for column in columns.values())
+        ratings = max(scales.values(), default=0) > max(2, len(columns) / 2)
+        for name in measured:
+            if ratings and name not in found and name not in self.named and may_be_total(name):
+                self.decisions.add(Reason.MAYBE_TOTAL, name)
+
+    def _bin(self, name: str, counts: Floats) -> None:
+        column = self.questions[name]
+        shares = np.bincount(column.codes, counts, len(column.values)).astype(np.float64)
+        numbers = cell_numbers(column.values)
+        self.questions[name], scale = binned(column, numbers, shares, self.roles.bins)
+        self._describe(name, order=scale.order, values=scale.values)
+        self.decisions.add(Reason.BINNED, name)
+
+    def _add_doubts(self) -> None:
+        """What was left as it stands, though it may mislead."""
+        for name, column in self._own_columns().items():
+            if Reason.BINNED in self.decisions.reasons.get(name, ()):
+                continue
+            if singles_out_rows(column):
+                self.decisions.add(Reason.RARE, name)
+            if len(column.values) == 2 and column.values[1] == MISSING and not self.sheet.long:
+                self.decisions.add(Reason.ONE_ANSWER, name)
+            if self.catalog and self.roles.either is None and may_hold_alternatives(column):
+                self.decisions.add(Reason.MAYBE_EITHER, name)
+        for at in odd_rows(self.questions):
+            self.decisions.add(Reason.ODD_ROW, None, self.sheet.place(at))

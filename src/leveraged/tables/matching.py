@@ -1,6 +1,7 @@
 """Matching the questions and answers of two tables, or of two priors, by name."""
 
-from collections.abc import Collection, Mapping, Sequence
+import collections
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,14 @@ from leveraged.base.spelling import meaning
 from leveraged.core.goal import BLANK
 from leveraged.core.ranges import range_of
 from leveraged.core.space import Space
+from leveraged.core.table_info import ColumnInfo, TableInfo
 from leveraged.tables.cases import Cases
-from leveraged.tables.cells import MISSING
+from leveraged.tables.cells import Column
+from leveraged.tables.choices import option_columns
+from leveraged.tables.cleaning import cleaned, without
+from leveraged.tables.decisions import Decisions
 from leveraged.tables.table import Table
+from leveraged.tables.ticks import ticked
 
 
 class Match(NamedTuple):
@@ -54,19 +60,10 @@ def matched_answers(options: Sequence[str], answers: Sequence[str]) -> tuple[lis
     return list(exact), np.array(found, np.int32)
 
 
-def rows_in(space: Space, markers: Collection[str], table: Table) -> tuple[Space, Cases]:
-    """The table's rows, in `space` grown by the answers that only they give.
-
-    `markers` are further spellings of a missing cell.
-    """
-    cells = dict(table.cells)
-    if markers:
-        for name, column in cells.items():
-            cells[name] = column.renamed(
-                [MISSING if meaning(value) in markers else value for value in column.values]
-            )
-    alphabets = {name: [v for v in column.values if v != MISSING] for name, column in cells.items()}
-    grown, names, positions = matched(space, alphabets)
+def rows_in(space: Space, info: TableInfo, table: Table) -> tuple[Space, Cases]:
+    """The table's rows, in `space` grown by the answers that only they give."""
+    cells = cells_for(space, info, table)
+    grown, names, positions = matched(space, {name: c.answers() for name, c in cells.items()})
     by_question = [
         np.append(rows, np.int32(BLANK))[cells[name].codes]  # The missing answer comes last.
         for name, rows in zip(names, positions, strict=True)
@@ -77,3 +74,36 @@ def rows_in(space: Space, markers: Collection[str], table: Table) -> tuple[Space
         which = listing([names[at] for at in np.flatnonzero(strange)])
         note(f"Most test answers to {which} are new to the learner. Are both tables coded alike?")
     return grown, Cases.of(answers, table.counts)
+
+
+def cells_for(space: Space, info: TableInfo, table: Table) -> dict[str, Column]:
+    """Those questions of `space` that the table holds, read as the prior's own table was.
+
+    A few rows could not show that 99 is a code, or that a blank is a box not ticked.
+    """
+    by_meaning = {meaning(name): name for name in (*table.written, *table.cells)}
+
+    def column_of(name: str) -> str | None:
+        return (
+            name if name in table.cells or name in table.written else by_meaning.get(meaning(name))
+        )
+
+    cells = {}
+    options = collections.defaultdict(list)
+    for question, answers in zip(space.questions, space.answers, strict=True):
+        known = info.column(question)
+        if (name := column_of(question)) is not None:
+            codes = (*known.missing, *table.columns.get(name, ColumnInfo()).missing)
+            missing = {"na", *info.markers, *map(meaning, codes)} - set(map(meaning, answers))
+            column = table.cells.get(name) or cleaned(name, table.written[name], (), Decisions([]))
+            column = without(column, {v for v in column.values if meaning(v) in missing})
+            cells[question] = ticked(column, *known.order) if known.form == "tick" else column
+        elif known.source and (name := column_of(known.source)) is not None:
+            options[name].append(question)
+    for name, questions in options.items():
+        lists = table.written.get(name) or table.cells[name]
+        lists = without(lists, {value for value in lists.values if meaning(value) in info.markers})
+        known = info.column(questions[0])
+        listed = [info.column(question).option for question in questions]
+        cells |= zip(questions, option_columns(lists, listed, known.form == "ranked"), strict=True)
+    return cells

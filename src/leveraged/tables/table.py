@@ -1,5 +1,6 @@
 """A table of cases and questions, with its cells turned into answer codes."""
 
+import collections
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -7,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats, Ints
-from leveraged.base.errors import InputError, as_names, unknown
+from leveraged.base.errors import InputError, as_names, listing, unknown
 from leveraged.base.spelling import number, tidy
 from leveraged.core.belief import normalized
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
-from leveraged.tables.cells import MISSING, Column, Sheet, sheet_of
+from leveraged.core.table_info import ColumnInfo, TableInfo
+from leveraged.tables.cells import MISSING, Column, Long, Sheet, sheet_of
+from leveraged.tables.scales import with_scales
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,10 +27,25 @@ class Table(NamedTuple):
     counts: Floats
     labels: np.ndarray
     cells: Mapping[str, Column]
-    """Every column before any binning, to be read in the terms of another table."""
+    """Every column before any decision on it, to be read in the terms of another table."""
     notes: tuple[str, ...] = ()
     markers: tuple[str, ...] = ()
     """The user's own spellings of a missing cell."""
+    columns: Mapping[str, ColumnInfo] = {}
+    """What is known of the questions."""
+    written: Mapping[str, Column] = {}
+    """Uncleaned: the columns set aside unseen, and those in which 1,5 could be a list."""
+    long: Long | None = None
+
+    def info(self, caveats: tuple[str, ...]) -> TableInfo:
+        """What a prior is to remember of it."""
+        return TableInfo(
+            notes=(*self.notes, *caveats),
+            caveats=caveats,
+            columns=dict(self.columns),
+            markers=self.markers,
+            long=tuple(self.long or ()),
+        )
 
     def encoded(self, missing_is_answer: bool) -> tuple[Space, Ints]:
         """The space, and (Q, rows) the position of each answer, or else BLANK."""
@@ -52,13 +70,16 @@ def literal_table(
     import pandas as pd  # Half a second that priors without a table need not pay.
 
     sheet = sheet_of(pd.DataFrame(table))
+    if repeated := [name for name, uses in collections.Counter(sheet.headings).items() if uses > 1]:
+        raise InputError(f"The header repeats {listing(repeated)}. Give each column its own name.")
     aside = named_columns(sheet, weight if isinstance(weight, str) else None, label, ignore)
     columns = {
         name: column.renamed([value or MISSING for value in column.values])
         for name, column in sheet.columns.items()
         if name not in aside
     }
-    return checked(Table(columns, row_counts(sheet, weight), row_labels(sheet, label), columns))
+    table = Table(columns, row_counts(sheet, weight), row_labels(sheet, label), columns)
+    return checked(table._replace(columns=with_scales(columns, sheet.described, [])))
 
 
 def named_columns(sheet: Sheet, *groups: str | Iterable[str] | None) -> set[str]:

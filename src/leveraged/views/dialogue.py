@@ -12,8 +12,9 @@ from leveraged.core.goal import BLANK
 from leveraged.core.hooks import HasLabels
 from leveraged.core.predictions import likeliest
 from leveraged.core.ranges import answer_meant
+from leveraged.core.table_info import table_info
 from leveraged.views.layout import Grid, Part, as_text
-from leveraged.views.text import figure
+from leveraged.views.text import figure, worded
 
 _DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")
 _UNDO = ("undo",)
@@ -31,8 +32,10 @@ def converse(questioner: Questioner) -> None:
     while (column := questioner.next_column()) is not None:
         options = space.answers[column]
         law = answer_matrix(questioner.learner)[:, column]
+        info = table_info(questioner.learner).column(space.questions[column])
+        possible = ", ".join(options[at] for at in info.in_order(options) if law[at])
         print()
-        _say(f"{space.questions[column]}? [{', '.join(options[at] for at in law.nonzero()[0])}]")
+        _say(f"{_wording(space.questions[column], info.text)} [{possible}]")
         try:
             if not _respond(questioner, column, input("> ").strip()):
                 break
@@ -43,6 +46,12 @@ def converse(questioner: Questioner) -> None:
             _say(str(error))
     print()
     print(_conclusion(questioner))
+
+
+def _wording(name: str, text: str) -> str:
+    if text:
+        return worded(name, text)
+    return name if "?" in name else f"{name}?"
 
 
 def _respond(questioner: Questioner, column: int, typed: str) -> bool:

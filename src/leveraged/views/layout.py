@@ -9,6 +9,7 @@ from rich.cells import cell_len, set_cell_size
 from leveraged.views.text import printable, shortened
 
 WIDTH = 80
+_NARROWEST = 4
 
 
 class Grid(NamedTuple):
@@ -35,18 +36,26 @@ def as_text(*parts: Part) -> str:
 
 def _text(part: Part) -> str:
     if isinstance(part, Grid):
-        return _side_by_side(part.columns, part.text)
+        return _side_by_side(part)
     if isinstance(part, Lines):
         return "\n".join(map(printable, part.lines))
     return textwrap.fill(printable(part), WIDTH, break_on_hyphens=False)
 
 
-def _side_by_side(columns: list[list[str]], text: Sequence[int]) -> str:
-    """Those of `text` align left, and are cut short to fit the page."""
-    columns = [[printable(cell) for cell in column] for column in columns]
-    widths = [max(map(cell_len, column)) for column in columns]
-    while any(widths[at] > 4 for at in text) and sum(widths) + 2 * (len(widths) - 1) > WIDTH:
-        widths[max(text, key=widths.__getitem__)] -= 1
+def fitted_widths(grid: Grid) -> list[int]:
+    """The width of each column, once those of text have been cut to fit the page."""
+    widths = [max(cell_len(printable(cell)) for cell in column) for column in grid.columns]
+    room = WIDTH - 2 * (len(widths) - 1)
+    while sum(widths) > room and any(widths[at] > _NARROWEST for at in grid.text):
+        widths[max(grid.text, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _side_by_side(grid: Grid) -> str:
+    """Columns of text align left, and figures right."""
+    columns = [[printable(cell) for cell in column] for column in grid.columns]
+    widths = fitted_widths(grid)
+    text = grid.text
 
     def fit(cell: str, at: int) -> str:
         cell = shortened(cell, widths[at])

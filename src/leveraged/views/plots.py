@@ -87,7 +87,9 @@ def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, Style], None]]:
             {"exit": _exit} if isinstance(result, Curve) else {}
         )
     tree = (
-        {"tree": lambda plan, ax, style: draw_tree(plan.tree, ax, **style)} if result.tree else {}
+        {"tree": lambda plan, ax, style: draw_tree(plan.tree, plan.scales, ax, **style)}
+        if result.tree
+        else {}
     )
     return {"strategies": _strategies, **tree, "bits": _bits, "leverage": _leverage}
 

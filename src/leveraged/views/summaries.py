@@ -1,8 +1,10 @@
 """Each result as a few short tables and sentences."""
 
 import functools
+import textwrap
 
 import numpy as np
+from rich.cells import cell_len
 
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
@@ -13,8 +15,8 @@ from leveraged.core.ledger import Ledger, scored_apart
 from leveraged.core.result import Result, columns_of
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
-from leveraged.views.layout import Grid, Lines, Part, as_text
-from leveraged.views.text import figure, thinned
+from leveraged.views.layout import WIDTH, Grid, Lines, Part, as_text, fitted_widths
+from leveraged.views.text import figure, printable, thinned, worded
 from leveraged.views.trees import tree_lines
 
 _ROWS = 25
@@ -100,16 +102,35 @@ def _(plan: Plan) -> list[Part]:
     heading = f"Bits {'of loss' if left == 'loss' else left}, by strategy"
     if not all(ledger.exact for ledger in plan.alternatives.values()):
         heading += " (± marks what is sampled)"
+    table = ledger_table(plan, columns, names)
     return [
         findings.plan_method(plan),
-        ledger_table(plan, columns, names),
+        table,
+        _wordings(plan, table),
         f"{heading}:",
         Grid(strategies, heading_rows=2),
         _thinning(plan),
-        Grid([tree_lines(plan.tree)], text=[0]) if plan.tree else "",
+        Grid([tree_lines(plan.tree, plan.scales)], text=[0]) if plan.tree else "",
         _ties(plan),
         findings.plan_finding(plan),
     ]
+
+
+def _wordings(plan: Plan, table: Grid) -> Part:
+    """The questions in full, where the table or the tree shows less."""
+    if plan.tree:
+        shown = list(dict.fromkeys(filter(None, plan.tree["question"])))[:_ROWS]
+        room = WIDTH // 2
+    else:
+        shown = table.columns[1][2:]
+        room = fitted_widths(table)[1]
+    cut = [name for name in shown if name in plan.texts or cell_len(name) > room]
+    lines = []
+    for name in cut:
+        text = plan.texts.get(name, name)
+        wording = printable(worded(name, text))
+        lines += textwrap.wrap(wording, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+    return Lines(["The questions in full:", *lines]) if lines else ""
 
 
 def _ties(plan: Plan) -> Part:

@@ -46,6 +46,12 @@ def shortened(name: str, width: int) -> str:
     return f"{set_cell_size(name, width // 2)}…{end}"
 
 
+def worded(name: str, text: str) -> str:
+    """A question's full text, after its name unless that was cut from the text."""
+    stem = name.partition(": ")[0].removesuffix("…")
+    return text if name == text or (" " in stem and text.startswith(stem)) else f"{name}: {text}"
+
+
 def printable(name: str) -> str:
     """A table's text with its control characters spelled out, so that none acts on the screen."""
     return "".join(char if _harmless(char) else repr(char)[1:-1] for char in name)

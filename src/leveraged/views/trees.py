@@ -2,11 +2,12 @@
 
 import heapq
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from leveraged.analysis.planning.tree import Tree, children
 from leveraged.base.errors import whole_number
+from leveraged.core.table_info import ColumnInfo
 from leveraged.views.text import figure, printable, shortened
 
 if TYPE_CHECKING:
@@ -15,10 +16,13 @@ if TYPE_CHECKING:
 _TIPS = 18  # More ends than this are hard to read.
 _NAMED_ROWS = 3
 
+Scales = Mapping[str, tuple[str, ...]]
+"""By question, its answers from low to high."""
 
-def tree_lines(tree: Tree) -> list[str]:
+
+def tree_lines(tree: Tree, scales: Scales) -> list[str]:
     """An indented outline."""
-    below, cut = _top(tree, None)
+    below, cut = _top(tree, scales, None)
 
     def outline(node: int, indent: str) -> Iterator[str]:
         for child in below.get(node, ()):
@@ -30,12 +34,14 @@ def tree_lines(tree: Tree) -> list[str]:
     return [f"{heading}, with each branch's chance:", _action(tree, 0), *outline(0, "    ")]
 
 
-def draw_tree(tree: Tree, ax: "Axes", depth: int | None = None, **style: Any) -> None:
+def draw_tree(
+    tree: Tree, scales: Scales, ax: "Axes", depth: int | None = None, **style: Any
+) -> None:
     """Left to right. A branch's width shows its chance."""
-    below, cut = _top(tree, None if depth is None else whole_number("depth", depth, 1))
+    below, cut = _top(tree, scales, None if depth is None else whole_number("depth", depth, 1))
     if len(below.get(0, ())) > _TIPS and depth is None:
         likeliest = heapq.nlargest(_TIPS, below[0], lambda child: tree["probability"][child])
-        below = {0: sorted(likeliest)}
+        below = {0: [child for child in below[0] if child in likeliest]}
         cut = True
     tips = deepest = 0
 
@@ -88,15 +94,21 @@ def _end(tree: Tree, node: int) -> str:
     return f"{names} ({left})" if names and bits else names or left
 
 
-def _top(tree: Tree, depth: int | None) -> tuple[dict[int, list[int]], bool]:
+def _top(tree: Tree, scales: Scales, depth: int | None) -> tuple[dict[int, list[int]], bool]:
     """The children of the nodes shown, and whether that leaves any out."""
     everything = children(tree)
+
+    def in_order(node: int) -> list[int]:
+        scale = ColumnInfo(order=scales.get(str(tree["question"][node]), ()))
+        answers = [str(tree["answer"][child]) for child in everything[node]]
+        return [everything[node][at] for at in scale.in_order(answers)]
+
     tips = [0]
     shown: dict[int, list[int]] = {}
     for level in range(depth or 4):
         deeper = [child for node in tips for child in everything.get(node, [node])]
         if level and depth is None and len(deeper) > _TIPS:
             break
-        shown |= {node: everything[node] for node in tips if node in everything}
+        shown |= {node: in_order(node) for node in tips if node in everything}
         tips = deeper
     return shown, any(node in everything for node in tips)

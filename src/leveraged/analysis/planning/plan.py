@@ -16,7 +16,7 @@ from leveraged.core.goal import Constraints, Goal, Names
 from leveraged.core.ledger import COLUMNS, Ledger, zero_error_notes
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.ranges import answer_meant
-from leveraged.core.table_info import response_rates
+from leveraged.core.table_info import response_rates, table_info, with_questions
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
 from leveraged.routes.mixture_batch import MOST_TARGETS, MixtureBatch
 from leveraged.scoring.evaluation import Evaluation, Sampling
@@ -53,6 +53,10 @@ class Plan(Ledger):
     targets: tuple[str, ...] | None = None
     alternatives: dict[str, Ledger] = field(default_factory=dict)
     """The ledgers of "random order" and, on request, of the other strategies."""
+    texts: dict[str, str] = field(default_factory=dict)
+    """The full wording of the questions asked, where their table gives more than a name."""
+    scales: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The answers to the questions asked from low to high, where they have an order."""
 
     @property
     def strategy(self) -> str:
@@ -123,6 +127,7 @@ def plan(
     constraints = Constraints(
         given=given, exclude=exclude, targets=targets, costs=costs, budget=budget, until=until
     )
+    prior = with_questions(prior, constraints.questions())
     request = Request(prior, k, constraints, sampling, truth, predict, price)
     with Workers(jobs, progress, executor) as workers:
         return make_plan(request, Strategy(adaptive, optimal), workers, ties, compare)
@@ -166,6 +171,8 @@ def make_plan(
     targets = None
     if request.constraints.targets is not None:
         targets = tuple(itertools.compress(questions, goal.targets))
+    asked = choice.tree["question"] if choice.tree else choice.order or ()
+    columns = {name: table_info(prior).column(name) for name in asked if name is not None}
     result = choice.figures.as_result(
         Plan,
         questions,
@@ -181,6 +188,8 @@ def make_plan(
             q: cost for q, cost in zip(questions, goal.costs.tolist(), strict=True) if cost != 1
         },
         targets=targets,
+        texts={name: info.text for name, info in columns.items() if info.text},
+        scales={name: info.order for name, info in columns.items() if info.order},
         alternatives={
             name: figures.as_result(Ledger, questions) for name, figures in others.items()
         },

@@ -1,19 +1,25 @@
-"""From a file to named columns: where the header is, and which way the table runs."""
+"""From a grid to named columns: where the header is, and which way the table runs."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from leveraged.base.arrays import Ints, Mask
-from leveraged.base.errors import InputError, missing_extra, whole_number
-from leveraged.base.files import reading
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import InputError, whole_number
 from leveraged.base.spelling import number, tidy, tidy_name
 from leveraged.base.words import count
-from leveraged.tables.cells import Column, Sheet, check_header, check_size, sheet_of
-from leveraged.tables.readers.grids import Grid, text_grid, workbook_grid
+from leveraged.tables.cells import Sheet
+from leveraged.tables.readers.grids import Grid, grid_columns
+
+_RULED_LINE = re.compile(r"[-=_]{3,}|```\w*")
+_LONGEST_TITLE = 20  # Lines.
+# The layout is told from the first rows.
+_FEW_ROWS = 200
+_SOME_ROWS = 2000
+_MORE_VARIED = 1.5  # Rows are questions if columns hold so many times more answers than they do.
 
 
 @dataclass(frozen=True)
@@ -27,116 +33,159 @@ class Layout:
     sheet: str | None = None
 
 
-def read_sheet(path: Path, layout: Layout, notes: list[str]) -> Sheet:
-    """The file's columns. Decisions on the way are added to `notes`."""
-    if path.suffix.lower() == ".parquet":
-        return frame_sheet(_parquet(path), layout)
-    if path.suffix.lower() == ".xlsx":
-        grid = workbook_grid(path, layout.sheet, notes)
-    else:
-        grid = text_grid(path, layout.separator, layout.encoding, notes)
-    words, cells, lines = _body(grid, path, layout.header, notes)
+class _Body(NamedTuple):
+    cells: Ints
+    """From the header on."""
+    lines: Ints
+    two_headers: bool
+    row_names: bool
+
+
+def grid_sheet(grid: Grid, path: Path, layout: Layout, notes: list[str]) -> Sheet:
+    """The grid's columns. Decisions on the way are added to `notes`."""
+    body = _body(grid, path, layout.header, notes)
+    cells = body.cells
+    lines = body.lines
     if layout.transpose:
-        cells, lines = cells.T, np.arange(1, cells.shape[1] + 1)
-    elif layout.transpose is None:
+        cells = cells.T
+        lines = np.arange(1, len(cells) + 1)
+    elif layout.transpose is None and not body.two_headers:
         _check_direction(cells, path, notes)
 
-    names = [f"column {at + 1}" for at in range(cells.shape[1])]
+    headings = [""] * cells.shape[1]
     if layout.header != 0:
-        names = [tidy_name(words[code]) for code in cells[0]]
-        names = [name or f"column {at + 1}" for at, name in enumerate(names)]
-        data = np.flatnonzero((cells != cells[0]).any(axis=1))
-        if layout.header is None and _is_data(cells[0], cells[data], words):
-            raise InputError(
-                f"Line {lines[0]} of {path} looks like answers, not like a header. If there is no "
-                f"header give --header 0; if this is it, give --header {lines[0]}."
-                + " If the rows are the questions, give --transpose."
-                * (len(cells) < len(names))
-            )
-        check_header(names, f"Line {lines[0]} of {path}", ", or give the header's line as --header")
-        if layout.header is not None or len(names) == 1:
-            data = np.arange(1, len(cells))
-        elif repeats := len(cells) - 1 - len(data):
-            notes.append(f"Skipped {count(repeats, 'repeat')} of the header (--header keeps them).")
+        headings = [tidy_name(grid.words[code]) for code in cells[0]]
+        data = np.arange(1, len(cells))
+        if layout.header is None and not body.two_headers and not _repeats_headings(cells):
+            differs = (cells[1:] != cells[0]).any(axis=1)
+            if _is_data(cells[0], cells[1:][differs], grid.words):
+                raise _no_header(path, lines[0], wide=len(cells) < len(headings))
+            if len(headings) > 1 and not differs.all():
+                repeats = count(int((~differs).sum()), "repeat")
+                notes.append(f"Skipped {repeats} of the header (--header keeps them).")
+                data = data[differs]
         cells = cells[data]
         lines = lines[data]
 
-    columns = {}
-    for name, codes in zip(names, np.ascontiguousarray(cells.T), strict=True):
-        local, values = pd.factorize(codes)
-        columns[name] = Column([words[code] for code in values], local.astype(np.int32))
-    return Sheet(columns, lines, "column" if layout.transpose else "line", grid.separator == ";")
+    sheet = Sheet.of(
+        headings,
+        grid_columns(grid.words, cells),
+        lines,
+        "column" if layout.transpose else "line",
+    )
+    return sheet._replace(
+        semicolons=grid.separator == ";",
+        two_headers=body.two_headers and not layout.transpose,
+        label=next(iter(sheet.columns)) if body.row_names else None,
+    )
 
 
-def frame_sheet(frame: pd.DataFrame, layout: Layout) -> Sheet:
-    """The columns of a DataFrame, whose header is never in doubt."""
-    return sheet_of(frame.T if layout.transpose else frame)
+def _no_header(path: Path, line: int, wide: bool) -> InputError:
+    message = (
+        f"Line {line} of {path} looks like answers, not like a header. If there is no "
+        f"header give --header 0; if this is it, give --header {line}."
+    )
+    if wide:
+        message += " If the rows are the questions, give --transpose."
+    return InputError(message)
 
 
-def _parquet(path: Path) -> pd.DataFrame:
-    try:
-        from pyarrow import ArrowException, parquet
-    except ImportError:
-        raise missing_extra("Reading Parquet", "parquet") from None
-    with reading(path), path.open("rb") as file:
-        try:
-            stored = parquet.ParquetFile(file)
-            check_size(stored.metadata.num_rows, stored.metadata.num_columns)
-            frame: pd.DataFrame = stored.read().to_pandas()
-        except ArrowException:
-            raise InputError(f"{path} is no whole Parquet file. Write it again.") from None
-    return frame
-
-
-def _body(
-    grid: Grid, path: Path, header: int | None, notes: list[str]
-) -> tuple[list[str], Ints, Ints]:
-    """From the header on, without empty rows, ruled lines, and columns with no cell or name."""
+def _body(grid: Grid, path: Path, header: int | None, notes: list[str]) -> _Body:
+    """Without titles, empty rows, ruled lines, and columns with no cell or name."""
     words, cells, lines, widths, _ = grid
-    empty = np.array([not word or bool(re.fullmatch(r"[-=_]{3,}|```\w*", word)) for word in words])
+    empty = np.array([not word or bool(_RULED_LINE.fullmatch(word)) for word in words])
     rows = np.flatnonzero(~empty[cells].all(axis=1))
     if header:
         rows = rows[lines[rows] >= whole_number("header", header, 0)]
     if not len(rows):
         raise InputError(f"{path} is empty. Give a header, then one row for each case.")
+    two_headers = False
     if header is None:
-        first = _titles(cells[rows[:200]] != 0)
+        first, two_headers = _header_line(cells[rows[:_FEW_ROWS]])
         if first:
             notes.append(f"Line {lines[rows[first]]} is the header; above is a title (--header).")
         rows = rows[first:]
 
-    # A separator at the end of some lines adds no cell.
-    named = np.flatnonzero(cells[rows[0]]).max() + 1 if header != 0 else widths[rows[0]]
+    row_names = header != 0 and _header_is_short(cells, widths, rows)
+    if row_names:
+        cells[rows[0]] = np.roll(cells[rows[0]], 1)
+        widths[rows[0]] += 1
+    _check_widths(grid, rows, path, header != 0)
+    if _only_ticks(cells[rows[1:_SOME_ROWS]]):  # Then an empty row is a case that ticked nothing.
+        blank = ~cells.any(axis=1) & (widths == widths[rows[0]]) & (lines > lines[rows[0]])
+        rows = np.union1d(rows, np.flatnonzero(blank))
+    cells = cells[rows]
+    return _Body(cells[:, cells.any(axis=0)], lines[rows], two_headers, row_names)
+
+
+def _header_line(cells: Ints) -> tuple[int, bool]:
+    """The first row that names most columns, and whether it needs the next one for that."""
+    filled = cells != 0
+    used = filled[len(filled) // 2 :].any(axis=0)
+    for at, row in enumerate(filled[:_LONGEST_TITLE]):
+        named = (row & used).sum() + (not row[used.argmax()])  # An index column has no name.
+        if 2 * named > used.sum() or at == len(filled) - 1:
+            return at, False
+        if _spans(cells[at, used], cells[at + 1, used]):
+            return at, True
+    return 0, False
+
+
+def _spans(upper: Ints, lower: Ints) -> bool:
+    """Whether a sparse line is no title, since the line below cannot name the columns alone."""
+    if not upper.any() or not ((upper != 0) | (lower != 0)).all():
+        return False
+    repeats = len(np.unique(lower[lower != 0])) < np.count_nonzero(lower)
+    return bool(np.count_nonzero(upper) > 1 and (repeats or not lower.all()))
+
+
+def _header_is_short(cells: Ints, widths: Ints, rows: Ints) -> bool:
+    """Whether each row starts with its name, for which the header has no cell, as R writes it."""
+    data = rows[1:]
+    if len(data) < 2 or (widths[data] != widths[rows[0]] + 1).any():
+        return False
+    return bool(cells[data, widths[rows[0]]].any()) and len(np.unique(cells[data, 0])) == len(data)
+
+
+def _check_widths(grid: Grid, rows: Ints, path: Path, has_header: bool) -> None:
+    """Refuse ragged rows. A separator at the end of some lines adds no cell."""
+    _, cells, lines, widths, _ = grid
+    named = np.flatnonzero(cells[rows[0]]).max() + 1 if has_header else widths[rows[0]]
     spills = cells[rows, widths[rows[0]] :].any(axis=1)
-    for row in rows[(widths[rows] < named) | spills][:1]:
+    ragged = rows[(widths[rows] < named) | spills]
+    if len(ragged):
         raise InputError(
-            f"Line {lines[row]} of {path} has {count(widths[row], 'cell')}, and line "
+            f"Line {lines[ragged[0]]} of {path} has {count(widths[ragged[0]], 'cell')}, and line "
             f"{lines[rows[0]]} has {widths[rows[0]]}. Give every row as many, or check --separator "
             "and --header."
         )
-    cells = cells[rows]
-    return words, cells[:, cells.any(axis=0)], lines[rows]
 
 
-def _titles(filled: Mask) -> int:
-    """How many of the first rows fill too few columns to be the header."""
-    used = filled[len(filled) // 2 :].any(axis=0)
-    for at, row in enumerate(filled[:20]):
-        named = (row & used).sum() + (not row[used.argmax()])  # An index column has no name.
-        if 2 * named > used.sum() or at == len(filled) - 1:
-            return at
-    return 0
+def _only_ticks(data: Ints) -> bool:
+    """Whether there are several columns, each with one mark and with gaps among them."""
+    if len(data) < 2 or data.shape[1] < 2:
+        return False
+    return bool(((data == 0) | (data == data.max(axis=0))).all() and (data == 0).any())
+
+
+def _repeats_headings(cells: Ints) -> bool:
+    """Whether most columns are tick boxes that hold their own heading where ticked."""
+    data = cells[1:_SOME_ROWS]
+    own = ((data == 0) | (data == cells[0])).all(axis=0) & (data == 0).any(axis=0)
+    return own.mean() > 0.5 and len(np.unique(cells[0, own])) == own.sum()
 
 
 def _is_data(first: Ints, rest: Ints, words: list[str]) -> bool:
     """Whether most of the first row's cells come again in their columns, or are measurements."""
     values = np.array([number(tidy(words[code])) for code in first if code])
-    if len(rest) < 2 or (
-        len(values) > 1 and (np.diff(values) > 0).all() and not (values % 1).any()
-    ):
-        return False  # Questions may well be numbered.
-    measured = not np.isnan(values).any() and (values % 1 > 0).any()
-    return bool(measured or ((rest[:2000] == first).any(axis=0) & (first > 0)).mean() > 0.5)
+    numbered = len(values) > 1 and (np.diff(values) > 0).all() and not (values % 1).any()
+    if len(rest) < 2 or numbered:
+        return False
+    if not np.isnan(values).any() and (values % 1 > 0).any():
+        return True
+    if np.isnan(values).all() and len(rest) > 2:
+        rest = rest[1:]  # A second line of the header may well repeat the first.
+    return bool(((rest[:_SOME_ROWS] == first).any(axis=0) & (first > 0)).mean() > 0.5)
 
 
 def _check_direction(cells: Ints, path: Path, notes: list[str]) -> None:
@@ -144,9 +193,10 @@ def _check_direction(cells: Ints, path: Path, notes: list[str]) -> None:
     rows, columns = cells.shape
     if not 3 < rows < columns or len(np.unique(cells[1:, 0])) < rows - 1:
         return
-    square = cells[1 : min(rows, 200), 1 : min(rows, 200)]
+    side = min(rows, _FEW_ROWS)
+    square = cells[1:side, 1:side]
     across, down = ((np.diff(np.sort(part), axis=1) > 0).sum() for part in (square, square.T))
-    if 1.5 * across < down:
+    if _MORE_VARIED * across < down:
         raise InputError(
             f"In {path}, the rows look like the questions: each has its own few answers. "
             "If so give --transpose, and if not, --no-transpose."

@@ -127,7 +127,8 @@ function startQuestioner() {
   function show() {
     const stop = path.at(-1)?.stop ?? start, cleared = start.remaining - stop.remaining;
     byId("heard").replaceChildren(...path.map((step) => element("li", step.text)));
-    byId("question").textContent = data.questions[stop.question] ?? ending(stop);
+    byId("question").textContent =
+      data.texts[stop.question] ?? data.questions[stop.question] ?? ending(stop);
     byId("answers").replaceChildren(...stop.answers.map((answer) => button(stop.question, answer)));
     byId("cleared").style.width = `${Math.max(0, (100 * cleared) / start.remaining || 0)}%`;
     byId("bits").textContent = path.length

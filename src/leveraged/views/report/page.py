@@ -20,7 +20,7 @@ from leveraged.core.goal import Constraints, Names
 from leveraged.core.ledger import Ledger, scored_apart
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
-from leveraged.core.table_info import response_rates, table_info
+from leveraged.core.table_info import response_rates, table_info, with_questions
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
 from leveraged.scoring.evaluation import Sampling
 from leveraged.views import findings
@@ -32,7 +32,7 @@ from leveraged.views.text import printable
 
 _CHART = (4.7, 3.4)  # Inches: so small that its text is legible on a phone.
 _LINK_LEVELS = 255
-_SHOWN_ANSWERS = 5
+_SHOWN_ANSWERS = 7
 
 
 def report(
@@ -65,6 +65,7 @@ def report(
     constraints = Constraints(
         given=given, exclude=exclude, targets=targets, costs=costs, budget=budget, until=until
     )
+    prior = with_questions(prior, constraints.questions())
     request = Request(prior, k, constraints, Sampling(samples, exact, seed), truth)
     with Workers(jobs, progress, executor) as workers:
         found = overview(request, workers)
@@ -114,6 +115,7 @@ class _Step(NamedTuple):
     """A question of the fixed plan, with what is cleared by then."""
 
     question: str
+    text: str
     spent: str
     best: tuple[float, str]
     random: tuple[float, str]
@@ -123,6 +125,7 @@ class _Column(NamedTuple):
     """A question on the map."""
 
     name: str
+    text: str
     answers: str
     bits: str
 
@@ -133,6 +136,7 @@ def _steps(found: Overview) -> list[_Step]:
     return [
         _Step(
             question=question,
+            text=plan.texts.get(question, ""),
             spent=f"{plan.spent[asked]:g}",
             best=verdict.cleared(plan, column, asked),
             random=verdict.cleared(plan.alternatives["random order"], column, asked),
@@ -149,12 +153,15 @@ def _columns(found: Overview, space: Space) -> list[_Column]:
         law = matrix[:, column]
         answers = space.answers[column]
         possible = [at for at in np.argsort(-law, kind="stable")[: len(answers)] if law[at]]
-        shown = ", ".join(f"{answers[at]} ({law[at]:.0%})" for at in possible[:_SHOWN_ANSWERS])
+        info = table_info(found.belief).column(space.questions[column])
+        likeliest = [at for at in info.in_order(answers) if at in possible[:_SHOWN_ANSWERS]]
+        listed = likeliest if info.order else possible[:_SHOWN_ANSWERS]
+        shown = ", ".join(f"{answers[at]} ({law[at]:.0%})" for at in listed)
         if len(possible) > _SHOWN_ANSWERS:
             shown += f" and {len(possible) - _SHOWN_ANSWERS:,} more"
         if round(100 * (1 - answered[column])):
             shown += f"; {1 - answered[column]:.0%} of the rows are blank"
-        rows.append(_Column(space.questions[column], shown, f"{bits:.2f}"))
+        rows.append(_Column(space.questions[column], info.text, shown, f"{bits:.2f}"))
     return rows
 
 
@@ -164,15 +171,21 @@ def _data(found: Overview, space: Space) -> dict[str, Any]:
     stops = [vars(stop) for stop in found.stops]
     named = {stop.question for stop in found.stops if stop.question is not None}
     named |= {question for stop in found.stops for question, _, _ in stop.predictions}
+    infos = {at: table_info(found.belief).column(space.questions[at]) for at in named}
+    for stop in stops:
+        if (asked := stop["question"]) is not None:
+            order = infos[asked].in_order(space.answers[asked])
+            stop["answers"] = sorted(stop["answers"], key=lambda fork: order.index(fork[0]))
     shares = (links.information / np.where(links.surprisal > 0, links.surprisal, 1)).clip(0, 1)
-    order = _alike_together(shares)
-    levels = (shares[np.ix_(order, order)] * _LINK_LEVELS).round().astype(np.uint8)
+    mapped = _alike_together(shares)
+    levels = (shares[np.ix_(mapped, mapped)] * _LINK_LEVELS).round().astype(np.uint8)
     return {
-        "mapped": [printable(links.questions[at]) for at in order],
-        "first": int(links.drop[order].argmax()),
+        "mapped": [printable(links.questions[at]) for at in mapped],
+        "first": int(links.drop[mapped].argmax()),
         "links": base64.b64encode(levels.tobytes()).decode(),
         "levels": _LINK_LEVELS,
         "questions": {at: printable(space.questions[at]) for at in named},
+        "texts": {at: printable(info.text) for at, info in infos.items() if info.text},
         "answers": {at: [*map(printable, space.answers[at])] for at in named},
         "stops": _short(stops),
     }

@@ -1,0 +1,70 @@
+"""How each column of a table is read."""
+
+from typing import TYPE_CHECKING, Any
+
+from leveraged.base.errors import InputError
+from leveraged.base.words import count
+from leveraged.core.table_info import ColumnInfo
+from leveraged.io.load import Source, kind_of
+from leveraged.tables.either import allowed_answers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from leveraged.io.tables import TableSource
+    from leveraged.tables.columns import Reading
+
+_HEADINGS = ("column", "reading", "reason", "answers", "ordered", "missing", "text")
+
+
+def inspect(table: Source, *, catalog: bool = False, **table_options: Any) -> "pd.DataFrame":
+    """Show how `load` reads each column of a table, and why. Nothing is fitted.
+
+    Args:
+        table: A file, a folder of logs, a data frame or a 2-D array.
+        catalog: Whether the rows are all the possibilities, and not a sample.
+        **table_options: Those of `load`.
+
+    Returns:
+        One row for each column, or for each question that was made of one. `reading` is
+        "question", "label", "weight" or "set aside", and `reason` says why. A question has its
+        `answers`, of which the first `ordered` run from low to high, the number of its `missing`
+        cells, and its full `text`.
+        The frame's `attrs` hold the table's number of `rows`, and the `notes`.
+
+    Raises:
+        InputError: If the source is no table, or cannot be read.
+
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"tea": ["Often", "Never", "Always", "Never"], "box": [None] * 4})
+    >>> inspect(table)[["column", "reading", "answers"]].values.tolist()
+    [['tea', 'question', ('Never', 'Often', 'Always')], ['box', 'set aside', ()]]
+    """
+    import pandas as pd
+
+    from leveraged.io.tables import TableSource
+
+    if (kind := kind_of(table)) != "table":
+        raise InputError(f"Only a table has columns, and this source is a {kind}. Give a table.")
+    options = {name: value for name, value in table_options.items() if value is not None}
+    source = TableSource(table, catalog, options)
+    reading = source.reading()
+    frame = pd.DataFrame([_row(name, reading, source) for name in reading.names], columns=_HEADINGS)
+    frame["missing"] = frame["missing"].astype("Int64")
+    frame.attrs = {"rows": len(reading.table.counts), "notes": list(reading.table.notes)}
+    return frame
+
+
+def _row(name: str, reading: "Reading", source: "TableSource") -> tuple[object, ...]:
+    reason = "; ".join(reason.why for reason in reading.decisions.reasons.get(name, ()))
+    if name not in reading.table.questions:
+        roles = {reading.label: "label", source.roles.weight_column: "weight"}
+        return name, roles.get(name, "set aside"), reason, (), 0, None, ""
+    column = reading.table.questions[name]
+    info = reading.table.columns.get(name, ColumnInfo())
+    answers = allowed_answers(column)[0] if source.roles.either else column.answers()
+    missing = column.tally()[len(column.answers()) :].sum()
+    shown = tuple(answers[at] for at in info.in_order(answers))
+    ordered = len(set(answers).intersection(info.order))
+    reason = reason or count(len(answers), "answer")
+    return name, "question", reason, shown, ordered, missing, info.text

@@ -1,0 +1,160 @@
+"""The decisions that reading a table takes, and the notes that report them."""
+
+import enum
+from collections.abc import Collection
+
+_LISTED_CHARACTERS = 60  # So that the notes of a wide table fit on a screen.
+
+
+class Reason(enum.Enum):
+    """Each has a few words about one column, and a note about all that it applies to."""
+
+    HEADER_LINE = "", "Read as part of the header: {} (--keep-rows overrules)."
+    UNITS_ROW = "", "Set aside as a row of units: {} (--keep-rows overrules)."
+    TOTALS_ROW = "", "Set aside as rows of totals or means: {} (--keep-rows overrules)."
+    ODD_ROW = (
+        "",
+        "Read as a case, though unlike all others: {}. Delete it if it holds units or totals.",
+    )
+    RENAMED = "its name is a repeat", "Repeated names were numbered: {}."
+    LABEL = "it names the rows", "Read as row labels, not as a question: {} (--keep overrules)."
+    BOOKKEEPING = (
+        "the survey tool's own record",
+        "Set aside as the survey tool's own records: {} (--keep overrules).",
+    )
+    BESIDE_LONG = (
+        "a further column of a long table",
+        "Set aside as further columns of the long table: {} (--keep takes one that is the same "
+        "on all lines of a case).",
+    )
+    NAMES = "names or IDs", "Set aside as names or IDs: {} (--keep overrules)."
+    TEXT = "free text", "Set aside as free text: {} (--keep overrules)."
+    TIME = "timestamps", "Set aside as timestamps: {} (--keep overrules)."
+    EMPTY = "it is empty", "Set aside as empty: {} (--keep overrules)."
+    COMPOUND = (
+        "lists or binary data",
+        "Set aside as lists or binary data: {} (--split or --keep overrules).",
+    )
+    TOTAL = (
+        "a sum or mean of other columns",
+        "Set aside as sums or means of other columns: {} (--keep overrules).",
+    )
+    WEIGHT = (
+        "sampling weights",
+        "Set aside as sampling weights: {} (--survey-weight uses them, --keep overrules).",
+    )
+    SPLIT = (
+        "an option of a column of lists",
+        "Split into one question for each option: {} (--keep overrules).",
+    )
+    OTHER = "any option too rare for a question of its own", "Rare options were pooled as {}."
+    TICKS = "a tick box", "Read as tick boxes, where blank means no: {} (--keep overrules)."
+    CODES = "some codes mean missing", "Read as missing: {codes} in {} (--keep overrules)."
+    ERRORS = (
+        "errors of formulas are missing",
+        "Errors of formulas, such as #DIV/0!, were read as missing in {}.",
+    )
+    REGION = "NA is a place", "NA was read as a region or country in {} (--missing NA overrules)."
+    BINNED = (
+        "many numbers, binned by quantiles",
+        "Binned by quantiles: {} (--bins sets how many, --keep overrules).",
+    )
+    MERGED = (
+        "spellings were merged",
+        "Spellings of one answer, such as Yes and yes, were merged in {} (--keep overrules).",
+    )
+    GROUPED = (
+        "commas mark thousands",
+        "Commas were read as thousands marks in {} (--decimal , overrules).",
+    )
+    DECODED = "bytes that spell text", "Bytes were read as UTF-8 text in {}."
+    RARE = (
+        "its answers single out rows",
+        "Read as questions, though their answers are so rare that they single out rows: {} "
+        "(--label or --ignore overrules).",
+    )
+    ONE_ANSWER = (
+        "it has only one answer",
+        "Only one answer, beside missing cells, is in {}. If empty means no, fill that in.",
+    )
+    MAYBE_MISSING = (
+        "an answer may mean missing",
+        "Read as answers, though they may mean a missing one: {} (--missing overrules).",
+    )
+    MAYBE_REGION = (
+        "NA is missing, though it may be a place",
+        "NA was read as missing in {}. If it is a code there, give --keep.",
+    )
+    MAYBE_LISTS = (
+        "its cells may list options",
+        "Each cell is one answer in {}. If cells list ticked options, give --split.",
+    )
+    MAYBE_EITHER = (
+        "its cells may list alternatives",
+        "A cell such as a/b is one answer in {}. If it means either of them, give --either with "
+        "the mark between them.",
+    )
+    MAYBE_TOTAL = (
+        "it may be a sum or mean of other columns",
+        "Read as questions, though they may be totals or weights: {} (--ignore overrules).",
+    )
+    IGNORED = "as --ignore says", ""
+    GIVEN_LABEL = "as --label says", ""
+    GIVEN_WEIGHT = "the rows' weights", ""
+    KEPT = "as it stands, as --keep says", ""
+
+    def __init__(self, why: str, note: str) -> None:
+        self.why = why
+        self.note = note
+
+
+class Decisions:
+    """What was decided of each column, gathered as a table is read."""
+
+    def __init__(self, notes: list[str]) -> None:
+        self.notes = notes
+        """Whole sentences about the table. `finish` adds those about its columns."""
+        self.reasons: dict[str, list[Reason]] = {}
+        self.aside: set[str] = set()
+        self.on_request: set[str] = set()
+        """The names that would be questions if the user named them in any argument."""
+        self._listed: dict[Reason, dict[str, None]] = {reason: {} for reason in Reason}
+
+    def add(self, reason: Reason, column: str | None, listed: str | None = None) -> None:
+        """The note lists the column, unless something else is to be `listed` for it."""
+        if column is not None and reason not in self.reasons.setdefault(column, []):
+            self.reasons[column].append(reason)
+        self._listed[reason][listed or column or ""] = None
+
+    def set_aside(self, reason: Reason, column: str, on_request: bool = False) -> None:
+        """The column is no question, so nothing else about it is worth a note."""
+        self.forget(column)
+        self.add(reason, column)
+        self.aside.add(column)
+        if on_request:
+            self.on_request.add(column)
+
+    def forget(self, column: str) -> None:
+        """Drop what was said of the column's cells."""
+        for earlier in self.reasons.pop(column, ()):
+            if earlier is not Reason.RENAMED:
+                self._listed[earlier].pop(column, None)
+
+    def finish(self, codes: Collection[str]) -> None:
+        """Add one note for each reason. `codes` are those that were read as missing."""
+        for reason, listed in self._listed.items():
+            if listed and reason.note:
+                self.notes.append(reason.note.format(briefly(listed), codes=briefly(codes)))
+
+
+def briefly(names: Collection[str]) -> str:
+    """As many of the names as fit on most of a line, and how many more there are."""
+    shown: list[str] = []
+    for name in names:
+        if len(name) > _LISTED_CHARACTERS:
+            name = name[: _LISTED_CHARACTERS - 1] + "…"
+        if shown and len(", ".join([*shown, repr(name)])) > _LISTED_CHARACTERS:
+            break
+        shown.append(repr(name))
+    more = len(names) - len(shown)
+    return ", ".join(shown) + (f" and {more:,} more" if more else "")

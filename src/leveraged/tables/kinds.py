@@ -1,0 +1,103 @@
+"""What a column holds, judged by its own cells: answers, measurements, names, times or text."""
+
+import re
+
+import numpy as np
+
+from leveraged.tables.cells import MOST_RATINGS, Column, cell_numbers
+from leveraged.tables.decisions import Reason
+
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|name|index|key|unnamed: 0)$|^column 1$)|[a-z]I[Dd]$")
+_ROW_NAMES = re.compile(r"row[._ ]?names?|\.\.\.1", re.IGNORECASE)
+_TIME = re.compile(
+    r"\d{1,4}([-/.])(\d\d?|[a-z]{3})\1\d{1,4}\b|.*\b\d\d?:\d\d\b|.*[a-z]{3}.* \d{4}$", re.I
+)
+_WRITE_IN = re.compile(
+    r"\b(others?|specify|comments?|sonstiges?|andere?s?|autres?|otr[oa]s?|outr[oa]s?|altro)\b|_TEXT$",
+    re.IGNORECASE,
+)
+_NEARLY_ALL = 0.9
+_MOSTLY = 0.8
+_FEWEST_NAMES = 10  # Rows. Fewer can all differ by chance.
+_FEWEST_TEXTS = 5
+_MANY_WORDS = 30  # More different words than a list of options has.
+_WORDY = 3  # Spaces in a cell.
+_SAMPLED = 100  # Cells that are looked at.
+_SPARSE = 0.5
+# Answers single out rows if each has fewer rows than this, in a long list and in a short one.
+_LONG_LIST = 20
+_RARE_IN_LONG_LIST = 5
+_RARE_IN_SHORT_LIST = 1.1
+
+
+def kind_of_column(name: str, column: Column) -> Reason | None:
+    """None for a question that needs no decision."""
+    values = column.answers()
+    rows = len(column.codes)
+    if not values:
+        return Reason.EMPTY if rows > 1 else None
+    if len(values) < 3:
+        return None
+    filled = np.count_nonzero(column.codes < len(values))
+    variety = len(values) / filled
+    numbers = cell_numbers(values)
+    numeric = numbers[~np.isnan(numbers)]
+    names_rows = variety >= _NEARLY_ALL and filled >= _NEARLY_ALL * rows
+    whole = len(numeric) == len(values) and not (numeric % 1).any()
+    if whole and names_rows and filled >= _FEWEST_NAMES and np.ptp(numeric) < 1.1 * filled:
+        return Reason.NAMES  # A running count.
+    could_be_ids = whole or not len(numeric)
+    if could_be_ids and _ID_NAME.search(name) and (names_rows or len(values) > _MANY_WORDS):
+        return Reason.NAMES
+    if len(numeric) > MOST_RATINGS and len(values) - len(numeric) <= MOST_RATINGS:
+        return Reason.BINNED
+    if len(numeric) == len(values):
+        return None
+    sample = values[:: len(values) // _SAMPLED + 1]
+    varied = len(values) > MOST_RATINGS or variety > _MOSTLY
+    if varied and np.mean([bool(_TIME.match(value)) for value in sample]) > _NEARLY_ALL:
+        return Reason.TIME
+    wordy = np.mean([value.count(" ") for value in sample]) >= _WORDY
+    if names_rows and not wordy and filled >= _FEWEST_NAMES:
+        return Reason.NAMES
+    if wordy and variety > _MOSTLY and filled >= _FEWEST_TEXTS:
+        return Reason.TEXT
+    return Reason.TEXT if len(values) > _MANY_WORDS and variety > 0.5 else None
+
+
+def are_row_names(name: str, column: Column) -> bool:
+    """Whether a first column is R's row names, under one of the headings that they get."""
+    if name != "X":
+        return bool(_ROW_NAMES.fullmatch(name)) and len(column.values) > _NEARLY_ALL * len(
+            column.codes
+        )
+    numbers = cell_numbers(column.values)[column.codes]  # X is also a name for a measurement.
+    rising = not (numbers % 1).any() and (np.diff(numbers) > 0).all()
+    return len(numbers) >= _FEWEST_NAMES and bool(rising)
+
+
+def names_kinds(column: Column) -> bool:
+    """Whether each of several rows has a word of its own."""
+    distinct = len(column.values) == len(column.codes) > 2
+    return distinct and all(value[:1].isalpha() and "/" not in value for value in column.values)
+
+
+def is_write_in(heading: str, column: Column) -> bool:
+    """Whether few rows fill the column, each with words of its own, as under "Other"."""
+    values = column.answers()
+    tally = column.tally()[: len(values)]
+    if not values or tally.sum() > _SPARSE * len(column.codes):
+        return False
+    if np.isnan(cell_numbers(values)).mean() < _MOSTLY:
+        return False
+    once = np.count_nonzero(tally == 1) / tally.sum()
+    if _WRITE_IN.search(heading):
+        return len(values) > 1 or (once == 1 and not _WRITE_IN.search(values[0]))
+    return once > _MOSTLY and tally.sum() >= _FEWEST_TEXTS
+
+
+def singles_out_rows(column: Column) -> bool:
+    """Whether the answers are so rare that they nearly name the rows."""
+    answers = len(column.values)
+    rows_each = _RARE_IN_LONG_LIST if answers > _LONG_LIST else _RARE_IN_SHORT_LIST
+    return answers > 3 and len(column.codes) < answers * rows_each

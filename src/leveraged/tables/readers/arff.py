@@ -1,0 +1,73 @@
+"""Weka's ARFF files. SciPy's reader takes neither text attributes nor sparse rows."""
+
+import io
+import re
+
+from leveraged.base.errors import InputError
+from leveraged.base.spelling import tidy_name
+from leveraged.base.words import count
+from leveraged.tables.cells import Sheet
+from leveraged.tables.readers.delimited import decoded
+from leveraged.tables.readers.files import File
+from leveraged.tables.readers.grids import grid_columns, grid_of
+
+_QUOTED = r"'(?:[^'\\]|\\.)*'" + "|" + r'"(?:[^"\\]|\\.)*"'
+_ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
+
+
+def arff_sheet(file: File, encoding: str | None, notes: list[str]) -> Sheet:
+    """The attributes as columns."""
+    numbered = enumerate(io.StringIO(decoded(file, encoding, notes), newline=None), 1)
+    lines = ((at, line.strip()) for at, line in numbered if line.strip()[:1] not in ("", "%"))
+    names = []
+    zeros = []  # What a sparse row means where it says nothing.
+    for _, line in lines:
+        if line.lower().startswith("@data"):
+            break
+        if attribute := _ATTRIBUTE.fullmatch(line):
+            names.append(tidy_name(_unquoted(attribute[1])))
+            kind = attribute[2]
+            zeros.append(_unquoted(_cells(kind.strip("{}"))[0]) if kind[:1] == "{" else "0")
+    if not names:
+        raise InputError(f"{file.path} declares no @attribute. Give a whole ARFF file.")
+    grid = grid_of((at, _row(line, zeros, f"Line {at} of {file.path}")) for at, line in lines)
+    cells = grid.cells.reshape(-1, len(names))
+    return Sheet.of(names, grid_columns(grid.words, cells), grid.lines, "line")
+
+
+def _row(line: str, zeros: list[str], where: str) -> list[str]:
+    if not line.startswith("{"):
+        cells = [_unquoted(cell) for cell in _cells(line)]
+        if len(cells) != len(zeros):
+            raise InputError(
+                f"{where} has {count(len(cells), 'cell')} for {count(len(zeros), 'attribute')}. "
+                "Give one for each."
+            )
+        return cells
+    cells = list(zeros)
+    for entry in filter(str.strip, _cells(line.strip("{}"))):
+        place, _, value = entry.strip().replace("\t", " ", 1).partition(" ")
+        if not place.isdecimal() or int(place) >= len(cells):
+            raise InputError(f"{where} has {entry.strip()!r}, which names no attribute. Mend it.")
+        cells[int(place)] = _unquoted(value)
+    return cells
+
+
+def _cells(line: str) -> list[str]:
+    """Cut at the commas outside quotes."""
+    if "'" not in line and '"' not in line:
+        return line.split(",")
+    cells = [""]
+    for piece in re.findall(rf"""{_QUOTED}|[^,'"]+|.""", line):
+        if piece == ",":
+            cells.append("")
+        else:
+            cells[-1] += piece
+    return cells
+
+
+def _unquoted(cell: str) -> str:
+    cell = cell.strip()
+    if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "'\"":
+        return re.sub(r"\\(.)", r"\1", cell[1:-1])
+    return cell

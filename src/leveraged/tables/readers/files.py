@@ -1,0 +1,124 @@
+"""A file's bytes, wherever they lie: on disk, on standard input, or inside an archive."""
+
+import contextlib
+import gzip
+import io
+import sys
+import zipfile
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple
+
+from leveraged.base.errors import InputError, listing, unknown
+from leveraged.base.files import reading
+from leveraged.base.memory import require_memory
+from leveraged.tables.cells import MOST_CELLS, check_size
+
+DELIMITED = (".csv", ".tsv", ".tab", ".txt")
+_MEMORY_PER_BYTE = 8  # The bytes, their text, the parser's copy of it, and the cells.
+_CHUNK = 2**24
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
+
+
+class File(NamedTuple):
+    path: Path
+    """The name that messages give."""
+    suffix: str
+    """That of the content, in lower case: ".csv" for "a.csv.gz"."""
+    content: bytes | None = None
+    """None if it is still on disk."""
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        if self.content is not None:
+            yield io.BytesIO(self.content)
+            return
+        with reading(self.path), self.path.open("rb") as stream:
+            yield stream
+
+    def read(self) -> bytes:
+        """All of it, if memory allows."""
+        if self.content is not None:
+            return self.content
+        with self.open() as stream:
+            require_room(self.path.stat().st_size, self.path)
+            return stream.read()
+
+
+def file_at(path: Path) -> File:
+    """The path "-" is standard input."""
+    if str(path) == "-":
+        with reading(path):
+            return File(path, "", sys.stdin.buffer.read())
+    return File(path, path.suffix.lower())
+
+
+def require_room(size: int, path: Path) -> None:
+    """Refuse to read so many bytes if memory will not hold their table."""
+    require_memory(_MEMORY_PER_BYTE * size, f"Reading {path}", "Use a part of it.")
+
+
+def gunzipped(file: File) -> File:
+    """The content of a .gz file."""
+    suffix = file.path.with_suffix("").suffix.lower()
+    with file.open() as packed, _unpacking(file), gzip.open(packed) as stream:
+        return File(file.path, suffix, _within_limits(stream, file.path, suffix))
+
+
+def unzipped(file: File, suffixes: Collection[str], wanted: str | None) -> File:
+    """The one table in a .zip file, or the one that is `wanted` among several."""
+    with file.open() as packed, _unpacking(file), zipfile.ZipFile(packed) as archive:
+        names = [name for name in archive.namelist() if _is_table(name, suffixes)]
+        if len(names) > 1 and wanted is not None:
+            chosen = [name for name in names if wanted in (name, PurePosixPath(name).name)]
+            if not chosen:
+                raise unknown("file", wanted, names, f" in {file.path}")
+            names = chosen
+        if len(names) > 1:  # A .txt beside one table is its README.
+            names = [name for name in names if not name.lower().endswith(".txt")] or names
+        if not names:
+            raise InputError(f"{file.path} holds no table. Give one that does, such as a .csv.")
+        if len(names) > 1:
+            raise InputError(f"{file.path} holds {listing(names)}. Name one with --sheet.")
+        member = archive.getinfo(names[0])
+        if member.flag_bits & 1:
+            raise InputError(f"{file.path} needs a password. Unpack it first.")
+        require_room(member.file_size, file.path)
+        suffix = PurePosixPath(member.filename).suffix.lower()
+        with archive.open(member) as stream:
+            content = _within_limits(stream, file.path, suffix)
+    return File(file.path / member.filename.lstrip("/"), suffix, content)
+
+
+def _is_table(name: str, suffixes: Collection[str]) -> bool:
+    path = PurePosixPath(name)
+    hidden = path.name.startswith(".") or "__MACOSX" in path.parts
+    return path.suffix.lower() in suffixes and not hidden
+
+
+@contextlib.contextmanager
+def _unpacking(file: File) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise InputError(
+            f"{file.path} cannot be unpacked ({error}). Download or pack it again."
+        ) from None
+
+
+def _within_limits(stream: IO[bytes] | gzip.GzipFile, path: Path, suffix: str) -> bytes:
+    """Measured before it is kept, since a small archive can unpack to more than memory holds."""
+    size = 0
+    lines = 0
+    ends = dict.fromkeys(b"\t;,|", 0)
+    while chunk := stream.read(_CHUNK):
+        size += len(chunk)
+        require_room(size, path)
+        if suffix in DELIMITED or not suffix:
+            lines += chunk.count(b"\n")
+            ends = {mark: seen + chunk.count(mark) for mark, seen in ends.items()}
+            if (cells := lines + max(ends.values())) > MOST_CELLS:
+                check_size(max(lines, 1), cells // max(lines, 1) + 1)
+    stream.seek(0)
+    return stream.read()

@@ -1,0 +1,71 @@
+"""Which reader takes which source."""
+
+import dataclasses
+import itertools
+import os
+from pathlib import Path
+from typing import Any
+
+from leveraged.base.errors import InputError
+from leveraged.tables.cells import Long, Sheet
+from leveraged.tables.readers import TABLE_SUFFIXES
+from leveraged.tables.readers.arff import arff_sheet
+from leveraged.tables.readers.delimited import text_grid
+from leveraged.tables.readers.files import File, file_at, gunzipped, unzipped
+from leveraged.tables.readers.frames import frame_sheet, parquet_frame
+from leveraged.tables.readers.harness import is_log, log_files, logs_sheet
+from leveraged.tables.readers.json_lines import json_records, records_sheet
+from leveraged.tables.readers.sheets import Layout, grid_sheet
+from leveraged.tables.readers.statistical import labelled_sheet
+from leveraged.tables.readers.workbooks import calamine_grid, xlsx_grid
+
+_WORKBOOKS = {
+    ".xlsx": xlsx_grid,
+    ".xlsm": xlsx_grid,
+    ".xls": calamine_grid,
+    ".xlsb": calamine_grid,
+    ".ods": calamine_grid,
+}
+
+
+def read_sheet(source: Any, layout: Layout, long: Long | None, notes: list[str]) -> Sheet:
+    """The columns of a frame, a file or a folder. Decisions on the way are added to `notes`."""
+    if not isinstance(source, str | os.PathLike):
+        return frame_sheet(source, layout.transpose)
+    path = Path(source)
+    metric = None if long is None else long.answer
+    if os.path.isdir(path):
+        return logs_sheet(log_files(path), metric, notes)
+    file = file_at(path)
+    if file.suffix == ".gz":
+        file = gunzipped(file)
+    elif file.suffix == ".zip":
+        file = unzipped(file, set(TABLE_SUFFIXES) - {".gz", ".zip"}, layout.sheet)
+        if layout.sheet in (file.path.name, file.path.relative_to(path).as_posix()):
+            layout = dataclasses.replace(layout, sheet=None)
+
+    if file.suffix in _WORKBOOKS:
+        grid = _WORKBOOKS[file.suffix](file, layout.sheet, notes)
+        return grid_sheet(grid, file.path, layout, notes)
+    if file.suffix == ".parquet":
+        return frame_sheet(parquet_frame(file), layout.transpose)
+    if file.suffix in (".sav", ".zsav", ".dta"):
+        sheet = labelled_sheet(file, layout.encoding)
+    elif file.suffix == ".arff":
+        sheet = arff_sheet(file, layout.encoding, notes)
+    elif file.suffix in (".jsonl", ".ndjson"):
+        sheet = _json_sheet(file, layout.encoding, metric, notes)
+    else:
+        grid = text_grid(file, layout.separator, layout.encoding, notes)
+        return grid_sheet(grid, file.path, layout, notes)
+    if layout.transpose or layout.header is not None:
+        raise InputError(f"A {file.suffix} file names its columns. Drop --header and --transpose.")
+    return sheet
+
+
+def _json_sheet(file: File, encoding: str | None, metric: str | None, notes: list[str]) -> Sheet:
+    records = json_records(file, encoding)
+    first = list(itertools.islice(records, 1))
+    if first and is_log(first[0][1]):
+        return logs_sheet([file], metric, notes)
+    return records_sheet(itertools.chain(first, records), file.path)

@@ -1,0 +1,69 @@
+"""Tables that are already in memory: pandas, polars, Arrow and NumPy. And Parquet files."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leveraged.base.errors import InputError, missing_extra
+from leveraged.tables.cells import Sheet, check_size, sheet_of
+from leveraged.tables.readers.files import File
+
+
+def frame_sheet(source: Any, transpose: bool | None) -> Sheet:
+    """The columns of a frame or an array, whose header is never in doubt."""
+    frame = _as_pandas(source)
+    return sheet_of(frame.T if transpose else frame)
+
+
+def parquet_frame(file: File) -> pd.DataFrame:
+    """The table in a Parquet file."""
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise missing_extra("Reading Parquet", "parquet") from None
+    with file.open() as stream:
+        try:
+            stored = parquet.ParquetFile(stream)
+            check_size(stored.metadata.num_rows, stored.metadata.num_columns)
+            frame: pd.DataFrame = stored.read().to_pandas()
+        except (InputError, MemoryError):
+            raise
+        except (ArrowException, OSError, ValueError, KeyError):
+            raise InputError(f"{file.path} is no whole Parquet file. Write it again.") from None
+    return frame
+
+
+def _as_pandas(source: Any) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    if isinstance(source, tuple):  # The records and their description, from SciPy's loadarff.
+        source = source[0]
+    if isinstance(source, np.ndarray):
+        check_size(len(source), len(source.dtype.names or ()) or source.shape[1])
+        return pd.DataFrame(source)
+
+    import narwhals.stable.v2 as nw
+
+    try:
+        frame = nw.from_native(source)
+    except TypeError:
+        raise InputError(
+            f"This {type(source).__name__} is no table that can be read. Give a frame of pandas "
+            "or polars, an Arrow table, or a 2-D array."
+        ) from None
+    except nw.exceptions.DuplicateError:  # Only Arrow allows it, and pandas does too.
+        return source.to_pandas()
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    check_size(*frame.shape)
+    columns: dict[str, Any] = {}
+    for series in frame.iter_columns():  # One at a time, since polars needs Arrow for the whole.
+        if nw.is_ordered_categorical(series):
+            order = series.cat.get_categories().to_list()
+            columns[series.name] = pd.Categorical(series.to_list(), order, ordered=True)
+        elif series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count()):
+            columns[series.name] = series.to_numpy()
+        else:
+            columns[series.name] = pd.Series(series.to_list(), dtype=object)
+    return pd.DataFrame(columns)

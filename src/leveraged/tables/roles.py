@@ -1,0 +1,58 @@
+"""What the user says about a table's columns and their cells."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import cast
+
+from leveraged.base.errors import InputError, as_names, whole_number
+from leveraged.tables.cells import Long
+from leveraged.tables.scales import given_scales
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Each field is an argument of `load`, and a flag."""
+
+    weight: str | None = None
+    survey_weight: str | None = None
+    label: str | None = None
+    ignore: str | Iterable[str] = ()
+    keep: str | Iterable[str] = ()
+    missing: str | Iterable[str] = ()
+    decimal: str | None = None
+    bins: int = 5
+    long: str | Iterable[str] | None = None
+    splits: str | Iterable[str] = ()
+    scales: str | Iterable[str | Iterable[str]] = ()
+    either: str | None = None
+    keep_rows: bool = False
+
+    def __post_init__(self) -> None:
+        whole_number("bins", self.bins, 2)
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"The decimal mark cannot be {self.decimal!r}. Give '.' or ','.")
+        if self.weight is not None and self.survey_weight is not None:
+            raise InputError("Rows have one weight. Give --weight or --survey-weight.")
+        if not all(
+            isinstance(name, str | int | None) for name in (self.weight, self.survey_weight)
+        ):
+            raise InputError("weight names a column. Add the weights to the table as one.")
+        if self.either is not None and not (isinstance(self.either, str) and self.either):
+            raise InputError("--either takes the mark between alternatives. Give one, such as /.")
+        for name in "ignore", "keep", "missing", "splits":  # They are read more than once.
+            object.__setattr__(self, name, as_names(getattr(self, name)))
+        object.__setattr__(self, "scales", given_scales(self.scales))
+        if self.long is not None:
+            names = self.long.split(",") if isinstance(self.long, str) else as_names(self.long)
+            if len(set(names)) != 3 or len(names) != 3:
+                raise InputError("--long takes three different columns: CASE,QUESTION,ANSWER.")
+            object.__setattr__(self, "long", Long(*map(str.strip, names)))
+
+    @property
+    def weight_column(self) -> str | None:
+        name = self.survey_weight if self.weight is None else self.weight
+        return None if name is None else str(name)
+
+    @property
+    def long_columns(self) -> Long | None:
+        return cast(Long | None, self.long)

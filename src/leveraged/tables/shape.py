@@ -1,0 +1,87 @@
+"""Which rows are cases: the steps that come before any column is judged."""
+
+import shlex
+from collections.abc import Collection
+
+from leveraged.base.errors import InputError, as_names, listing
+from leveraged.tables.cells import Long, Sheet
+from leveraged.tables.decisions import Decisions, Reason
+from leveraged.tables.headers import Header, whole_header
+from leveraged.tables.long import find_long, same_within, widened
+from leveraged.tables.odd_rows import without_totals
+from leveraged.tables.roles import Roles
+from leveraged.tables.table import named_columns
+
+
+def shaped(
+    sheet: Sheet, roles: Roles, catalog: bool, asked: Collection[str], decisions: Decisions
+) -> Header:
+    """The sheet with a whole header, one row for each case, and no others."""
+    header = Header(sheet, {}, (), {})
+    if not roles.keep_rows and sheet.long is None:
+        named = {*asked, *roles.keep, *roles.ignore, *as_names(roles.label), *roles.splits}
+        header = whole_header(sheet, named, catalog, decisions)
+    sheet = header.sheet
+    for name, heading in zip(sheet.columns, sheet.headings, strict=True):
+        if heading and name != heading:
+            decisions.add(Reason.RENAMED, name)
+
+    long = roles.long_columns or sheet.long
+    if long is None and not header.import_ids and not header.options:
+        long = _guessed(sheet, roles, catalog, asked, decisions)
+    if long is not None:
+        return Header(_wide(sheet, long, roles, asked, decisions), {}, (), {})
+    if not catalog and not roles.keep_rows:
+        sheet = without_totals(sheet, decisions)
+    return header._replace(sheet=sheet)
+
+
+def _guessed(
+    sheet: Sheet, roles: Roles, catalog: bool, asked: Collection[str], decisions: Decisions
+) -> Long | None:
+    """The columns of a long table, if the evidence is strong and the user says nothing else."""
+    guess = find_long(sheet)
+    if guess is None:
+        return None
+    long = guess.long
+    questions = {*asked, *roles.keep, *roles.splits}.intersection(sheet.columns)
+    others = {*roles.ignore, *as_names(roles.weight_column), *as_names(roles.label)}
+    if questions.intersection(long) or others.intersection(long[1:]):
+        return None
+    carried = (questions | others - set(roles.ignore)).intersection(sheet.columns)
+    if guess.certain and not catalog and all(same_within(sheet, long.case, n) for n in carried):
+        decisions.on_request.update(sheet.columns)
+        return long
+    if guess.certain or not catalog:
+        decisions.notes.append(
+            f"Each line was read as a case, though {long.case!r} has several. If a line holds "
+            f"one answer, give --long {shlex.quote(','.join(long))}."
+        )
+    return None
+
+
+def _wide(
+    sheet: Sheet, long: Long, roles: Roles, asked: Collection[str], decisions: Decisions
+) -> Sheet:
+    named_columns(sheet, long)
+    named = {
+        *asked,
+        *roles.keep,
+        *roles.splits,
+        *as_names(roles.weight_column),
+        *as_names(roles.label),
+    }
+    further = [name for name in sheet.columns if name not in long]
+    carried = [name for name in further if name in named]
+    if varying := [name for name in carried if not same_within(sheet, long.case, name)]:
+        raise InputError(
+            f"The lines of one case differ in {listing(varying)}, so a row cannot hold it. "
+            "Name it in no other argument, or drop --long."
+        )
+    guessed = roles.long is None and sheet.long is None
+    wide = widened(sheet, long, carried, guessed, decisions)
+    for name in further:
+        if name not in carried and name not in wide.columns:
+            reason = Reason.IGNORED if name in roles.ignore else Reason.BESIDE_LONG
+            decisions.set_aside(reason, name, on_request=True)
+    return wide
