@@ -1,16 +1,18 @@
 """Cells that list the options ticked, or all options by rank."""
 
 import collections
+import dataclasses
 import functools
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from leveraged.base.spelling import meaning, tidy_name
-from leveraged.tables.cells import MISSING, Column, check_size
+from leveraged.core.table_info import ColumnInfo
+from leveraged.tables.cells import MISSING, Column, check_size, unique_names
 from leveraged.tables.missing import is_missing
 
 # In the order in which they are tried. Qualtrics joins by a bare comma, so that one with a space
@@ -63,6 +65,22 @@ def find_choices(column: Column, told: bool, pool_rare: bool) -> Choices | None:
         ):
             return None
     return _best(cells, told, pool_rare)
+
+
+def option_questions(
+    name: str, text: str, column: Column, choices: Choices, taken: Collection[str]
+) -> Iterator[tuple[str, Column, ColumnInfo]]:
+    """The question for each option of the column, under a name that is not `taken`."""
+    options = [*choices.options, ""] if choices.others else choices.options
+    check_size(len(column.codes), len(set(taken)) + len(options))
+    names = unique_names([f"{name}: {option or 'other'}" for option in options], taken)
+    info = ColumnInfo(form="ranked", source=name)
+    if not choices.ranked:
+        info = ColumnInfo(order=("no", "yes"), values=(0.0, 1.0), form="listed", source=name)
+    columns = option_columns(column, options, choices.ranked)
+    for question, option, answers in zip(names, options, columns, strict=True):
+        wording = f"{text}: {option or 'other'}" if text else ""
+        yield question, answers, dataclasses.replace(info, text=wording, option=option)
 
 
 def option_columns(column: Column, options: Sequence[str], ranked: bool) -> list[Column]:

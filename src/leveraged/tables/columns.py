@@ -14,8 +14,12 @@ from leveraged.core.belief import normalized
 from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.bins import binned
 from leveraged.tables.bookkeeping import Records, tool_records
-from leveraged.tables.cells import MISSING, Column, Sheet, cell_numbers, check_size, unique_names
-from leveraged.tables.choices import find_choices, holds_separators, option_columns
+from leveraged.tables.cells import MISSING, Column, Sheet, cell_numbers
+from leveraged.tables.choices import (
+    find_choices,
+    holds_separators,
+    option_questions,
+)
 from leveraged.tables.cleaning import cleaned, ungrouped, without
 from leveraged.tables.decisions import Decisions, Reason
 from leveraged.tables.derived import are_weights, may_be_total, totals
@@ -202,28 +206,17 @@ class _Interpreter:
             self.decisions.add(Reason.MAYBE_LISTS, name)
             return False
 
-        options = [*choices.options, ""] if choices.others else choices.options
-        check_size(len(column.codes), len(self.questions) + len(self.sheet.columns) + len(options))
-        wanted = [f"{name}: {option or 'other'}" for option in options]
-        names = unique_names(wanted, [*self.sheet.columns, *self.questions])
         text = self.described.get(name, ColumnInfo()).text
+        taken = [*self.sheet.columns, *self.questions]
         self.decisions.forget(name)
         self.decisions.on_request.add(name)
-        columns = option_columns(column, options, choices.ranked)
-        for question, option, answers in zip(names, options, columns, strict=True):
+        for question, answers, info in option_questions(name, text, column, choices, taken):
             self.names.append(question)
             self.questions[question] = answers
+            self.described[question] = info
             self.decisions.add(Reason.SPLIT, question, name)
-            if not option:
+            if not info.option:
                 self.decisions.add(Reason.OTHER, question)
-            self.described[question] = ColumnInfo(
-                text=f"{text}: {option or 'other'}" if text else "",
-                order=() if choices.ranked else ("no", "yes"),
-                values=() if choices.ranked else (0.0, 1.0),
-                form="ranked" if choices.ranked else "listed",
-                source=name,
-                option=option,
-            )
         return True
 
     def _own_columns(self) -> dict[str, Column]:

@@ -27,7 +27,7 @@ def shaped(
             decisions.add(Reason.RENAMED, name)
 
     long = roles.long_columns or sheet.long
-    if long is None and not header.import_ids and not header.options:
+    if long is None and not header.import_ids and not header.leading:
         long = _guessed(sheet, roles, catalog, asked, decisions)
     if long is not None:
         return Header(_wide(sheet, long, roles, asked, decisions), {}, (), {})
