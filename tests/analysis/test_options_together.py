@@ -223,6 +223,8 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
     rows = setting.at_random(pool, steps)
     check_ledger(random, rows, prior, has_truth, has_truth and setting.movement and steps > 0)
     assert random == {"kind": "ledger"}
+    for question, scale in record.pop("scales").items():  # Those of a table's numbers.
+        assert scale == sorted(space.answers[space.index(question)])
     assert record == {
         "format": 1,
         "kind": "plan",
@@ -231,7 +233,6 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
         "given": answered,
         "costs": {},
         "texts": {},
-        "scales": {},
         "targets": targets,
         "alternatives": {},
     }
