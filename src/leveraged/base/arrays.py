@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from leveraged.base.errors import InputError
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 

@@ -11,6 +11,7 @@ from leveraged.cli import options
 from leveraged.cli.output import progress_bar, show_notes
 from leveraged.cli.overwriting import check_apart
 from leveraged.cli.sources import Source
+from leveraged.core.table_info import table_info
 
 
 def fit(
@@ -29,6 +30,5 @@ def fit(
     with progress_bar() as progress:
         mixture = prior.fit(progress=progress, **vars(machines))
     lv.save(mixture, output)
-    print(
-        f"Saved {len(mixture.weights):,} classes over {len(prior.space):,} questions to {output}."
-    )
+    print(table_info(mixture).model)
+    print(f"Saved the fit, of {len(prior.space):,} questions, to {output}.")

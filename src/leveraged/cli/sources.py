@@ -66,6 +66,10 @@ class Reading(TableFlags):
     noise: Annotated[
         float | None, Option(metavar="P", help="The chance that an answer of SOURCE is wrong.")
     ] = None
+    fit: Annotated[
+        str | None,
+        Option(metavar="auto|classes|traits", help="The model of a sample.  [default: auto]"),
+    ] = None
     seed: Seed = 0
 
 
@@ -106,7 +110,9 @@ class Source(Reading):
         other_flags = self._flags_for(kinds[1], kinds)
         if test is not None:
             other_flags.update(catalog=False, either=None)
-        prior = load_for(asked, self.source, seed=self.seed, noise=self.noise, **own_flags)
+        prior = load_for(
+            asked, self.source, seed=self.seed, noise=self.noise, fit=self.fit, **own_flags
+        )
         try:
             return prior, load_for(asked, other, **other_flags)
         except lv.InputError as error:

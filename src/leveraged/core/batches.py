@@ -10,6 +10,7 @@ from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.belief import answer_matrix, column_entropies, surprisals
 from leveraged.core.hooks import HasBatch, HasDrops
 from leveraged.core.ledger import difference
+from leveraged.core.predictions import Predictions
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
 from leveraged.parallel.workers import Workers
@@ -53,6 +54,22 @@ class BeliefBatch(ABC):
         """The members, as few at a time as keeps their matrices small."""
         step = max(1, _CHUNK_ENTRIES // (len(self.space) * int(self.space.sizes.max())))
         return (slice(at, min(at + step, len(self))) for at in range(0, len(self), step))
+
+    def predictions(self) -> Iterator[Predictions]:
+        """Those of all members, a few at a time."""
+        return (Predictions(members, self.matrices(members)) for members in self.chunks())
+
+    def shortlist(self) -> int | None:
+        """How many candidates to judge exactly, if `rough_drops` is much quicker than `drops`."""
+        return None
+
+    def rough_drops(self, targets: Mask, settle: bool) -> Floats:
+        """(B, Q): estimates of `drops`. Only a batch that offers a shortlist is asked."""
+        raise NotImplementedError
+
+    def screened_seconds(self, members: float) -> float:
+        """As `seconds`, for a step in which only the shortlist is judged exactly."""
+        return self.seconds(members, True)
 
     def laws(self, columns: Ints) -> Floats:
         """(A, B): each member's law for the answer in its column."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.batches import BeliefBatch
-from leveraged.core.belief import column_entropies, expectation, surprisals
+from leveraged.core.belief import expectation, surprisals
 from leveraged.core.goal import BLANK, UNASKED, Goal
-from leveraged.core.predictions import expected_log_loss, log_loss
+from leveraged.core.predictions import expected_log_loss
 from leveraged.parallel.workers import Workers
 
 METRICS = ("received", "remaining", "loss", "excess", "spent")
@@ -125,6 +125,10 @@ class Branches:
         """(B, Q): what each candidate is expected to clear from the table entropy."""
         goal = self.goal
         return self.beliefs.drops(candidates, goal.scored(self.heard), not goal.fresh, workers)
+
+    def rough_drops(self) -> Floats:
+        """(B, Q): estimates of the same, for a batch that offers a shortlist."""
+        return self.beliefs.rough_drops(self.goal.scored(self.heard), not self.goal.fresh)
 
     def follow(self, policy: Policy) -> Iterator["Branches"]:
         """These branches, and those after each step of the policy."""
@@ -270,10 +274,10 @@ class Branches:
         entropy = np.empty(len(self.beliefs))
         remaining = np.empty(len(self.branch))
         loss = np.empty(len(self.branch))
-        for members in self.beliefs.chunks():
-            matrices = self.beliefs.matrices(members)
+        for predicted in self.beliefs.predictions():
+            members = predicted.members
             scored = self.goal.scored(self.heard[members])
-            entropies = column_entropies(matrices) * scored
+            entropies = predicted.entropies() * scored
             entropy[members] = entropies.sum(axis=1)
             here = np.flatnonzero((self.branch >= members.start) & (self.branch < members.stop))
             at = self.branch[here] - members.start
@@ -282,12 +286,12 @@ class Branches:
             elif self.true_beliefs is not None:
                 true_matrices = self.true_beliefs.matrices(members)
                 remaining[here] = entropy[members][at]
-                loss[here] = expected_log_loss(matrices, true_matrices, scored)[at]
+                loss[here] = expected_log_loss(predicted.matrices, true_matrices, scored)[at]
             elif self.cases is not None:
                 answers = self.cases[here]
                 counted = scored[at] & (answers >= 0)
                 remaining[here] = entropies[at].sum(axis=1, where=counted)
-                loss[here] = log_loss(matrices, at, answers, counted)
+                loss[here] = predicted.log_loss(at, answers, counted)
         return _Reading(entropy, remaining, loss)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
-from leveraged.core.belief import expectation, surprisals
+from leveraged.core.belief import column_entropies, expectation, surprisals
 
 _NEARLY_CERTAIN = 1 - 1e-9  # Above this, the logarithm of a chance has lost half its digits.
 
@@ -39,11 +39,25 @@ def true_surprisals(matrices: Floats, members: Ints, answers: Ints) -> Floats:
     return np.asarray(bits)
 
 
-def log_loss(matrices: Floats, members: Ints, answers: Ints, counted: Mask) -> Floats:
-    """(cases,): the surprisals of the answers that are `counted`, added."""
-    return true_surprisals(matrices, members, answers).sum(axis=1, where=counted)
+class Predictions:
+    """What some `members` of a batch predict. A subclass may hold it in a quicker form."""
+
+    def __init__(self, members: slice, matrices: Floats) -> None:
+        self.members = members
+        self.matrices = matrices
+
+    def entropies(self) -> Floats:
+        """(members, Q)."""
+        return column_entropies(self.matrices)
+
+    def log_loss(self, members: Ints, answers: Ints, counted: Mask) -> Floats:
+        """(cases,): the surprisals of the answers that are `counted`, added.
+
+        Each case has one of these members, counted from the first.
+        """
+        return true_surprisals(self.matrices, members, answers).sum(axis=1, where=counted)
 
 
 def expected_log_loss(matrices: Floats, true_matrices: Floats, counted: Mask) -> Floats:
-    """(members,): the same on average, where answers are drawn from `true_matrices`."""
+    """(members,): the log loss on average, where answers are drawn from `true_matrices`."""
     return expectation(true_matrices, surprisals(matrices)).sum(axis=1, where=counted)

@@ -50,6 +50,8 @@ class TableInfo:
     """By question, for those of which anything is known."""
     rows: float = 0.0
     """How many rows the prior was fitted to; 0 if it was not fitted."""
+    model: str = ""
+    """The note that says what kind of model was fitted."""
     markers: tuple[str, ...] = ()
     """The user's spellings of a missing cell. They hold in a test table too."""
     copies: tuple[int, ...] = ()

@@ -3,134 +3,155 @@
 One fit ends wherever its start leads it. So several, from random starts, are pooled into one.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from leveraged.base.arrays import Floats, Ints
-from leveraged.base.memory import capacity
-from leveraged.core.space import Space
-from leveraged.fitting.selection import climb, inner_splits
-from leveraged.kernels.latent import expected_counts
+from leveraged.base.arrays import Floats, Ints, Singles
+from leveraged.fitting.protocol import Columns, Split, log_likelihoods
+from leveraged.fitting.selection import climb
+from leveraged.kernels.latent import expected_counts, far_apart, smoothed_laws
 from leveraged.parallel.workers import Workers
-from leveraged.priors.mixture import Mixture
 from leveraged.tables.cases import Cases
 
 _CLASSES = (1, 2, 4, 8, 16, 32, 64, 128)
-_SMOOTHING = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)  # Rows' worth of the column's law, in each class.
+# Each class is pulled toward a question's marginal by as many rows as suit that question, times
+# one of these. The classes were fitted to the same rows, so that estimate needs checking.
+_SMOOTHING = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+_LEAST_PULL = 0.3  # Rows, times the same.
 _POOLED = 8
 _POOLED_WHILE_CHOOSING = 4
-_BYTES_PER_ENTRY = 4000  # Of one class's matrix, over all the fits and copies that a plan holds.
-_UNSEEN_ROWS = 0.5  # Every answer gets this, so that one which the rows lack has a chance.
+_SIDE_BY_SIDE = 128  # Classes of several fits in one pass: enough to fill the vector registers.
+_MOST_ENTRIES = 2**23  # Of the laws of all pooled fits.
 _MOST_STEPS = 60
 _CONVERGED = 1e-4  # A fit ends once a step changes its likelihood by less than this share.
 _EMPTY_BELOW = 1e-3  # Rows. A class with fewer is dropped.
+_LEAST_WEIGHT = 1e-30
 # Starting rows are chosen among so many rows, by so many of their columns.
-_START_ROWS = 2000
-_START_COLUMNS = 1000
+_START_ROWS = 1000
+_START_COLUMNS = 500
 
 
-class Fit(NamedTuple):
+class Classes(NamedTuple):
     weights: Floats
-    laws: Floats
-    """(slots, classes): the answers to all questions end to end."""
+    chances: Singles
+    """(slots, classes)."""
+
+    def laws(self, columns: Columns) -> Singles:
+        return self.chances
+
+    def description(self) -> str:
+        if len(self.weights) == 1:
+            return "one latent class, in which all answers are independent"
+        return f"{len(self.weights):,} latent classes"
 
 
-def fit_classes(rows: Cases, space: Space, seed: list[int], workers: Workers) -> Mixture:
-    """The pooled fit at the best settings."""
-    sizes = space.sizes
-    starts = np.cumsum(sizes) - sizes
-    slots = np.where(rows.answers < 0, -1, rows.answers + starts.astype(np.int32))
-    rows = Cases(slots, rows.counts)
-    classes, smoothing = _settings(rows, sizes, seed, workers)
-    (fit,) = _pooled([rows], sizes, classes, smoothing, _POOLED, [*seed, 0], workers)
-    laws = np.zeros((len(fit.weights), len(sizes), sizes.max()))
-    laws[:, np.arange(sizes.max()) < sizes[:, None]] = fit.laws.T
-    return Mixture(fit.weights, laws.transpose(0, 2, 1), space=space)
+class ClassFitter:
+    """The number of classes and their smoothing are chosen on the splits."""
 
+    def __init__(
+        self, columns: Columns, splits: list[Split], seed: list[int], workers: Workers
+    ) -> None:
+        self._columns = columns
+        self._splits = splits
+        self._seed = seed
+        self._workers = workers
+        self._held_out = functools.cache(self._try)
+        self._settings = 0, _SMOOTHING.index(1.0)
+        if splits:
+            self._settings = climb(self._score, self._settings, len(_CLASSES), workers)
 
-def _settings(rows: Cases, sizes: Ints, seed: list[int], workers: Workers) -> tuple[int, float]:
-    splits = inner_splits(rows, np.random.default_rng([*seed, 1]))
-    if not splits:
-        return 1, 1.0
-    most = min(len(rows.counts), capacity() / (_BYTES_PER_ENTRY * sizes.max() * len(sizes)))
+    def held_out(self) -> Floats:
+        return self._held_out(*self._settings)
 
-    def score(size: int, level: int) -> float:
-        if not (0 <= level < len(_SMOOTHING) and size < len(_CLASSES) and _CLASSES[size] <= most):
+    def fit(self, rows: Cases) -> Classes:
+        return self._pooled([rows], *self._settings, _POOLED)[0]
+
+    def _score(self, size: int, level: int) -> float:
+        if not (0 <= level < len(_SMOOTHING) and size < len(_CLASSES)):
             return -math.inf
-        settings = _CLASSES[size], _SMOOTHING[level], _POOLED_WHILE_CHOOSING, [*seed, 2]
-        fits = _pooled([train for train, _ in splits], sizes, *settings, workers)
-        return sum(
-            expected_counts(*held, np.log(fit.weights), np.log(fit.laws))[2]
-            for fit, (_, held) in zip(fits, splits, strict=True)
+        rows = sum(len(part.counts) for part in self._splits[0])
+        if size and _CLASSES[size] > min(rows, _MOST_ENTRIES / _POOLED / self._columns.starts[-1]):
+            return -math.inf
+        counts = np.concatenate([split.held_out.counts for split in self._splits])
+        return float((counts * self._held_out(size, level)).sum())
+
+    def _try(self, size: int, level: int) -> Floats:
+        tables = [split.fitted for split in self._splits]
+        models = self._pooled(tables, size, level, _POOLED_WHILE_CHOOSING)
+        return np.concatenate(
+            [
+                log_likelihoods(model, self._columns, split.held_out)
+                for model, split in zip(models, self._splits, strict=True)
+            ]
         )
 
-    size, level = climb(score, (0, _SMOOTHING.index(1.0)), len(_CLASSES), workers)
-    return _CLASSES[size], _SMOOTHING[level]
+    def _pooled(self, tables: list[Cases], size: int, level: int, count: int) -> list[Classes]:
+        """For each table, `count` fits as one mixture."""
+        classes = _CLASSES[size]
+        together = min(count, _SIDE_BY_SIDE // classes)
+        groups = 1 if classes == 1 else count // together
+        columns = self._columns
+        seed = [*self._seed, count]
+
+        def some(piece: tuple[int, int]) -> Classes:
+            rng = np.random.default_rng([*seed, *piece])
+            return _fits(tables[piece[0]], columns, classes, _SMOOTHING[level], together, rng)
+
+        fits = self._workers.spread(some, itertools.product(range(len(tables)), range(groups)))
+        pools = [list(zip(*itertools.islice(fits, groups), strict=True)) for _ in tables]
+        return [Classes(np.concatenate(parts) / groups, np.hstack(laws)) for parts, laws in pools]
 
 
-def _pooled(
-    tables: list[Cases],
-    sizes: Ints,
+def _fits(
+    rows: Cases,
+    columns: Columns,
     classes: int,
     smoothing: float,
-    count: int,
-    seed: list[int],
-    workers: Workers,
-) -> list[Fit]:
-    """For each table, `count` fits as one mixture."""
-    count = 1 if classes == 1 else count
-
-    def one(piece: tuple[int, int]) -> Fit:
-        rng = np.random.default_rng([*seed, *piece])
-        return _fit(tables[piece[0]], sizes, classes, smoothing, rng)
-
-    fits = workers.spread(one, itertools.product(range(len(tables)), range(count)))
-    pools = [list(zip(*itertools.islice(fits, count), strict=True)) for _ in tables]
-    return [Fit(np.concatenate(weights) / count, np.hstack(laws)) for weights, laws in pools]
-
-
-def _fit(
-    cases: Cases, sizes: Ints, classes: int, smoothing: float, rng: np.random.Generator
-) -> Fit:
-    slots, counts = cases
-    starts = np.cumsum(sizes) - sizes
-
-    def normalized(masses: Floats) -> Floats:
-        return masses / np.add.reduceat(masses, starts).repeat(sizes, axis=0)
-
-    _, seen, _ = expected_counts(slots, counts, np.zeros(1), np.zeros((sizes.sum(), 1)))
-    marginal = normalized(seen + _UNSEEN_ROWS)
+    fits: int,
+    rng: np.random.Generator,
+) -> Classes:
+    """So many fits, side by side, as one mixture."""
+    starts = columns.starts
+    marginal = columns.marginal(rows)
     if classes == 1:
-        return Fit(np.ones(1), marginal)
+        return Classes(np.ones(1), marginal[:, None].astype(np.float32))
 
-    centres = slots[_spread_rows(slots, counts, classes, rng)]
-    answers = np.zeros((len(marginal) + 1, len(centres)))  # The spare row takes missing cells.
-    answers[centres.T, np.arange(len(centres))] = 1.0
-    fit = Fit(np.ones(len(centres)), normalized(answers[:-1] + marginal))
+    centres = np.stack([_spread_rows(rows, classes, rng) for _ in range(fits)], axis=1).ravel()
+    laws = _laws_around(rows.answers[centres], columns, marginal)
+    weights = np.ones(classes * fits)
     before = -math.inf
     for _ in range(_MOST_STEPS):
-        members, answers, now = expected_counts(slots, counts, *map(np.log, fit))
-        alive = members > _EMPTY_BELOW * min(1, members.max())
-        laws = normalized(answers.compress(alive, axis=1) + smoothing * marginal)
-        fit = Fit(members[alive] / members[alive].sum(), laws)
-        if abs(now - before) < _CONVERGED * abs(now):
+        log_weights = np.log(weights + _LEAST_WEIGHT).astype(np.float32)
+        members, totals, now = expected_counts(*rows, starts, log_weights, np.log(laws), fits)
+        weights = members / rows.counts.sum()
+        laws = smoothed_laws(totals, marginal, starts, fits, smoothing, smoothing * _LEAST_PULL)
+        if abs(now - before).mean() < _CONVERGED * abs(now).mean():
             break
         before = now
-    return fit
+    alive = members > _EMPTY_BELOW * min(1, members.max())
+    return Classes(members[alive] / members[alive].sum(), laws.compress(alive, axis=1))
 
 
-def _spread_rows(slots: Ints, counts: Floats, wanted: int, rng: np.random.Generator) -> list[int]:
+def _laws_around(centres: Ints, columns: Columns, marginal: Floats) -> Singles:
+    """(slots, centres): the marginal, tilted toward each of these rows.
+
+    The tilt is twice the chance that two rows agree. Else a chance match in a question of many
+    answers would outweigh all that the other questions have in common.
+    """
+    starts = columns.starts
+    tilt = 2 * np.add.reduceat(marginal**2, starts[:-1])
+    masses = np.tile(marginal[:, None], len(centres))
+    classes, questions = np.nonzero(centres >= 0)
+    masses[starts[questions] + centres[classes, questions], classes] += tilt[questions]
+    return columns.normalized(masses).astype(np.float32)
+
+
+def _spread_rows(rows: Cases, wanted: int, rng: np.random.Generator) -> Ints:
     """Rows that lie far apart (k-means++), so that no cluster starts without a class."""
-    pool = rng.permutation(len(slots))[:_START_ROWS]
-    rows = slots[pool][:, :: slots.shape[1] // _START_COLUMNS + 1]
-    distance = np.full(len(pool), float(rows.shape[1]))
-    chosen: list[int] = []
-    while len(chosen) < wanted and distance.any():
-        odds = (counts[pool] * distance**2).cumsum()
-        at = int(np.searchsorted(odds, rng.random() * odds[-1]))
-        chosen.append(int(pool[at]))
-        distance = np.minimum(distance, np.count_nonzero(rows != rows[at], axis=1))
-    return chosen
+    pool = rng.permutation(len(rows.counts))[:_START_ROWS]
+    answers = rows.answers[:, :: rows.answers.shape[1] // _START_COLUMNS + 1][pool]
+    return pool[far_apart(answers, rows.counts[pool], rng.random(wanted))]

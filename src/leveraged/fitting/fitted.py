@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats, Ints
-from leveraged.base.errors import whole_number
+from leveraged.base.errors import one_of, whole_number
 from leveraged.core.batches import BeliefBatch
 from leveraged.core.hooks import HasBatch
 from leveraged.core.table_info import FromTable, with_questions
-from leveraged.fitting.classes import fit_classes
+from leveraged.fitting.blend import FITS
 from leveraged.fitting.sample import Sample
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
 from leveraged.priors.mixture import Mixture
@@ -25,7 +25,9 @@ class Fitted(FromTable, HasBatch):
     """The rows of `table` are a sample. The belief is a mixture, fitted when first needed.
 
     Analyses score it on rows that it has not seen. An empty or "?" cell is missing. The other
-    arguments are those of `Catalog`, and `seed` fixes the fit and the folds.
+    arguments are those of `Catalog`, and `seed` fixes the fit and the folds. `fit` is the model:
+    "classes" for latent classes, "traits" for continuous traits, or "auto" for the blend of both
+    that predicts held-out rows best.
     """
 
     def __init__(
@@ -36,9 +38,11 @@ class Fitted(FromTable, HasBatch):
         label: str | None = None,
         ignore: str | Iterable[str] = (),
         seed: int = 0,
+        fit: str = "auto",
     ) -> None:
+        one_of("fit", fit, FITS)
         table = literal_table(table, weight, label, ignore)
-        self._sample = Sample(table, fit_classes, whole_number("seed", seed, 0))
+        self._sample = Sample(table, fit, whole_number("seed", seed, 0))
         self._table_info = self._sample.info
         self.space = self._sample.space
 

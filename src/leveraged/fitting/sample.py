@@ -9,7 +9,9 @@ from leveraged.base.errors import InputError
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
 from leveraged.core.table_info import TableInfo, with_table_info
-from leveraged.fitting.protocol import Fitter
+from leveraged.fitting.blend import Blend, fit_blend
+from leveraged.fitting.protocol import Columns
+from leveraged.kernels.latent import answer_counts
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
 from leveraged.tables.cases import Cases
@@ -23,11 +25,13 @@ _TRUSTED = 50  # Rows. With fewer, a fit gets a warning.
 class Sample:
     """Each fit is made once, when it is first needed."""
 
-    def __init__(self, table: Table, fitter: Fitter, seed: int) -> None:
+    def __init__(self, table: Table, fit: str, seed: int) -> None:
         self.table = table
         self.space, codes = table.encoded(missing_is_answer=False)
         self.rows = Cases.of(codes.T, table.counts)
-        self._fitter = fitter
+        if self.space.sizes.max() <= np.iinfo(np.int16).max:  # Each fold holds a copy.
+            self.rows = Cases(self.rows.answers.astype(np.int16), self.rows.counts)
+        self._kind = fit
         self._seed = seed
         self._fits: dict[int, Mixture] = {}
         size = float(self.rows.counts.sum())
@@ -55,19 +59,30 @@ class Sample:
 
     def _fit(self, part: int, rows: Cases, workers: Workers) -> Mixture:
         if part not in self._fits:
-            mixture = self._fitter(rows, self.space, [self._seed, part], workers)
-            self._fits[part] = with_table_info(mixture, self._info_of_fit(rows))
+            blend = fit_blend(rows, self._columns(), self._kind, [self._seed, part], workers)
+            self._fits[part] = with_table_info(blend, self._info_of_fit(rows, blend))
         return self._fits[part]
 
-    def _info_of_fit(self, rows: Cases) -> TableInfo:
+    def _columns(self) -> Columns:
+        orders = []
+        for question, answers in zip(self.space.questions, self.space.answers, strict=True):
+            scale = self.info.column(question).order
+            orders.append(tuple(answers.index(answer) for answer in scale if answer in answers))
+        return Columns(self.space, tuple(orders))
+
+    def _info_of_fit(self, rows: Cases, blend: Blend) -> TableInfo:
+        why = "chosen on held-out rows" if self._kind == "auto" else "of the kind asked for"
+        model = f"The model, {why}, has {blend.description()}."
         size = float(rows.counts.sum())
+        given = answer_counts(*rows, self._columns().starts)
         fitted = f"The prior was fitted to a sample of {self.info.rows:,.0f} rows."
         return dataclasses.replace(
             self.info,
-            notes=(*self.table.notes, fitted, *self.info.caveats[1:]),
+            notes=(*self.table.notes, fitted, model, *self.info.caveats[1:]),
+            model=model,
             caveats=(),
             rows=size,
-            answered=tuple(float(rows.counts.sum(where=a >= 0)) / size for a in rows.answers.T),
+            answered=tuple((np.add.reduceat(given, self._columns().starts[:-1]) / size).tolist()),
         )
 
 

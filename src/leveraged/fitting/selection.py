@@ -6,10 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from leveraged.fitting.protocol import Split
 from leveraged.parallel.workers import Workers
 from leveraged.tables.cases import Cases
 
-_MOST_ROWS = 8000  # Settings are chosen on about this many rows at most.
+# Settings are chosen on a part of a large table: so many cells, within these numbers of rows.
+_MOST_CELLS = 2**23
+_ROWS = (600, 8000)
 _PARTS = 4
 _ENOUGH_ROWS = 1000  # A smaller table holds out each of several parts in turn.
 
@@ -17,10 +20,11 @@ Score = Callable[[int, int], float]
 """The held-out log likelihood at a size and a smoothing, each given by its place in a list."""
 
 
-def inner_splits(rows: Cases, rng: np.random.Generator) -> list[tuple[Cases, Cases]]:
+def inner_splits(rows: Cases, rng: np.random.Generator) -> list[Split]:
     """Rows to fit, each with rows to hold out. There are none if the table is too small."""
-    rows = rows.where(rng.random(len(rows.counts)) * len(rows.counts) < _MOST_ROWS)
-    return rows.folds(_PARTS, min(_PARTS, math.ceil(_ENOUGH_ROWS / rows.counts.sum())), rng)
+    rows = rows.at_most(int(np.clip(_MOST_CELLS / rows.answers.shape[1], *_ROWS)), rng)
+    used = min(_PARTS, math.ceil(_ENOUGH_ROWS / rows.counts.sum()))
+    return [Split(*pair) for pair in rows.folds(_PARTS, used, rng)]
 
 
 def climb(score: Score, start: tuple[int, int], sizes: int, workers: Workers) -> tuple[int, int]:

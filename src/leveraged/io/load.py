@@ -38,13 +38,17 @@ def load(
     answers: int | None = None,
     noise: float | None = None,
     seed: int = 0,
+    fit: str | None = None,
     **table_options: Any,
 ) -> Prior:
     """The prior that a source stands for.
 
     A table (a file, "-" for standard input, a folder of lm-evaluation-harness logs, a frame of
     pandas, polars or Arrow, or a 2-D array) is a sample of cases, to which a prior is fitted with
-    `seed`, unless it is a `catalog`. The `table_options` are `weight`, `label`, `survey_weight`,
+    `seed`, unless it is a `catalog`. `fit` is the model: "classes", "traits", or by default "auto"
+    for the blend of both that predicts held-out rows best.
+
+    The `table_options` are `weight`, `label`, `survey_weight`,
     `ignore`, `keep`, `keep_rows`, `missing`, `decimal`, `bins`, `long`, `splits`, `scales`,
     `either`, `header`, `transpose`, `sheet`, `separator` and `encoding`.
 
@@ -52,7 +56,7 @@ def load(
     saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml. `noise` is the chance
     that a response is wrong.
     """
-    return load_for((), source, catalog, answers, noise, seed, **table_options)
+    return load_for((), source, catalog, answers, noise, seed, fit, **table_options)
 
 
 def load_for(
@@ -62,6 +66,7 @@ def load_for(
     answers: int | None = None,
     noise: float | None = None,
     seed: int = 0,
+    fit: str | None = None,
     **table_options: Any,
 ) -> Prior:
     """As `load`, where the columns that other arguments have `asked` for stay questions."""
@@ -73,13 +78,16 @@ def load_for(
         raise InputError(f"--{flag} is for tables, and this source is a {kind}. Drop it.")
     if kind != "vector" and answers is not None:
         raise InputError(f"--answers is for .npy vectors, and this source is a {kind}. Drop it.")
+    if fit is not None and (kind != "table" or catalog):
+        what = "a catalog" if catalog else f"a {kind}"
+        raise InputError(f"--fit is for a sample of cases, and this source is {what}. Drop it.")
 
     prior: Prior
     if kind == "table":
         from leveraged.io.tables import TableSource  # It takes half a second, for pandas.
 
         table = TableSource(source, catalog, options)
-        return _table_prior(table, noise, seed, frozenset(asked), frozenset())
+        return _table_prior(table, noise, seed, fit, frozenset(asked), frozenset())
     if kind == "vector":
         vector = source if isinstance(source, np.ndarray) else _map_vector(Path(str(source)))
         prior = Dense(vector, answers=2 if answers is None else answers)
@@ -94,6 +102,7 @@ def _table_prior(
     source: "TableSource",
     noise: float | None,
     seed: int,
+    fit: str | None,
     asked: frozenset[str],
     more: frozenset[str],
 ) -> Prior:
@@ -105,13 +114,17 @@ def _table_prior(
     if source.roles.either is not None:
         prior = Key(table)
     else:
-        prior = Catalog(table) if source.catalog else Fitted(table, seed=seed)
+        prior = (
+            Catalog(table)
+            if source.catalog
+            else Fitted(table, seed=seed, fit="auto" if fit is None else fit)
+        )
     if noise is not None:
         prior = Noisy(prior, noise)
     on_request = reading.decisions.on_request - set(table.questions) - asked - more
     if not on_request:
         return prior
-    reread = functools.partial(_table_prior, source, noise, seed, asked | more)
+    reread = functools.partial(_table_prior, source, noise, seed, fit, asked | more)
     info = dataclasses.replace(table_info(prior), on_request=frozenset(on_request), reread=reread)
     return with_table_info(prior, info)
 

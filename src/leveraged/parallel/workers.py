@@ -10,6 +10,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from leveraged.base.errors import whole_number
+from leveraged.parallel.blas import one_blas_thread
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -119,7 +120,8 @@ def _as_piece(work: Callable[[Piece], Outcome], piece: Piece) -> Outcome:
     """`work(piece)`, during which this thread spreads nothing."""
     _thread.in_piece = True
     try:
-        return work(piece)
+        with one_blas_thread():
+            return work(piece)
     finally:
         _thread.in_piece = False
 

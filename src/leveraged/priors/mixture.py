@@ -11,13 +11,14 @@ from leveraged.base.arrays import Floats, Ints, real_array
 from leveraged.base.errors import InputError
 from leveraged.core.batches import BeliefBatch
 from leveraged.core.belief import impossible, normalized
-from leveraged.core.hooks import HasBatch, HasExactCurve, HasVector, Route
+from leveraged.core.hooks import HasBatch, HasExactCurve, HasPairInformation, HasVector, Route
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space, count_maps
 from leveraged.core.table_info import FromTable
 from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
+from leveraged.routes.class_laws import ClassLaws
 from leveraged.routes.mixture_batch import MixtureBatch
 from leveraged.routes.sweep import sweep_route
 
@@ -25,7 +26,7 @@ _LISTED = 2**24  # Up to this many maps are listed, for the exact curve and H(p)
 _MOST_TERMS = 2**33  # Maps times classes: a few seconds.
 
 
-class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch):
+class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, HasPairInformation):
     """A mixture of product laws. An answer reweighs the classes by Bayes' rule.
 
     `weights` is (classes,). `laws` is (classes, A, Q): an answer matrix for each class.
@@ -53,9 +54,13 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch):
             )
         if not (laws.min() >= 0 and np.allclose(laws.sum(1), 1) and not laws[:, ~exists].any()):
             raise InputError("Each column of each law must add up to 1 over its own answers.")
-        self._laws = np.ascontiguousarray(laws.transpose(1, 0, 2))
+        self._start(weights, ClassLaws.of_matrices(self.space, laws))
+
+    def _start(self, weights: Floats, laws: ClassLaws) -> None:
+        self.space = laws.space
+        self._laws = laws
         with np.errstate(divide="ignore"):
-            self._classes = MixtureBatch(self.space, self._laws, np.log(weights)[None])
+            self._classes = MixtureBatch(laws, np.log(weights)[None])
         self._known: dict[int, int] = {}
 
     @property
@@ -88,7 +93,9 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch):
     def sample(self, rng: np.random.Generator) -> Ints:
         """(Q,): one response to every question, as positions in the alphabets."""
         drawn = rng.choice(len(self.weights), p=self.weights)
-        below = self._settle(self._laws[:, [drawn]])[:, 0].cumsum(axis=0)
+        below = self._settle(self._laws.matrices(self._laws.by_slot[:, [drawn]]))[:, 0].cumsum(
+            axis=0
+        )
         return (below <= rng.random(len(self.space)) * below[-1]).sum(axis=0)
 
     def entropy(self) -> float:
@@ -105,7 +112,8 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch):
         return laws
 
     def _settled(self) -> Floats:
-        return self._settle(self._laws.copy()) if self._known else self._laws
+        """(A, classes, Q)."""
+        return self._settle(self._laws.matrices(self._laws.by_slot))
 
     def _listable(self) -> bool:
         maps = count_maps(np.maximum(self.space.sizes, 2))
@@ -130,8 +138,11 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch):
         sizes = np.maximum(self.space.sizes, 2)
         return sweep_route(self._padded_vector(sizes), sizes, upto) if self._listable() else None
 
+    def pair_information(self, columns: Ints) -> Floats:
+        return self._laws.settled(self._known).pair_information(self.weights, columns)
+
     def batch(self) -> BeliefBatch:
-        return MixtureBatch(self.space, self._settled(), self._classes.logs, self._laws)
+        return MixtureBatch(self._laws.settled(self._known), self._classes.logs, self._laws)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.weights):,} classes, Q = {len(self.space)}>"
@@ -140,3 +151,8 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch):
 def _holds_learner(value: object) -> bool:
     items = value if isinstance(value, list | tuple) else [value]
     return any(isinstance(item, Learner) for item in items if not isinstance(item, float | list))
+
+
+def observed_answers(mixture: Mixture) -> dict[int, int]:
+    """The rows of the answers that it has observed, by column."""
+    return dict(mixture._known)

@@ -1,44 +1,51 @@
 """A batch whose members are posteriors over the classes of a mixture of product laws."""
 
+import functools
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.batches import BeliefBatch
-from leveraged.core.belief import column_entropies
 from leveraged.core.ledger import difference
-from leveraged.core.space import Space
+from leveraged.core.predictions import Predictions
+from leveraged.kernels.slots import single_log_loss
 from leveraged.parallel.workers import Workers
+from leveraged.routes.class_laws import ClassLaws
+from leveraged.routes.screening import DIRECTIONS, second_order_bits
 
-MOST_TARGETS = 2000
-"""A question is judged on about this many targets at most, evenly spread."""
-_BLOCK_ENTRIES = 2**21  # Of a temporary array: large enough for BLAS, and small in memory.
+_BLOCK_ENTRIES = 2**22  # Of a temporary array: large enough for BLAS, and small in memory.
+_KEPT_ENTRIES = 2**23  # The members' chances are computed only once, if they are at most so many.
 _LEAST_SHARE = 1e-302  # Subnormal numbers would slow every product a hundredfold.
-# Measured.
-_SECONDS_PER_CALL = 2e-4
+_SINGLE_ROUNDING = 3e-6  # A drop under this share of the entropy may be rounding alone.
+# A shortlist holds as many questions as so many products a member can judge, but at least these.
+_SHORTLIST_PRODUCTS = 2**22
+_SHORTEST_LIST = 4
+# Measured, in double precision. Single precision halves the first two.
 _SECONDS_PER_PRODUCT = 5e-11
-_SECONDS_PER_ENTROPY_TERM = 4e-9
-_SECONDS_PER_COLUMN = 2e-8
+_SECONDS_PER_SLOT = 4e-9
+_SECONDS_PER_CALL = 2e-4
+_SECONDS_PER_COLUMN = 1e-8
 _SECONDS_PER_CLASS = 2e-8
-_SECONDS_PER_LAW_ENTRY = 3e-9
-_SECONDS_PER_COPIED_ENTRY = 2e-9
 
 
 class MixtureBatch(BeliefBatch):
     def __init__(
         self,
-        space: Space,
-        laws: Floats,
+        laws: ClassLaws,
         logs: Floats,
-        fresh_laws: Floats | None = None,
+        fresh_laws: ClassLaws | None = None,
         predicts_fresh: bool = False,
     ) -> None:
-        """`laws` is (A, classes, Q); `logs` is (B, classes), log posteriors up to a constant.
+        """`logs` is (B, classes), log posteriors up to a constant.
 
         Where `laws` has questions settled by earlier answers, `fresh_laws` has them open.
         """
-        self.space = space
+        self.space = laws.space
         self._laws = laws
-        self._fresh_laws = laws if fresh_laws is None else fresh_laws
+        self._fresh_laws = fresh_laws or laws
         self._predicts_fresh = predicts_fresh
         self._predicted = self._fresh_laws if predicts_fresh else laws
         self.logs = logs - logs.max(axis=1, keepdims=True)
@@ -50,78 +57,149 @@ class MixtureBatch(BeliefBatch):
         return len(self.logs)
 
     def matrices(self, members: slice) -> Floats:
-        return self.posteriors[members] @ self._predicted
+        return self._predicted.matrices(self._chances(members))
+
+    def predictions(self) -> Iterator[Predictions]:
+        for members in self._blocks(len(self)):
+            yield _BySlot(members, self._predicted, self._chances(members))
 
     def laws(self, columns: Ints) -> Floats:
-        parts = [
-            np.einsum("acb,bc->ab", self._laws[:, :, columns[part]], self.posteriors[part])
-            for part in self._blocks()
-        ]
-        return np.concatenate(parts, axis=1)
+        laws = np.zeros((self.space.sizes.max(), len(self)))
+        for members, of_classes in self._by_question(columns):
+            laws[: len(of_classes), members] = of_classes @ self.posteriors[members].T
+        return laws
 
     def movements(self, columns: Ints) -> Floats:
         """KL(posterior after the answer ‖ posterior now) = Σ_c after_c log2(law_c / mean law)."""
         means = self.laws(columns)
-        parts = []
+        bits = np.zeros(means.shape)
         with np.errstate(divide="ignore", invalid="ignore"):
-            for part in self._blocks():
-                gains = self._laws[:, :, columns[part]] / means[:, None, part]
-                terms = self.posteriors[part].T * gains * np.log2(gains)
-                parts.append(np.nansum(terms, axis=1))
-        return np.where(means > 0, np.concatenate(parts, axis=1).clip(0), np.inf)
+            for members, of_classes in self._by_question(columns):
+                for answer, law in enumerate(of_classes):
+                    gains = law / means[answer, members, None]
+                    terms = self.posteriors[members] * gains * np.log2(gains)
+                    bits[answer, members] = np.nansum(terms, axis=1)
+        return np.where(means > 0, bits.clip(0), np.inf)
 
     def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "MixtureBatch":
         logs = self.logs[parents]
         told = columns >= 0
+        slots, which = np.unique(
+            self._laws.starts[columns[told]] + answers[told], return_inverse=True
+        )
         with np.errstate(divide="ignore"):
-            logs[told] += np.log(self._laws[answers[told], :, columns[told]])
-        return MixtureBatch(self.space, self._laws, logs, self._fresh_laws, self._predicts_fresh)
+            logs[told] += np.log(self._laws.by_slot[slots], dtype=np.float64)[which]
+        return MixtureBatch(self._laws, logs, self._fresh_laws, self._predicts_fresh)
 
     def afresh(self) -> "MixtureBatch":
-        return MixtureBatch(self.space, self._laws, self.logs, self._fresh_laws, True)
+        return MixtureBatch(self._laws, self.logs, self._fresh_laws, True)
 
     def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
         drops = np.zeros(candidates.shape)
-        for at in np.flatnonzero(candidates.any(axis=1)):
-            drops[at, candidates[at]] = self._drops(at, candidates[at], targets[at], settle)
+        for members in self._blocks(len(self)):
+            if candidates[members].any():
+                drops[members] = self._drops(members, candidates[members], targets[members], settle)
         return drops
 
-    def _drops(self, at: np.intp, candidates: Mask, targets: Mask, settle: bool) -> Floats:
-        live = np.flatnonzero(self.posteriors[at] > 0)
-        shares = self.posteriors[at, live]
+    def _drops(self, members: slice, candidates: Mask, targets: Mask, settle: bool) -> Floats:
         laws = self._laws
-        laws = laws if len(live) == laws.shape[1] else laws[:, live]
-        matrix = shares @ laws
-        predicted = laws if self._predicted is self._laws else self._predicted[:, live]
-        before = column_entropies(matrix if predicted is laws else shares @ predicted)
-        wanted = np.flatnonzero(targets)
-        stride = len(wanted) // MOST_TARGETS + 1
-        wanted = wanted[::stride]
-        drops = np.zeros(len(targets))
-        seen = predicted[:, :, wanted]
-
-        answers, columns = np.nonzero((matrix > 0) & candidates)
-        step = max(1, _BLOCK_ENTRIES // (len(laws) * max(len(wanted), len(live))))
-        for part in (slice(first, first + step) for first in range(0, len(answers), step)):
-            chance = matrix[answers[part], columns[part]]
-            after = laws[answers[part], :, columns[part]] * shares / chance[:, None]
-            cleared = before[wanted] - column_entropies(after @ seen)
+        predicted = self._predicted
+        shares = laws.precise_enough(self.posteriors[members])
+        now = self._chances(members)
+        before = predicted.entropies(now)
+        chances = now if predicted is laws else laws.chances(shares)
+        owners, slots = np.nonzero(candidates[:, laws.questions] & (chances.T > 0))
+        drops = np.zeros(candidates.shape)
+        for part in self._blocks(len(slots)):
+            owner = owners[part]
+            slot = slots[part]
+            column = laws.questions[slot]
+            chance = chances[slot, owner]
+            after = laws.by_slot[slot] * shares[owner] / chance[:, None]
+            cleared = before[:, owner] - predicted.entropies(predicted.chances(after))
             if settle:
-                cleared[columns[part, None] == wanted] = 0.0
-            drops += np.bincount(columns[part], stride * chance * cleared.sum(axis=1), len(drops))
-        drops = difference(before.sum() + drops, before.sum()) * (drops > 0)
-        return (drops + settle * targets * before)[candidates]
+                cleared[column, np.arange(len(slot))] = 0.0
+            cleared *= targets[owner].T
+            np.add.at(drops, (owner, column), chance * cleared.sum(axis=0, dtype=np.float64))
+        total = before.sum(axis=0, dtype=np.float64)[:, None]
+        least = _SINGLE_ROUNDING * total if laws.single else 0.0
+        drops = difference(total + drops, total) * (drops > least)
+        return np.asarray((drops + settle * targets * before.T) * candidates)
+
+    def shortlist(self) -> int | None:
+        each = self._laws.by_slot.size * self.space.sizes.mean()
+        length = max(_SHORTEST_LIST, int(_SHORTLIST_PRODUCTS / each))
+        return length if 2 * length < len(self.space) else None
+
+    def rough_drops(self, targets: Mask, settle: bool) -> Floats:
+        laws = self._predicted
+        drops = np.empty(targets.shape)
+        for members in self._blocks(len(self)):
+            chances = self._chances(members)
+            shares = laws.precise_enough(self.posteriors[members])
+            wanted = targets[members].T
+            by_slot = second_order_bits(laws.sketch, shares, chances, wanted[laws.questions])
+            own = settle * wanted * laws.entropies(chances)
+            drops[members] = (np.add.reduceat(by_slot, laws.starts[:-1]).clip(0) + own).T
+        return drops
 
     def seconds(self, members: float, with_drops: bool) -> float:
-        size, classes, questions = self._laws.shape
-        column = size * (_SECONDS_PER_PRODUCT * classes + _SECONDS_PER_ENTROPY_TERM)
-        read = questions * (column + _SECONDS_PER_COLUMN)
-        read += classes * (_SECONDS_PER_CLASS + _SECONDS_PER_LAW_ENTRY * size)
-        if with_drops:
-            tried = int(self.space.sizes.sum()) * min(questions, MOST_TARGETS) * column
-            read += _SECONDS_PER_CALL + tried + _SECONDS_PER_COPIED_ENTRY * self._laws.size
-        return float(_SECONDS_PER_CALL + members * read)
+        return self._seconds(members, len(self._laws.by_slot) if with_drops else 0)
 
-    def _blocks(self) -> list[slice]:
-        step = max(1, _BLOCK_ENTRIES // (self._laws.shape[0] * self._laws.shape[1]))
-        return [slice(first, first + step) for first in range(0, len(self), step)]
+    def screened_seconds(self, members: float) -> float:
+        slots, classes = self._laws.by_slot.shape
+        pairs = DIRECTIONS * (DIRECTIONS + 1) / 2
+        rough = members * pairs * (classes + 2 * slots) * _SECONDS_PER_PRODUCT
+        return rough + self._seconds(members, (self.shortlist() or 0) * self.space.sizes.mean())
+
+    def _seconds(self, members: float, tried: float) -> float:
+        """Where each member is read, and so many answers are `tried` on it."""
+        slots, classes = self._laws.by_slot.shape
+        product = slots * (_SECONDS_PER_PRODUCT * classes + _SECONDS_PER_SLOT)
+        if self._laws.single:
+            product /= 2
+        read = len(self.space) * _SECONDS_PER_COLUMN + classes * _SECONDS_PER_CLASS
+        each = (1 + tried) * product + (1 + tried / 8) * read
+        return float(_SECONDS_PER_CALL + members * each)
+
+    def _chances(self, members: slice) -> NDArray[Any]:
+        """(slots, members)."""
+        if len(self) * len(self._laws.by_slot) > _KEPT_ENTRIES:
+            return self._predicted.chances(self.posteriors[members])
+        return np.ascontiguousarray(self._all_chances[:, members])
+
+    @functools.cached_property
+    def _all_chances(self) -> NDArray[Any]:
+        return self._predicted.chances(self.posteriors)
+
+    def _by_question(self, columns: Ints) -> Iterator[tuple[Ints, Floats]]:
+        """The members that ask each question, and its laws. Without a question, any will do."""
+        order = np.argsort(columns, kind="stable")
+        asked, firsts = np.unique(columns[order], return_index=True)
+        for column, members in zip(asked.tolist(), np.split(order, firsts[1:]), strict=True):
+            yield members, self._laws.of_question(column % len(self.space))
+
+    def _blocks(self, count: int) -> list[slice]:
+        step = max(1, _BLOCK_ENTRIES // max(self._laws.by_slot.shape))
+        return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+class _BySlot(Predictions):
+    """The same figures, without padding every question to the longest."""
+
+    def __init__(self, members: slice, laws: ClassLaws, chances: NDArray[Any]) -> None:
+        self.members = members
+        self._laws = laws
+        self._chances = chances
+
+    @functools.cached_property
+    def matrices(self) -> Floats:
+        return self._laws.matrices(self._chances)
+
+    def entropies(self) -> Floats:
+        return self._laws.entropies(self._chances).T.astype(np.float64, order="C")
+
+    def log_loss(self, members: Ints, answers: Ints, counted: Mask) -> Floats:
+        if not self._laws.single:
+            return super().log_loss(members, answers, counted)
+        return single_log_loss(self._chances, self._laws.starts, members, answers, counted)

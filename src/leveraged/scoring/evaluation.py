@@ -24,6 +24,7 @@ from leveraged.tables.cases import Cases
 _UNSEEN_ROWS = 0.5  # A fit gives every answer half a row, and so does an answer that is new to it.
 _FEW_BRANCHES = 30  # The fewest samples. Up to here, following every answer is no slower.
 _MANY_BRANCHES = 100
+_WIDE = 2000  # Questions.
 
 
 class TooManyBranchesError(Exception):
@@ -55,6 +56,7 @@ class Evaluation:
     goal: Goal
     seed: int
     workers: Workers
+    may_screen: bool = True
 
     @functools.cached_property
     def beliefs(self) -> BeliefBatch:
@@ -67,6 +69,15 @@ class Evaluation:
         positions: list[Ints] = [np.arange(size) for size in self.learner.space.sizes]
         escape = _UNSEEN_ROWS / rows if rows else 0.0
         return RecodedBatch.of(beliefs, self.truth.space, columns, positions, escape)
+
+    @property
+    def shortlist(self) -> int | None:
+        """How many questions a greedy step judges exactly, if it first screens them all.
+
+        A fit is itself an estimate. Other priors are screened only where they are very wide.
+        """
+        rough = table_info(self.learner).rows or len(self.learner.space) >= _WIDE
+        return self.beliefs.shortlist() if self.may_screen and rough else None
 
     @property
     def plain(self) -> bool:
@@ -114,6 +125,8 @@ class Evaluation:
 
     def seconds(self, members: float, with_drops: bool = False) -> float:
         """An estimate of the time that one step takes."""
+        if with_drops and self.shortlist:
+            return self.beliefs.screened_seconds(members) + self.truth.step_seconds(members)
         return self.beliefs.seconds(members, with_drops) + self.truth.step_seconds(members)
 
     def seconds_each(self, with_drops: bool = False) -> float:

@@ -88,6 +88,16 @@ class RecodedBatch(BeliefBatch):
         """Only a learner is asked for these, and its questions keep their order."""
         return self._inner.drops(candidates, targets, settle, workers)
 
+    def shortlist(self) -> int | None:
+        return self._inner.shortlist()
+
+    def rough_drops(self, targets: Mask, settle: bool) -> Floats:
+        return self._inner.rough_drops(targets, settle)
+
+    def screened_seconds(self, members: float) -> float:
+        recoding = _SECONDS_PER_ENTRY * members * self._sources.size
+        return self._inner.screened_seconds(members) + recoding
+
     def seconds(self, members: float, with_drops: bool) -> float:
         recoding = _SECONDS_PER_ENTRY * members * self._sources.size
         return self._inner.seconds(members, with_drops) + recoding

@@ -20,7 +20,7 @@ def distinct_rows(rows: Ints, weights: Floats) -> tuple[Ints, Floats]:
 
 class Cases(NamedTuple):
     answers: Ints
-    """(N, Q), int32: each answer's position, or BLANK."""
+    """(N, Q): each answer's position, or BLANK."""
     counts: Floats
     """(N,): how many independent rows each stands for."""
 
@@ -40,6 +40,19 @@ class Cases(NamedTuple):
 
     def where(self, rows: Mask | slice) -> Self:
         return type(self)(self.answers[rows], self.counts[rows])
+
+    def evenly_drawn(self, count: int, rng: np.random.Generator) -> Ints:
+        """So many rows by their counts, as evenly as can be (systematic resampling)."""
+        order = rng.permutation(len(self.counts))
+        ends = self.counts[order].cumsum()
+        return order[np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])]
+
+    def at_most(self, count: int, rng: np.random.Generator) -> Self:
+        """A random part with at most so many different rows."""
+        if len(self.counts) <= count:
+            return self
+        rows, draws = np.unique(self.evenly_drawn(count, rng), return_counts=True)
+        return type(self)(self.answers[rows], draws * min(1.0, self.counts.sum() / count))
 
     def folds(self, count: int, used: int, rng: np.random.Generator) -> "list[tuple[Cases, Cases]]":
         """The first `used` of `count` splits into a large part and a small one."""

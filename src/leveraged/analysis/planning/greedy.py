@@ -2,36 +2,55 @@
 
 import numpy as np
 
-from leveraged.base.arrays import Floats, Ints
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.branches import Branches, Policy
-from leveraged.core.goal import Goal, first_best
-from leveraged.core.protocols import Learner
+from leveraged.core.goal import TIE, Goal, first_best
 from leveraged.core.table_info import response_rates
-from leveraged.parallel.workers import Workers
+from leveraged.scoring.evaluation import Evaluation
 
 
-def greedy(learner: Learner, start: Branches, adaptive: bool, workers: Workers) -> Policy:
+def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
     """Each branch chooses for itself if `adaptive`; else all take the best on average.
 
     A question clears nothing from those who leave it blank.
     """
-    enough = start.goal.floor(start.entropy[0])
-    answered = response_rates(learner)
+    enough = evaluation.goal.floor(evaluation.start().entropy[0])
+    answered = response_rates(evaluation.learner)
+    shortlist = evaluation.shortlist
 
     def policy(branches: Branches) -> Ints:
         goal = branches.goal
-        entropy = branches.entropy if adaptive else branches.mass @ branches.entropy
-        going = (entropy > enough) & ((branches.column >= 0) | (branches.asked == 0))
-        drops = answered * branches.drops(goal.open(branches.heard) & going[:, None], workers)
-        columns = _pick(drops if adaptive else branches.mass @ drops, goal)
+
+        def pooled(figures: Floats) -> Floats:
+            return figures if adaptive else branches.mass @ figures
+
+        going = (pooled(branches.entropy) > enough) & (
+            (branches.column >= 0) | (branches.asked == 0)
+        )
+        candidates = goal.open(branches.heard) & going[:, None]
+        if shortlist is not None and candidates.any():
+            rough = pooled(answered * candidates * (branches.rough_drops() + TIE))
+            candidates &= _shortlisted(rough, goal, shortlist)
+        drops = answered * branches.drops(candidates, evaluation.workers)
+        merits = _merits(pooled(drops), goal)
+        columns = np.where((merits > 0).any(axis=-1), first_best(merits), -1)
         return np.broadcast_to(columns, len(drops))
 
     return policy
 
 
-def _pick(drops: Floats, goal: Goal) -> Ints:
-    """The largest drop per cost, free questions first; -1 where nothing drops."""
+def _merits(drops: Floats, goal: Goal) -> Floats:
+    """The drop per cost. While a free question drops anything, only those count."""
     free = drops * (goal.costs == 0)
     per_cost = drops / np.where(goal.costs > 0, goal.costs, np.inf)
-    scores = np.where((free > 0).any(axis=-1, keepdims=True), free, per_cost)
-    return np.where((scores > 0).any(axis=-1), first_best(scores), -1)
+    return np.where((free > 0).any(axis=-1, keepdims=True), free, per_cost)
+
+
+def _shortlisted(rough: Floats, goal: Goal, count: int) -> Mask:
+    """The best few by their rough drops: of the free questions, and of the others by cost."""
+    best = np.zeros(rough.shape, bool)
+    for group in goal.costs == 0, goal.costs > 0:
+        merits = rough[..., group] / np.where(goal.costs > 0, goal.costs, 1)[group]
+        places = np.argsort(-merits, kind="stable")[..., :count]
+        np.put_along_axis(best, np.flatnonzero(group)[places], True, axis=-1)
+    return best

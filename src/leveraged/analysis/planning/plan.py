@@ -1,5 +1,6 @@
 """Which questions to ask: greedy or optimal, fixed or adaptive."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Mapping
@@ -18,7 +19,6 @@ from leveraged.core.protocols import Learner, Prior
 from leveraged.core.ranges import answer_meant
 from leveraged.core.table_info import response_rates, table_info, with_questions
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
-from leveraged.routes.mixture_batch import MOST_TARGETS, MixtureBatch
 from leveraged.scoring.evaluation import Evaluation, Sampling
 from leveraged.scoring.figures import Figures, with_notes
 from leveraged.scoring.setup import Given, belief_of, evaluations_of, explanations, goal_of
@@ -201,6 +201,8 @@ def _planner(request: Request, given: Given, goal: Goal, workers: Workers) -> Pl
     seed = request.sampling.seed
     scorers = evaluations_of(request.prior, request.truth, given, goal, seed, workers)
     scorers[0].refuse_exact(request.sampling.exact)
+    if request.sampling.exact:
+        scorers = [dataclasses.replace(scorer, may_screen=False) for scorer in scorers]
     own = scorers[0].imagined()
     if request.truth is None and not scorers[0].truth.is_own:  # Each fold lacks some of the rows.
         belief = belief_of(request.prior, given, workers)
@@ -225,8 +227,13 @@ def _notes(result: Plan, request: Request, planner: Planner, choice: Choice) -> 
     for name, ledger in result.alternatives.items():
         notes += zero_error_notes(ledger, name)
     notes += explanations(request.prior, planner.scorers[0].truth, choice.figures)
-    if own.goal.targets.sum() >= MOST_TARGETS and isinstance(own.beliefs, MixtureBatch):
-        notes.append(f"Questions were chosen on at most {MOST_TARGETS:,} evenly spread targets.")
+    if (model := table_info(own.learner).model) and model not in notes:
+        notes.append(model)
+    if own.shortlist and not result.optimal:
+        notes.append(
+            f"At each step all questions were screened by an estimate, and the best "
+            f"{own.shortlist} were then compared exactly."
+        )
     notes += [*choice.remarks, *choice.figures.notes]
     notes += _why_stopped(choice.expected, own.goal, request.k)
     asked = set(result.tree["question"] if result.tree else result.order or ())

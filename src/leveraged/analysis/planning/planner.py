@@ -36,6 +36,7 @@ Found = TypeVar("Found")
 # Streams of random truths, so that an order is not scored on those that chose it.
 _CHOOSING = 1
 _SCORING = 2
+_SCREENED_TRUTHS = 200  # An order that is chosen on more does no better on held-out rows.
 _BASELINE_SECONDS = 2.0  # Random order is only there for comparison, so it gets little time.
 
 
@@ -90,8 +91,9 @@ class Planner:
 
     def _greedy_fixed(self) -> Choice:
         def choose(evaluation: Evaluation) -> _Walk:
-            policy = greedy(evaluation.learner, evaluation.start(), False, evaluation.workers)
-            return self._walk(evaluation, policy, _CHOOSING)
+            policy = greedy(evaluation, adaptive=False)
+            enough = _SCREENED_TRUTHS if evaluation.shortlist else None
+            return self._walk(evaluation, policy, _CHOOSING, samples_wanted=enough)
 
         own, order, _ = choose(self.own)
         route = None if self.sampling.samples else self.scorers[0].order_route
@@ -118,7 +120,7 @@ class Planner:
         def choose(evaluation: Evaluation) -> Policy:
             if optimal:
                 return self._search(evaluation, best_tree)[0]
-            return greedy(evaluation.learner, evaluation.start(), True, evaluation.workers)
+            return greedy(evaluation, adaptive=True)
 
         policy = choose(self.own)
         own, _, tree = self._walk(self.own, policy, _CHOOSING, with_tree=True)
@@ -201,17 +203,24 @@ class Planner:
         return found, left
 
     def _walk(
-        self, evaluation: Evaluation, policy: Policy, stream: int, with_tree: bool = False
+        self,
+        evaluation: Evaluation,
+        policy: Policy,
+        stream: int,
+        with_tree: bool = False,
+        samples_wanted: int | None = None,
     ) -> _Walk:
         """Follow every answer if that is affordable, and else those of sampled truths."""
         samples = self.sampling.samples
         seconds = 2 * SAMPLING_SECONDS / len(self.scorers)
         if not samples:
+            each = evaluation.goal.steps * evaluation.seconds_each(with_drops=True)
+            if samples_wanted:
+                seconds = samples_wanted * each
             allowed = np.inf if self.sampling.exact else seconds
             with contextlib.suppress(TooManyBranchesError):
                 return _followed(evaluation, policy, None, allowed, with_tree)
-            each = evaluation.goal.steps * evaluation.seconds_each(with_drops=True)
-            samples = affordable_samples(each, seconds)
+            samples = samples_wanted or affordable_samples(each, seconds)
             if evaluation is self.own or evaluation is self.scorers[0]:
                 note("Following every answer would take too long, so truths are sampled.")
         cases = evaluation.truth.draw(samples, np.random.default_rng([evaluation.seed, stream]))

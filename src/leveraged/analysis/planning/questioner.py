@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.analysis.planning.greedy import greedy
-from leveraged.core.batches import batch_of, teach
+from leveraged.core.batches import teach
 from leveraged.core.belief import answer_matrix, impossible, surprisals
 from leveraged.core.branches import Branches
 from leveraged.core.goal import BLANK, Constraints
 from leveraged.core.protocols import Learner
 from leveraged.parallel.workers import Workers
+from leveraged.scoring.evaluation import Evaluation
 from leveraged.scoring.setup import belief_of, goal_of
+from leveraged.scoring.truths import OwnPrior
 
 
 class _Turn(NamedTuple):
@@ -29,9 +31,9 @@ class Questioner:
     ) -> None:
         given, goal = goal_of(prior, k, constraints)
         learner = belief_of(prior, given, workers)
-        beliefs = batch_of(learner)
-        self._turns = [_Turn(learner, Branches.start(goal, beliefs, beliefs), 0.0)]
-        self._workers = workers
+        evaluation = Evaluation(learner, OwnPrior(learner), goal, 0, workers)
+        self._turns = [_Turn(learner, evaluation.start(), 0.0)]
+        self._policy = greedy(evaluation, adaptive=True)
 
     @property
     def learner(self) -> Learner:
@@ -57,11 +59,10 @@ class Questioner:
 
     def next_column(self) -> int | None:
         """The best question now; None when the asking is over."""
-        start = self._turns[0].branches
         now = self._turns[-1].branches
         if now.asked == now.goal.steps:
             return None
-        column = int(greedy(self.learner, start, True, self._workers)(now)[0])
+        column = int(self._policy(now)[0])
         return None if column < 0 else column
 
     def answer(self, column: int, row: int) -> None:

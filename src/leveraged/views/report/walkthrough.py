@@ -42,7 +42,7 @@ def walkthrough(evaluation: Evaluation) -> list[Stop]:
     """The stops, the start first. Where a step has too many, only the likeliest go on."""
     branches = evaluation.start()
     steps = evaluation.goal.steps
-    policy = greedy(evaluation.learner, branches, True, evaluation.workers)
+    policy = greedy(evaluation, adaptive=True)
     affordable = SAMPLING_SECONDS / steps / evaluation.seconds_each(with_drops=True)
     width = int(max(2, min(affordable, _WIDEST / 2)))
     at_first = column_entropies(branches.beliefs.matrices(slice(0, 1)))

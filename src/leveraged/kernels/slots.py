@@ -1,0 +1,69 @@
+"""Reading many beliefs at once, where the answers to all questions lie end to end.
+
+A slot is one answer to one question, and `starts` is (Q + 1,), the first slot of each question.
+`chances` is (slots, beliefs), in single or double precision.
+"""
+
+import math
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints, Mask, Singles
+from leveraged.kernels.entropy import law_entropies
+from leveraged.kernels.jit import vector_kernel
+
+_ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
+# log2 m = s (2 / ln 2)(1 + s²/3 + s⁴/5 + s⁶/7), where s = (m - 1) / (m + 1). Highest power first.
+_SERIES = tuple(np.float32(2 / math.log(2) / odd) for odd in (7, 5, 3, 1))
+_ONE = np.float32(1)
+
+
+@vector_kernel
+def single_log2(mass: np.float32) -> np.float32:
+    """log2 in single precision, and -127 at 0. Unlike Numba's own, it is vectorized."""
+    bits = np.float32(mass).view(np.int32)
+    exponent = np.int32(np.int32(bits - _ROOT_HALF_BITS) >> 23)
+    m = np.int32(bits - (exponent << 23)).view(np.float32)
+    s = (m - _ONE) / (m + _ONE)
+    series = _SERIES[0]
+    for coefficient in _SERIES[1:]:
+        series = series * (s * s) + coefficient
+    return np.float32(np.float32(exponent) + s * series)
+
+
+@vector_kernel
+def single_entropies(chances: Singles, starts: Ints) -> Singles:
+    """(Q, beliefs)."""
+    entropies = np.zeros((len(starts) - 1, chances.shape[1]), np.float32)
+    for q in range(len(starts) - 1):
+        if starts[q + 1] - starts[q] > 1:
+            for slot in range(starts[q], starts[q + 1]):
+                for b in range(chances.shape[1]):
+                    entropies[q, b] -= chances[slot, b] * single_log2(chances[slot, b])
+    return entropies
+
+
+@vector_kernel
+def double_entropies(chances: Floats, starts: Ints) -> Floats:
+    """(Q, beliefs), right even where a chance rounds to 1."""
+    entropies = np.empty((len(starts) - 1, chances.shape[1]))
+    for q in range(len(starts) - 1):
+        entropies[q] = law_entropies(chances[starts[q] : starts[q + 1]])
+    return entropies
+
+
+@vector_kernel
+def single_log_loss(
+    chances: Singles, starts: Ints, beliefs: Ints, answers: Ints, counted: Mask
+) -> Floats:
+    """(cases,): the surprisals of each case's `counted` answers under its belief, added."""
+    losses = np.zeros(len(beliefs))
+    given = np.empty(len(beliefs), np.float32)
+    for q in range(len(starts) - 1):
+        if starts[q + 1] - starts[q] > 1:
+            for case in range(len(beliefs)):
+                chance = chances[starts[q] + max(answers[case, q], 0), beliefs[case]]
+                given[case] = chance if counted[case, q] else _ONE
+            for case in range(len(beliefs)):
+                losses[case] -= single_log2(given[case])
+    return losses
