@@ -31,15 +31,17 @@ class Damaged(ValueError):
     """Part of a stored file is not as it was written. The reader adds the file and the remedy."""
 
 
-def read_stored(path: Path, what: str, build: Callable[[Any], Built]) -> Built:
-    """What `build` makes of a JSON file that this or an earlier version wrote."""
+def read_stored(
+    path: Path, what: str, build: Callable[[Any], Built], newest: int = FORMAT
+) -> Built:
+    """What `build` makes of a JSON file of ours, in any format up to the `newest`."""
     with reading(path):
         content = path.read_bytes()
     try:
         record = json.loads(content)
         version = entry(record, "format", int)
         require(version >= 1, "format", "be at least 1")
-        if version <= FORMAT:
+        if version <= newest:
             return build(record)
     except (Damaged, InputError) as error:
         cause = str(error).split(". ")[0].removesuffix(".")  # Its remedy is not for a stored file.
@@ -49,7 +51,7 @@ def read_stored(path: Path, what: str, build: Callable[[Any], Built]) -> Built:
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise InputError(f"{path} is not {what} of leveraged. Give one that it saved.") from None
     raise InputError(
-        f"{path} has format {version}, and this version reads up to {FORMAT}. Upgrade leveraged."
+        f"{path} has format {version}, and this version reads up to {newest}. Upgrade leveraged."
     )
 
 

@@ -14,7 +14,9 @@ from leveraged.tables.cases import Cases
 _MOST_CELLS = 2**23
 _ROWS = (600, 8000)
 _PARTS = 4
-_ENOUGH_ROWS = 1000  # A smaller table holds out each of several parts in turn.
+# A table with fewer rows and fewer cells holds out each of several parts in turn.
+_ENOUGH_ROWS = 1000
+_ENOUGH_CELLS = 150_000
 
 Score = Callable[[int, int], float]
 """The held-out log likelihood at a size and a smoothing, each given by its place in a list."""
@@ -23,7 +25,8 @@ Score = Callable[[int, int], float]
 def inner_splits(rows: Cases, rng: np.random.Generator) -> list[Split]:
     """Rows to fit, each with rows to hold out. There are none if the table is too small."""
     rows = rows.at_most(int(np.clip(_MOST_CELLS / rows.answers.shape[1], *_ROWS)), rng)
-    used = min(_PARTS, math.ceil(_ENOUGH_ROWS / rows.counts.sum()))
+    enough = min(_ENOUGH_ROWS, _ENOUGH_CELLS / rows.answers.shape[1])
+    used = min(_PARTS, math.ceil(enough / rows.counts.sum()))
     return [Split(*pair) for pair in rows.folds(_PARTS, used, rng)]
 
 

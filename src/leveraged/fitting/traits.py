@@ -15,16 +15,17 @@ from leveraged.kernels.softmax import average_softmax
 from leveraged.parallel.workers import Workers
 from leveraged.tables.cases import Cases
 
-_MOST_POINTS = 2048
+_MOST_POINTS = 4096
 _POINTS_FOR_ONE_TRAIT = 128  # Each further trait doubles them.
-_FEWEST_POINTS = 256  # Where the laws of a very wide table would pass the limit below.
+_POINTS_A_ROW = 4  # More add little, since they are drawn around the rows.
+_FEWEST_POINTS = 512  # Even for few rows, or where the laws would pass the limit below.
 _MOST_ENTRIES = 2**24
 _MOST_CELLS = 2**26  # The loadings of a taller table are no better known from all its rows,
 _MOST_ROWS = 20_000  # nor from more rows than this.
 _BLUR = 0.3  # Of a trait's standard deviation. New cases lie between the rows, not on them.
 # Points cannot fill many dimensions. They resolve the directions that matter most, with so many
 # bits in all, and each point's laws are averaged over what is left.
-_RESOLVED_BITS = 22
+_RESOLVED_BITS = 18
 _DRAWS = 16
 _STRAY_ROWS = 1.0  # So many rows' worth of answers follow the marginal, whatever their traits.
 
@@ -110,7 +111,8 @@ def _fit(columns: Columns, contrasts: Contrasts, seed: list[int], rows: Cases) -
 def _points(traits: Normals, rows: Cases, slots: int, rng: np.random.Generator) -> Floats:
     """(points, traits): draws from the rows' posteriors, blurred, with the same variance."""
     wanted = min(_POINTS_FOR_ONE_TRAIT << (traits.mean.shape[1] - 1), _MOST_POINTS)
-    pairs = min(wanted, max(_MOST_ENTRIES // slots, _FEWEST_POINTS)) // 2
+    useful = min(_POINTS_A_ROW * round(rows.counts.sum()), _MOST_ENTRIES // slots)
+    pairs = min(wanted, max(useful, _FEWEST_POINTS)) // 2
     drawn = rows.evenly_drawn(pairs, rng)
     kept = 1 - _BLUR**2
     centres = np.sqrt(kept) * traits.mean[drawn]

@@ -16,9 +16,12 @@ from leveraged.core.hooks import HasLabels
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
 from leveraged.core.table_info import ColumnInfo, TableInfo, table_info, with_table_info
+from leveraged.fitting.blend import Blend
 from leveraged.fitting.fitted import Fitted
+from leveraged.io.saved_blends import blend_record, read_blend
 from leveraged.priors import Mixture
 
+_PARAMETERS_FORMAT = 2  # A fit is stored as its parameters. Any other mixture lists its laws.
 _ROUNDING = 1e-9  # A share is a ratio of two sums of weights, and may pass 1 by their rounding.
 
 
@@ -31,15 +34,13 @@ def prior_json(prior: Prior) -> str:
             "Keep its source instead."
         )
     space = mixture.space
-    laws = mixture.laws
     info = table_info(mixture)
     record = {
-        "format": FORMAT,
+        "format": _PARAMETERS_FORMAT if isinstance(mixture, Blend) else FORMAT,
         "kind": "mixture",
         "questions": space.questions,
         "answers": space.answers,
-        "weights": mixture.weights.tolist(),
-        "laws": [laws[:, :size, at].tolist() for at, size in enumerate(space.sizes)],
+        **(blend_record(mixture) if isinstance(mixture, Blend) else _laws_record(mixture)),
         "rows": info.rows,
         "copies": info.copies,
         "answered": info.answered,
@@ -53,14 +54,18 @@ def prior_json(prior: Prior) -> str:
 
 def read_prior(path: Path) -> Prior:
     """What `prior_json` wrote."""
-    return read_stored(path, "a prior", _mixture)
+    return read_stored(path, "a prior", _mixture, _PARAMETERS_FORMAT)
 
 
 def _mixture(record: Any) -> Mixture:
     require(entry(record, "kind", str) == "mixture", "kind", "be 'mixture'")
     space = _space(record)
-    weights = entry(record, "weights", list[float])
-    mixture = Mixture(weights, _laws(record, space, len(weights)), space=space)
+    mixture: Mixture
+    if record["format"] == _PARAMETERS_FORMAT:
+        mixture = read_blend(record, space)
+    else:
+        weights = entry(record, "weights", list[float])
+        mixture = Mixture(weights, _laws(record, space, len(weights)), space=space)
 
     rows = entry(record, "rows", float)
     require(0 <= rows < math.inf, "rows", "count the rows")
@@ -82,6 +87,12 @@ def _mixture(record: Any) -> Mixture:
         long=entry(record, "long", tuple[str, ...]) if "long" in record else (),
     )
     return with_table_info(mixture, info)
+
+
+def _laws_record(mixture: Mixture) -> dict[str, Any]:
+    laws = mixture.laws
+    tables = [laws[:, :size, at].tolist() for at, size in enumerate(mixture.space.sizes)]
+    return {"weights": mixture.weights.tolist(), "laws": tables}
 
 
 def _column_record(column: ColumnInfo) -> dict[str, Any]:

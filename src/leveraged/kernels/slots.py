@@ -5,8 +5,10 @@ A slot is one answer to one question, and `starts` is (Q + 1,), the first slot o
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Ints, Mask, Singles
 from leveraged.kernels.entropy import law_entropies
@@ -67,3 +69,14 @@ def single_log_loss(
             for case in range(len(beliefs)):
                 losses[case] -= single_log2(given[case])
     return losses
+
+
+@vector_kernel
+def question_sums(by_slot: NDArray[Any], starts: Ints) -> NDArray[Any]:
+    """(Q, beliefs): the sums over each question's slots."""
+    sums = np.zeros((len(starts) - 1, by_slot.shape[1]), by_slot.dtype)
+    for q in range(len(starts) - 1):
+        for slot in range(starts[q], starts[q + 1]):
+            for b in range(by_slot.shape[1]):
+                sums[q, b] += by_slot[slot, b]
+    return sums

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from leveraged.base.arrays import Floats, Ints, Singles
 from leveraged.core.ledger import difference
 from leveraged.core.space import Space
-from leveraged.kernels.slots import double_entropies, single_entropies
+from leveraged.kernels.slots import double_entropies, question_sums, single_entropies
 from leveraged.routes.screening import Sketch, sketch_of
 
 _SINGLE_FROM = 2**16  # Entries. A fit so large is far less sure than single precision.
@@ -67,13 +67,40 @@ class ClassLaws:
         """Shares of the classes in the precision of the laws, none so small as to slow them."""
         if not self.single:
             return shares
-        return np.where(shares > _LEAST_CHANCE, shares, 0).astype(np.float32, copy=False)
+        return np.multiply(shares, shares > _LEAST_CHANCE, dtype=np.float32)
 
     def entropies(self, chances: NDArray[Any]) -> NDArray[Any]:
         """(Q, beliefs)."""
         if self.single:
             return single_entropies(chances, self.starts)
         return double_entropies(chances, self.starts)
+
+    def expected_entropies(
+        self, joint: NDArray[Any], cuts: Ints, now: NDArray[Any]
+    ) -> NDArray[Any]:
+        """(Q, trials): the entropies that are expected once a question is answered.
+
+        `joint` is (answers, classes): the chance of each possible answer together with each class.
+        Trial i has the answers from `cuts[i]` to `cuts[i + 1]`, and the chances `now[:, i]`.
+        """
+        masses = joint.sum(axis=1)
+        if not self.single:
+            after = self.entropies(self.chances(joint / masses[:, None]))
+            return np.add.reduceat(after * masses, cuts[:-1], axis=1)
+        # The likeliest answer takes what the others leave, which halves the work for two answers.
+        trials = np.arange(len(cuts) - 1).repeat(np.diff(cuts))
+        order = np.lexsort((-masses, trials))
+        ranks = np.arange(len(order)) - cuts[trials]
+        rest = now.copy(order="C")
+        expected = np.zeros((len(self.space), rest.shape[1]), np.float32)
+        for rank in range(1, ranks.max() + 1):
+            answers = order[ranks == rank]
+            after = self.chances(joint[answers] / masses[answers, None])
+            whose = trials[answers] if len(answers) < rest.shape[1] else slice(None)
+            expected[:, whose] += self.entropies(after) * masses[answers]
+            rest[:, whose] -= after * masses[answers]
+        likeliest = masses[order[ranks == 0]]
+        return expected + self.entropies(rest.clip(0) / likeliest) * likeliest
 
     def matrices(self, chances: NDArray[Any]) -> Floats:
         """(A, beliefs, Q), from (slots, beliefs)."""
@@ -103,10 +130,19 @@ class ClassLaws:
         np.fill_diagonal(information, before)
         return information
 
+    def by_question(self, by_slot: NDArray[Any]) -> NDArray[Any]:
+        """(Q, beliefs): the sums over each question's slots."""
+        return question_sums(by_slot, self.starts)
+
+    @functools.cached_property
+    def class_entropies(self) -> NDArray[Any]:
+        """(Q, classes)."""
+        return self.entropies(self.by_slot)
+
     @functools.cached_property
     def sketch(self) -> Sketch:
         return sketch_of(self.by_slot)
 
     def _normalized(self, chances: NDArray[Any]) -> Floats:
-        totals = np.add.reduceat(chances, self.starts[:-1], dtype=np.float64)
-        return np.asarray(chances / totals[self.questions])
+        doubles = chances.astype(np.float64)
+        return np.asarray(doubles / self.by_question(doubles)[self.questions])

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.batches import BeliefBatch
+from leveraged.core.goal import TIE
 from leveraged.core.ledger import difference
 from leveraged.core.predictions import Predictions
 from leveraged.kernels.slots import single_log_loss
@@ -109,18 +110,23 @@ class MixtureBatch(BeliefBatch):
         before = predicted.entropies(now)
         chances = now if predicted is laws else laws.chances(shares)
         owners, slots = np.nonzero(candidates[:, laws.questions] & (chances.T > 0))
+        columns = laws.questions[slots]
+        firsts = np.flatnonzero(np.diff(owners * len(self.space) + columns, prepend=-1))
+        cuts = np.append(firsts, len(slots))
         drops = np.zeros(candidates.shape)
-        for part in self._blocks(len(slots)):
-            owner = owners[part]
-            slot = slots[part]
-            column = laws.questions[slot]
-            chance = chances[slot, owner]
-            after = laws.by_slot[slot] * shares[owner] / chance[:, None]
-            cleared = before[:, owner] - predicted.entropies(predicted.chances(after))
+        for part in self._blocks(len(firsts), int(np.diff(cuts).max())):
+            tried = slice(cuts[part.start], cuts[part.stop])
+            owner = owners[firsts[part]]
+            column = columns[firsts[part]]
+            after = predicted.expected_entropies(
+                laws.by_slot[slots[tried]] * shares[owners[tried]],
+                cuts[part.start : part.stop + 1] - tried.start,
+                now[:, owner],
+            )
+            cleared = (before[:, owner] - after) * targets[owner].T
             if settle:
-                cleared[column, np.arange(len(slot))] = 0.0
-            cleared *= targets[owner].T
-            np.add.at(drops, (owner, column), chance * cleared.sum(axis=0, dtype=np.float64))
+                cleared[column, np.arange(len(column))] = 0.0
+            drops[owner, column] = cleared.sum(axis=0, dtype=np.float64)
         total = before.sum(axis=0, dtype=np.float64)[:, None]
         least = _SINGLE_ROUNDING * total if laws.single else 0.0
         drops = difference(total + drops, total) * (drops > least)
@@ -139,8 +145,12 @@ class MixtureBatch(BeliefBatch):
             shares = laws.precise_enough(self.posteriors[members])
             wanted = targets[members].T
             by_slot = second_order_bits(laws.sketch, shares, chances, wanted[laws.questions])
-            own = settle * wanted * laws.entropies(chances)
-            drops[members] = (np.add.reduceat(by_slot, laws.starts[:-1]).clip(0) + own).T
+            of_targets, of_class = (laws.by_question(part).clip(TIE) for part in by_slot)
+            # The expansion overrates a question that tells much. What it tells about the class is
+            # known exactly, and shows by how much.
+            entropies = laws.entropies(chances)
+            trust = ((entropies - laws.class_entropies @ shares.T) / of_class).clip(0, 1)
+            drops[members] = (trust * of_targets + settle * wanted * entropies).T
         return drops
 
     def seconds(self, members: float, with_drops: bool) -> float:
@@ -149,7 +159,7 @@ class MixtureBatch(BeliefBatch):
     def screened_seconds(self, members: float) -> float:
         slots, classes = self._laws.by_slot.shape
         pairs = DIRECTIONS * (DIRECTIONS + 1) / 2
-        rough = members * pairs * (classes + 2 * slots) * _SECONDS_PER_PRODUCT
+        rough = members * pairs * (classes + 3 * slots) * _SECONDS_PER_PRODUCT / 2
         return rough + self._seconds(members, (self.shortlist() or 0) * self.space.sizes.mean())
 
     def _seconds(self, members: float, tried: float) -> float:
@@ -179,8 +189,9 @@ class MixtureBatch(BeliefBatch):
         for column, members in zip(asked.tolist(), np.split(order, firsts[1:]), strict=True):
             yield members, self._laws.of_question(column % len(self.space))
 
-    def _blocks(self, count: int) -> list[slice]:
-        step = max(1, _BLOCK_ENTRIES // max(self._laws.by_slot.shape))
+    def _blocks(self, count: int, each: int = 1) -> list[slice]:
+        """Of so many items, each of which stands for `each` posteriors."""
+        step = max(1, _BLOCK_ENTRIES // (each * max(self._laws.by_slot.shape)))
         return [slice(first, min(first + step, count)) for first in range(0, count, step)]
 
 

@@ -43,21 +43,24 @@ def sketch_of(laws: NDArray[Any]) -> Sketch:
 
 def second_order_bits(
     sketch: Sketch, shares: NDArray[Any], chances: NDArray[Any], targets: Mask
-) -> Singles:
-    """(slots, beliefs): each slot's part of what its question tells about all `targets`.
+) -> tuple[Singles, Singles]:
+    """Each slot's part of what its question tells about all `targets`, and about the class.
 
-    `shares` is (beliefs, classes). `chances` and `targets` are (slots, beliefs).
+    `shares` is (beliefs, classes). All the others, and the results, are (slots, beliefs).
     """
     count = sketch.classes.shape[1]
     first, second = np.triu_indices(count)
     pair = np.zeros((count, count), int)
     pair[first, second] = pair[second, first] = np.arange(len(first))
+    in_bits = (np.where(first == second, 1, 2) / (2 * math.log(2))).astype(np.float32)
 
     shares = shares.astype(np.float32, copy=False)
     means = shares @ sketch.classes
     covariances = (shares @ sketch.class_products)[:, pair] - means[:, :, None] * means[:, None]
     inverses = (1 / (chances + _LEAST_CHANCE)).astype(np.float32, copy=False)
     at_stake = ((inverses * targets).T @ sketch.slot_products)[:, pair]
-    forms = (covariances @ at_stake @ covariances)[:, first, second]
-    forms *= np.where(first == second, 1, 2).astype(np.float32) / np.float32(2 * math.log(2))
-    return np.asarray(inverses * (sketch.slot_products @ forms.T))
+
+    def by_slot(forms: Singles) -> Singles:
+        return np.asarray(inverses * (sketch.slot_products @ (forms[:, first, second] * in_bits).T))
+
+    return by_slot(covariances @ at_stake @ covariances), by_slot(covariances)

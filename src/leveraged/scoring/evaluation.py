@@ -56,7 +56,7 @@ class Evaluation:
     goal: Goal
     seed: int
     workers: Workers
-    may_screen: bool = True
+    exact: bool = False
 
     @functools.cached_property
     def beliefs(self) -> BeliefBatch:
@@ -71,13 +71,18 @@ class Evaluation:
         return RecodedBatch.of(beliefs, self.truth.space, columns, positions, escape)
 
     @property
-    def shortlist(self) -> int | None:
-        """How many questions a greedy step judges exactly, if it first screens them all.
+    def approximate(self) -> bool:
+        """Whether greedy choices may rest on estimates.
 
-        A fit is itself an estimate. Other priors are screened only where they are very wide.
+        A fit is itself an estimate. Any other prior must be very wide, and offer a shortlist.
         """
-        rough = table_info(self.learner).rows or len(self.learner.space) >= _WIDE
-        return self.beliefs.shortlist() if self.may_screen and rough else None
+        wide = len(self.learner.space) >= _WIDE and self.beliefs.shortlist() is not None
+        return not self.exact and (wide or table_info(self.learner).rows > 0)
+
+    @property
+    def shortlist(self) -> int | None:
+        """How many questions a greedy step judges exactly, if it first screens them all."""
+        return self.beliefs.shortlist() if self.approximate else None
 
     @property
     def plain(self) -> bool:

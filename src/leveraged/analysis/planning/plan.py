@@ -202,7 +202,7 @@ def _planner(request: Request, given: Given, goal: Goal, workers: Workers) -> Pl
     scorers = evaluations_of(request.prior, request.truth, given, goal, seed, workers)
     scorers[0].refuse_exact(request.sampling.exact)
     if request.sampling.exact:
-        scorers = [dataclasses.replace(scorer, may_screen=False) for scorer in scorers]
+        scorers = [dataclasses.replace(scorer, exact=True) for scorer in scorers]
     own = scorers[0].imagined()
     if request.truth is None and not scorers[0].truth.is_own:  # Each fold lacks some of the rows.
         belief = belief_of(request.prior, given, workers)

@@ -12,6 +12,7 @@ from leveraged.analysis.planning.best_set import best_sets
 from leveraged.analysis.planning.best_tree import best_tree
 from leveraged.analysis.planning.greedy import greedy
 from leveraged.analysis.planning.search import Search
+from leveraged.analysis.planning.thinning import thinned_walk
 from leveraged.analysis.planning.tree import Tree, TreeBuilder
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import note
@@ -36,7 +37,6 @@ Found = TypeVar("Found")
 # Streams of random truths, so that an order is not scored on those that chose it.
 _CHOOSING = 1
 _SCORING = 2
-_SCREENED_TRUTHS = 200  # An order that is chosen on more does no better on held-out rows.
 _BASELINE_SECONDS = 2.0  # Random order is only there for comparison, so it gets little time.
 
 
@@ -71,6 +71,14 @@ class _Walk(NamedTuple):
     tree: Tree
 
 
+class _Order(NamedTuple):
+    order: Ints
+    expected: Floats
+    remarks: tuple[str, ...]
+    exact: Figures | None
+    """The learner's own figures, if choosing gave them exactly."""
+
+
 @dataclass(frozen=True)
 class Planner:
     own: Evaluation
@@ -90,31 +98,34 @@ class Planner:
         return self._shuffled(pools, steps, _BASELINE_SECONDS)
 
     def _greedy_fixed(self) -> Choice:
-        def choose(evaluation: Evaluation) -> _Walk:
-            policy = greedy(evaluation, adaptive=False)
-            enough = _SCREENED_TRUTHS if evaluation.shortlist else None
-            return self._walk(evaluation, policy, _CHOOSING, samples_wanted=enough)
-
-        own, order, _ = choose(self.own)
+        order, expected, remarks, exact = self._greedy_order(self.own)
         route = None if self.sampling.samples else self.scorers[0].order_route
-        if self.scorers[0] is self.own and not own.sampled:
-            figures = own
+        if self.scorers[0] is self.own and exact is not None:
+            figures = exact
         elif route is not None:
             bits = route.exact_order(order, self.own.goal.targets)
             spent = np.append(0, self.own.goal.costs[order].cumsum())
             figures = dataclasses.replace(Figures.exactly(bits, "all branches", False), spent=spent)
         else:
-            figures = self._scored(
-                in_turn(order),
-                lambda fold: in_turn(choose(fold.with_goal(steps=len(order), until=1.0)).order),
-                len(order),
-            )
-        remarks = []
-        if own.sampled:
-            remarks.append(f"The order was chosen on {own.samples:,} sampled truths.")
-        return Choice(
-            figures=figures, expected=own.remaining, order=self._names(order), remarks=(*remarks,)
-        )
+
+            def refit(fold: Evaluation) -> Policy:
+                as_long = fold.with_goal(steps=len(order), until=1.0)
+                return in_turn(self._greedy_order(as_long).order)
+
+            figures = self._scored(in_turn(order), refit, len(order))
+        return Choice(figures=figures, expected=expected, order=self._names(order), remarks=remarks)
+
+    def _greedy_order(self, evaluation: Evaluation) -> _Order:
+        policy = greedy(evaluation, adaptive=False)
+        if evaluation.approximate:
+            found = thinned_walk(evaluation, policy, self.sampling.samples)
+            remark = f"The order was chosen on {found.width:,} sampled paths of answers."
+            return _Order(found.order, found.remaining, (remark,) if found.thinned else (), None)
+        figures, order, _ = self._walk(evaluation, policy, _CHOOSING)
+        if not figures.sampled:
+            return _Order(order, figures.remaining, (), figures)
+        remark = f"The order was chosen on {figures.samples:,} sampled truths."
+        return _Order(order, figures.remaining, (remark,), None)
 
     def _adaptive(self, optimal: bool) -> Choice:
         def choose(evaluation: Evaluation) -> Policy:
@@ -208,19 +219,16 @@ class Planner:
         policy: Policy,
         stream: int,
         with_tree: bool = False,
-        samples_wanted: int | None = None,
     ) -> _Walk:
         """Follow every answer if that is affordable, and else those of sampled truths."""
         samples = self.sampling.samples
         seconds = 2 * SAMPLING_SECONDS / len(self.scorers)
         if not samples:
             each = evaluation.goal.steps * evaluation.seconds_each(with_drops=True)
-            if samples_wanted:
-                seconds = samples_wanted * each
             allowed = np.inf if self.sampling.exact else seconds
             with contextlib.suppress(TooManyBranchesError):
                 return _followed(evaluation, policy, None, allowed, with_tree)
-            samples = samples_wanted or affordable_samples(each, seconds)
+            samples = affordable_samples(each, seconds)
             if evaluation is self.own or evaluation is self.scorers[0]:
                 note("Following every answer would take too long, so truths are sampled.")
         cases = evaluation.truth.draw(samples, np.random.default_rng([evaluation.seed, stream]))

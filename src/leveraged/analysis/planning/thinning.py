@@ -1,0 +1,65 @@
+"""Choosing a fixed order on a bounded number of paths of answers.
+
+Every answer is followed while the paths are few. After that they are resampled at each step, evenly
+along the tree, which is far less noisy than drawing as many truths.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.core.branches import Policy
+from leveraged.scoring.evaluation import Evaluation
+
+# As many paths as fit into the time, within these bounds. More choose no better.
+_SECONDS = 1.0
+_PATHS = (96, 512)
+_STREAM = 3  # Of random numbers, apart from those that draw truths.
+
+
+class ThinnedWalk(NamedTuple):
+    order: Ints
+    remaining: Floats
+    """What the learner expects to remain after each question."""
+    width: int
+    thinned: bool
+
+
+def thinned_walk(evaluation: Evaluation, policy: Policy, width: int | None) -> ThinnedWalk:
+    """Follow a policy that asks the same on all paths, of which at most `width` are kept."""
+    steps = evaluation.goal.steps
+    if width is None:
+        each = max(1, steps) * evaluation.seconds_each(with_drops=True)
+        width = int(np.clip(_SECONDS / each, *_PATHS))
+    rng = np.random.default_rng([evaluation.seed, _STREAM])
+    branches = evaluation.start()
+    order = []
+    remaining = [branches.entropy[0]]
+    thinned = False
+    while branches.asked < steps and (column := int(policy(branches)[0])) >= 0:
+        branches = branches.after(column)
+        if len(branches.beliefs) > width:
+            kept, weights = _thinned(branches.weight, width, rng)
+            branches = dataclasses.replace(branches.imagined(kept), weight=weights)
+            thinned = True
+        order.append(column)
+        remaining.append(branches.mass @ branches.entropy)
+        evaluation.workers.report(branches.asked / steps)
+    return ThinnedWalk(np.array(order, int), np.array(remaining), width, thinned)
+
+
+def _thinned(weights: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """At most `count` of the paths, with weights that are right on average.
+
+    This is Fearnhead and Clifford's resampling: heavy paths stay as they are, and the others are
+    drawn systematically and get one weight.
+    """
+    rising = np.sort(weights)
+    light = rising.cumsum()[::-1][:count] / (count - np.arange(count))
+    level = light.min()
+    ends = np.minimum(weights / level, 1).cumsum() + rng.random()
+    kept = np.flatnonzero(np.diff(np.floor(ends), prepend=0))[:count]
+    new = np.maximum(weights[kept], level)
+    return kept, new / new.sum()
