@@ -1,5 +1,6 @@
 """The expected ledger when questions arrive in random order."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -29,6 +30,9 @@ from leveraged.scoring.figures import Figures, with_notes
 from leveraged.scoring.setup import evaluations_of, explanations
 
 _ERRORS_APART = 5  # Sampled figures further apart than this many errors are not the same figure.
+
+_PLOTTED_POINTS = 48
+_PLOT_SECONDS = 2.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -138,9 +142,13 @@ def expected_curve(
     workers: Workers,
     *,
     may_stop: bool = False,
+    for_plot: bool = False,
     checkpoint: Checkpoint = None,
 ) -> Curve:
-    """As `curve` describes it. With `may_stop`, a long curve on held-out rows is cut short."""
+    """As `curve` describes it. With `may_stop`, a long curve on held-out rows is cut short.
+
+    One that is only `for_plot` is scored at fewer points.
+    """
     folds = evaluations_of(prior, truth, {}, goal, sampling.seed, workers)
     evaluation = folds[0]
     evaluation.refuse_exact(sampling.exact)
@@ -150,7 +158,7 @@ def expected_curve(
             "Only an exact sweep has a checkpoint, and this curve is sampled. Drop it."
         )
     if on_rows:
-        figures = _on_rows(folds, may_stop, sampling.samples)
+        figures = _on_rows(folds, may_stop, for_plot, sampling.samples)
     else:
         figures = _on_prior(evaluation, sampling, checkpoint)
     joint = belief_entropy(prior) if evaluation.plain else math.nan
@@ -183,14 +191,25 @@ def _on_prior(evaluation: Evaluation, sampling: Sampling, checkpoint: Checkpoint
     return exact_figures(evaluation, route, checkpoint)
 
 
-def _on_rows(folds: list[Evaluation], may_stop: bool, samples: int | None) -> Figures:
+def _on_rows(
+    folds: list[Evaluation], may_stop: bool, for_plot: bool, samples: int | None
+) -> Figures:
     seconds = rows_seconds(folds)
     steps = folds[0].goal.steps
     if may_stop and seconds > 2 * EXACT_SECONDS:
         steps = max(1, int(steps * EXACT_SECONDS / seconds))
         note(f"The whole curve would take {duration(seconds)}, so it stops at {steps} (--upto).")
     folds = [fold.with_goal(steps=steps) for fold in folds]
-    return rows_in_random_order(folds, steps, samples, SAMPLING_SECONDS)
+    if not for_plot:
+        return rows_in_random_order(folds, steps, samples, SAMPLING_SECONDS)
+    # The squares lie closest at the start, where a curve bends most.
+    read_at = np.unique(np.linspace(0, steps**0.5, _PLOTTED_POINTS) ** 2 // 1).astype(int)
+    read_at = np.union1d(read_at, [steps])
+    if steps <= 2 * _PLOTTED_POINTS:
+        return rows_in_random_order(folds, steps, samples, _PLOT_SECONDS)
+    figures = rows_in_random_order(folds, steps, samples, _PLOT_SECONDS, read_at)
+    remark = f"The curve was scored at {len(read_at)} points, and is interpolated between them."
+    return dataclasses.replace(figures, notes=(*figures.notes, remark))
 
 
 def _affordable(route: Route, insist: bool) -> bool:

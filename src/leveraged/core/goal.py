@@ -116,7 +116,10 @@ class Goal:
 
     def spent(self, heard: Ints) -> Floats:
         """(B,): the cost of the questions asked. `heard` is (B, Q), here and below."""
-        return np.einsum("bq,q->b", heard != UNASKED, self.costs)
+        asked = heard != UNASKED
+        if (self.costs == 1).all():  # Counting is far quicker than a product.
+            return np.count_nonzero(asked, axis=1).astype(np.float64)
+        return np.einsum("bq,q->b", asked, self.costs)
 
     def open(self, heard: Ints) -> Mask:
         """(B, Q): the questions that may come next."""

@@ -20,7 +20,8 @@ from leveraged.kernels.softmax import CHUNK, effect_gradients
 from leveraged.tables.cases import Cases
 
 _MOST_TRAITS = 24
-_STEPS = 60
+_BINARY_STEPS = 60
+_STEPS = 120  # The contrasts of one question pull on each other, which slows them.
 # Steps are Newton's, on the diagonal alone. That overshoots, so they are damped and bounded.
 _RATE = 0.4
 _MOMENTUM = 0.6
@@ -29,9 +30,8 @@ _FREE_STEPS = 5  # The priors are learned only once the loadings have left zero.
 _FIRST_VARIANCE = 0.5
 _LEAST_VARIANCE = 1e-5
 _FADED_BELOW = 0.02  # A trait that explains less of its own variance is dropped.
-_COMMON_SCALE = (
-    4.0  # A question's loadings are as large as the others', by so many loadings' worth.
-)
+# A question's loadings are taken to be as large as the others', with the weight of so many.
+_COMMON_SCALE = 4.0
 _TILE_ENTRIES = 2**18  # Effects times rows at a time: they stay in the cache.
 _START_CONTRASTS = 2000  # The start is found from so many, evenly spread.
 _SIGN_PATTERNS = 61
@@ -196,7 +196,7 @@ def infer(
     prior = _LoadingPrior(contrasts, count)
     sizes = columns.space.sizes
     unseen = (UNSEEN_ROWS * sizes).repeat(sizes).astype(np.float32)
-    for step in range(_STEPS):
+    for step in range(_STEPS if sizes.max() > 2 else _BINARY_STEPS):
         gradients = likelihood.gradients(traits, loadings, intercepts.mean)
         slope, curvature = gradients.loadings
         mean, variance = prior.by_loading()

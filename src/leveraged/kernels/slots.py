@@ -13,11 +13,15 @@ from numpy.typing import NDArray
 from leveraged.base.arrays import Floats, Ints, Mask, Singles
 from leveraged.kernels.entropy import law_entropies
 from leveraged.kernels.jit import vector_kernel
+from leveraged.kernels.softmax import decay
 
 _ROOT_HALF_BITS = np.float32(math.sqrt(0.5)).view(np.int32)
 # log2 m = s (2 / ln 2)(1 + s²/3 + s⁴/5 + s⁶/7), where s = (m - 1) / (m + 1). Highest power first.
 _SERIES = tuple(np.float32(2 / math.log(2) / odd) for odd in (7, 5, 3, 1))
+_ZERO = np.float32(0)
 _ONE = np.float32(1)
+_LN_2 = np.float32(math.log(2))
+_NEGLIGIBLE_NATS = np.float32(-27)  # Smaller shares would make subnormal products.
 
 
 @vector_kernel
@@ -80,3 +84,65 @@ def question_sums(by_slot: NDArray[Any], starts: Ints) -> NDArray[Any]:
             for b in range(by_slot.shape[1]):
                 sums[q, b] += by_slot[slot, b]
     return sums
+
+
+@vector_kernel
+def with_implied(free: Singles, starts: Ints, implied: Ints) -> Singles:
+    """All chances, from those of all slots but any `implied` one of each question."""
+    chances = np.empty((starts[-1], free.shape[1]), np.float32)
+    rest = np.empty(free.shape[1], np.float32)
+    row = 0
+    for q in range(len(implied)):
+        rest[:] = _ONE
+        for slot in range(starts[q], starts[q + 1]):
+            if slot != implied[q]:
+                for b in range(len(rest)):
+                    chances[slot, b] = free[row, b]
+                    rest[b] -= free[row, b]
+                row += 1
+        if implied[q] >= 0:
+            for b in range(len(rest)):
+                chances[implied[q], b] = max(rest[b], _ZERO)
+    return chances
+
+
+@vector_kernel
+def asked_laws(
+    by_slot: NDArray[Any], starts: Ints, shares: NDArray[Any], columns: Ints, most: int
+) -> Floats:
+    """(most, beliefs): each belief's law for its own column, from its `shares` of the classes."""
+    laws = np.zeros((most, len(columns)))
+    for b, column in enumerate(columns):
+        for slot in range(starts[column], starts[column + 1]):
+            chance = by_slot.dtype.type(0)
+            for c in range(shares.shape[1]):
+                chance += by_slot[slot, c] * shares[b, c]
+            laws[slot - starts[column], b] = chance
+    return laws
+
+
+@vector_kernel
+def single_posteriors(
+    by_slot: Singles, logs: Singles, parents: Ints, slots: Ints
+) -> tuple[Singles, Singles]:
+    """The logs and the shares of the classes, once each parent has seen its slot, or none at -1."""
+    classes = logs.shape[1]
+    after = np.empty((len(parents), classes), np.float32)
+    shares = np.empty((len(parents), classes), np.float32)
+    for b, parent in enumerate(parents):
+        slot = max(slots[b], 0)
+        scale = _LN_2 if slots[b] >= 0 else _ZERO
+        # Every log is below 0, so the greatest has the least bits. Only that search is vectorized.
+        least = np.int32(0)
+        for c in range(classes):
+            after[b, c] = logs[parent, c] + scale * single_log2(by_slot[slot, c]) - _ONE
+            least = np.int32(min(least, np.float32(after[b, c]).view(np.int32)))
+        top = np.int32(least).view(np.float32)
+        total = _ZERO
+        for c in range(classes):
+            after[b, c] -= top
+            shares[b, c] = decay(after[b, c]) if after[b, c] > _NEGLIGIBLE_NATS else _ZERO
+            total += shares[b, c]
+        for c in range(classes):
+            shares[b, c] *= _ONE / total
+    return after, shares

@@ -59,14 +59,14 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
     def _start(self, weights: Floats, laws: ClassLaws) -> None:
         self.space = laws.space
         self._laws = laws
-        with np.errstate(divide="ignore"):
-            self._classes = MixtureBatch(laws, np.log(weights)[None])
+        self._classes = MixtureBatch(laws, laws.start(weights))
         self._known: dict[int, int] = {}
 
     @property
     def weights(self) -> Floats:
         """(classes,): the chance of each class, given the answers so far."""
-        return self._classes.posteriors[0]
+        shares = self._classes.posteriors[0]
+        return normalized(shares) if self._laws.single else shares
 
     @property
     def laws(self) -> Floats:
@@ -142,7 +142,7 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
         return self._laws.settled(self._known).pair_information(self.weights, columns)
 
     def batch(self) -> BeliefBatch:
-        return MixtureBatch(self._laws.settled(self._known), self._classes.logs, self._laws)
+        return MixtureBatch(self._laws.settled(self._known), self._classes.beliefs, self._laws)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.weights):,} classes, Q = {len(self.space)}>"

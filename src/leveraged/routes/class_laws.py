@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,30 @@ from numpy.typing import NDArray
 from leveraged.base.arrays import Floats, Ints, Singles
 from leveraged.core.ledger import difference
 from leveraged.core.space import Space
-from leveraged.kernels.slots import double_entropies, question_sums, single_entropies
+from leveraged.kernels.slots import (
+    asked_laws,
+    double_entropies,
+    question_sums,
+    single_entropies,
+    single_posteriors,
+    with_implied,
+)
 from leveraged.routes.screening import Sketch, sketch_of
 
 _SINGLE_FROM = 2**16  # Entries. A fit so large is far less sure than single precision.
-_LEAST_CHANCE = 1e-12  # Products of smaller ones with small shares would be subnormal.
+# Subnormal numbers would slow every product a hundredfold.
+_LEAST_CHANCE = 1e-9
+_LEAST_SHARE = 1e-302
+_BLOCK_ENTRIES = 2**22
+_IMPLIED_ABOVE = 1e-4  # A smaller chance would lose its digits as 1 less the others.
+
+
+class Shares(NamedTuple):
+    """Beliefs about the class, each (beliefs, classes)."""
+
+    logs: NDArray[Any]
+    """Up to a constant. They remember a class whose share has rounded to 0."""
+    shares: NDArray[Any]
 
 
 class ClassLaws:
@@ -59,15 +78,37 @@ class ClassLaws:
             by_slot[self.starts[column] + row] = 1.0
         return ClassLaws(self.space, by_slot)
 
-    def chances(self, shares: Floats) -> NDArray[Any]:
-        """(slots, beliefs), from each belief's `shares` of the classes."""
-        return self.by_slot @ self.precise_enough(shares).T
+    def start(self, weights: Floats) -> Shares:
+        """One belief, with these weights on the classes."""
+        with np.errstate(divide="ignore"):
+            logs = np.log(weights[None]).astype(self.by_slot.dtype)
+        return self.posteriors(logs, np.zeros(1, int), np.full(1, -1))
 
-    def precise_enough(self, shares: NDArray[Any]) -> NDArray[Any]:
-        """Shares of the classes in the precision of the laws, none so small as to slow them."""
+    def posteriors(self, logs: NDArray[Any], parents: Ints, slots: Ints) -> Shares:
+        """The beliefs of the `parents` after the answer in each one's slot, or none at -1."""
+        if self.single:
+            return Shares(*single_posteriors(self.by_slot, logs, parents, slots))
+        logs = logs[parents]
+        seen, which = np.unique(slots[slots >= 0], return_inverse=True)
+        with np.errstate(divide="ignore"):
+            logs[slots >= 0] += np.log(self.by_slot[seen])[which]
+        logs -= logs.max(axis=1, keepdims=True)
+        shares = np.exp(logs)
+        shares[shares < _LEAST_SHARE] = 0.0
+        return Shares(logs, shares / shares.sum(axis=1, keepdims=True))
+
+    def chances(self, shares: NDArray[Any]) -> NDArray[Any]:
+        """(slots, beliefs), from each belief's `shares` of the classes."""
         if not self.single:
-            return shares
-        return np.multiply(shares, shares > _LEAST_CHANCE, dtype=np.float32)
+            return self.by_slot @ shares.T
+        implied, others = self._without_implied
+        return with_implied(others @ shares.T, self.starts, implied)
+
+    def asked(self, shares: NDArray[Any], columns: Ints) -> Floats:
+        """(A, beliefs): each belief's law for the answer in its column."""
+        most = int(self.space.sizes.max())
+        laws = asked_laws(self.by_slot, self.starts, shares, columns % len(self.space), most)
+        return laws / laws.sum(axis=0) if self.single else laws
 
     def entropies(self, chances: NDArray[Any]) -> NDArray[Any]:
         """(Q, beliefs)."""
@@ -117,22 +158,32 @@ class ClassLaws:
 
     def pair_information(self, shares: Floats, columns: Ints) -> Floats:
         """The mutual information of each two of these questions, with entropies on the diagonal."""
-        laws = [self.of_question(column) for column in columns.tolist()]
-        starts = np.append(0, np.cumsum(self.space.sizes[columns]))
-        weighted = np.vstack(laws) * shares
-        before = double_entropies(weighted.sum(axis=1, keepdims=True), starts)[:, 0]
-        information = np.empty((len(columns), len(columns)))
-        for at, law in enumerate(laws):
-            chances = law @ shares
-            possible = chances > 0
-            after = double_entropies(weighted @ law[possible].T / chances[possible], starts)
-            information[at] = difference(before, after @ chances[possible]).clip(0)
+        laws = np.vstack([self.of_question(column) for column in columns.tolist()])
+        sizes = self.space.sizes[columns]
+        starts = np.append(0, np.cumsum(sizes))
+        chances = laws @ shares
+        before = double_entropies(chances[:, None], starts)[:, 0]
+        after = np.zeros((len(columns), len(columns)))
+        asked = np.arange(len(columns)).repeat(sizes)
+        possible = np.flatnonzero(chances)
+        for slots in np.array_split(possible, len(laws) ** 2 // _BLOCK_ENTRIES + 1):
+            given = laws @ (laws[slots] * shares / chances[slots, None]).T
+            np.add.at(after, asked[slots], (double_entropies(given, starts) * chances[slots]).T)
+        information = difference(before, after).clip(0)
         np.fill_diagonal(information, before)
         return information
 
     def by_question(self, by_slot: NDArray[Any]) -> NDArray[Any]:
         """(Q, beliefs): the sums over each question's slots."""
         return question_sums(by_slot, self.starts)
+
+    @functools.cached_property
+    def _without_implied(self) -> tuple[Ints, Singles]:
+        """A slot of each question that the others imply, or -1; and the laws of all the others."""
+        least = self.by_slot.min(axis=1)
+        best = np.lexsort((-least, self.questions))[self.starts[:-1]]
+        implied = np.where(least[best] > _IMPLIED_ABOVE, best, -1)
+        return implied, np.delete(self.by_slot, implied[implied >= 0], axis=0)
 
     @functools.cached_property
     def class_entropies(self) -> NDArray[Any]:

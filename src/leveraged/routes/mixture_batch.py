@@ -14,12 +14,11 @@ from leveraged.core.ledger import difference
 from leveraged.core.predictions import Predictions
 from leveraged.kernels.slots import single_log_loss
 from leveraged.parallel.workers import Workers
-from leveraged.routes.class_laws import ClassLaws
+from leveraged.routes.class_laws import ClassLaws, Shares
 from leveraged.routes.screening import DIRECTIONS, second_order_bits
 
 _BLOCK_ENTRIES = 2**22  # Of a temporary array: large enough for BLAS, and small in memory.
 _KEPT_ENTRIES = 2**23  # The members' chances are computed only once, if they are at most so many.
-_LEAST_SHARE = 1e-302  # Subnormal numbers would slow every product a hundredfold.
 _SINGLE_ROUNDING = 3e-6  # A drop under this share of the entropy may be rounding alone.
 # A shortlist holds as many questions as so many products a member can judge, but at least these.
 _SHORTLIST_PRODUCTS = 2**22
@@ -30,32 +29,28 @@ _SECONDS_PER_SLOT = 4e-9
 _SECONDS_PER_CALL = 2e-4
 _SECONDS_PER_COLUMN = 1e-8
 _SECONDS_PER_CLASS = 2e-8
+_SECONDS_PER_SINGLE_CLASS = 3e-9
 
 
 class MixtureBatch(BeliefBatch):
     def __init__(
         self,
         laws: ClassLaws,
-        logs: Floats,
+        beliefs: Shares,
         fresh_laws: ClassLaws | None = None,
         predicts_fresh: bool = False,
     ) -> None:
-        """`logs` is (B, classes), log posteriors up to a constant.
-
-        Where `laws` has questions settled by earlier answers, `fresh_laws` has them open.
-        """
+        """Where `laws` has questions settled by earlier answers, `fresh_laws` has them open."""
         self.space = laws.space
         self._laws = laws
         self._fresh_laws = fresh_laws or laws
         self._predicts_fresh = predicts_fresh
         self._predicted = self._fresh_laws if predicts_fresh else laws
-        self.logs = logs - logs.max(axis=1, keepdims=True)
-        shares = np.exp(self.logs)
-        shares[shares < _LEAST_SHARE] = 0.0
-        self.posteriors = shares / shares.sum(axis=1, keepdims=True)
+        self.beliefs = beliefs
+        self.posteriors = beliefs.shares
 
     def __len__(self) -> int:
-        return len(self.logs)
+        return len(self.posteriors)
 
     def matrices(self, members: slice) -> Floats:
         return self._predicted.matrices(self._chances(members))
@@ -65,10 +60,7 @@ class MixtureBatch(BeliefBatch):
             yield _BySlot(members, self._predicted, self._chances(members))
 
     def laws(self, columns: Ints) -> Floats:
-        laws = np.zeros((self.space.sizes.max(), len(self)))
-        for members, of_classes in self._by_question(columns):
-            laws[: len(of_classes), members] = of_classes @ self.posteriors[members].T
-        return laws
+        return self._laws.asked(self.posteriors, columns)
 
     def movements(self, columns: Ints) -> Floats:
         """KL(posterior after the answer ‖ posterior now) = Σ_c after_c log2(law_c / mean law)."""
@@ -83,17 +75,12 @@ class MixtureBatch(BeliefBatch):
         return np.where(means > 0, bits.clip(0), np.inf)
 
     def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "MixtureBatch":
-        logs = self.logs[parents]
-        told = columns >= 0
-        slots, which = np.unique(
-            self._laws.starts[columns[told]] + answers[told], return_inverse=True
-        )
-        with np.errstate(divide="ignore"):
-            logs[told] += np.log(self._laws.by_slot[slots], dtype=np.float64)[which]
-        return MixtureBatch(self._laws, logs, self._fresh_laws, self._predicts_fresh)
+        slots = np.where(columns >= 0, self._laws.starts[columns] + answers, -1)
+        beliefs = self._laws.posteriors(self.beliefs.logs, parents, slots)
+        return MixtureBatch(self._laws, beliefs, self._fresh_laws, self._predicts_fresh)
 
     def afresh(self) -> "MixtureBatch":
-        return MixtureBatch(self._laws, self.logs, self._fresh_laws, True)
+        return MixtureBatch(self._laws, self.beliefs, self._fresh_laws, True)
 
     def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
         drops = np.zeros(candidates.shape)
@@ -105,7 +92,7 @@ class MixtureBatch(BeliefBatch):
     def _drops(self, members: slice, candidates: Mask, targets: Mask, settle: bool) -> Floats:
         laws = self._laws
         predicted = self._predicted
-        shares = laws.precise_enough(self.posteriors[members])
+        shares = self.posteriors[members]
         now = self._chances(members)
         before = predicted.entropies(now)
         chances = now if predicted is laws else laws.chances(shares)
@@ -142,7 +129,7 @@ class MixtureBatch(BeliefBatch):
         drops = np.empty(targets.shape)
         for members in self._blocks(len(self)):
             chances = self._chances(members)
-            shares = laws.precise_enough(self.posteriors[members])
+            shares = self.posteriors[members]
             wanted = targets[members].T
             by_slot = second_order_bits(laws.sketch, shares, chances, wanted[laws.questions])
             of_targets, of_class = (laws.by_question(part).clip(TIE) for part in by_slot)
@@ -166,9 +153,11 @@ class MixtureBatch(BeliefBatch):
         """Where each member is read, and so many answers are `tried` on it."""
         slots, classes = self._laws.by_slot.shape
         product = slots * (_SECONDS_PER_PRODUCT * classes + _SECONDS_PER_SLOT)
+        per_class = _SECONDS_PER_CLASS
         if self._laws.single:
-            product /= 2
-        read = len(self.space) * _SECONDS_PER_COLUMN + classes * _SECONDS_PER_CLASS
+            per_class = _SECONDS_PER_SINGLE_CLASS
+            product *= (1 - len(self.space) / slots) / 2
+        read = len(self.space) * _SECONDS_PER_COLUMN + classes * per_class
         each = (1 + tried) * product + (1 + tried / 8) * read
         return float(_SECONDS_PER_CALL + members * each)
 

@@ -22,7 +22,7 @@ _MOST_SAMPLES = 2000
 _ORDERS_PIECE_SECONDS = 0.1
 _FEWEST_PIECES = 8
 _ROWS_PIECE_SECONDS = 0.5
-_ROWS_IN_A_PIECE = (8, 500)
+_ROWS_IN_A_PIECE = (48, 500)  # With fewer, matrix products are slow.
 # Few rows each get several orders, so that the noise of the orders is less than that of the rows.
 _ENOUGH_ROW_ORDERS = 4000
 _MOST_ORDERS_A_ROW = 40
@@ -105,9 +105,17 @@ def rows_seconds(folds: list[Evaluation]) -> float:
 
 
 def rows_in_random_order(
-    folds: list[Evaluation], steps: int, samples: int | None, seconds: float
+    folds: list[Evaluation],
+    steps: int,
+    samples: int | None,
+    seconds: float,
+    read_at: Ints | None = None,
 ) -> Figures:
-    """Each held-out row is the mean of a few orders; the errors are over rows."""
+    """Each held-out row is the mean of a few orders; the errors are over rows.
+
+    With `read_at`, the predictions are scored only after those numbers of questions, which include
+    the first and the last, and are interpolated between them.
+    """
     rows = sum(len(fold.rows.counts) for fold in folds)
     wanted = min(_ENOUGH_ROW_ORDERS / rows, seconds / rows_seconds(folds))
     repeats = samples or int(np.clip(wanted, 1, _MOST_ORDERS_A_ROW))
@@ -118,7 +126,8 @@ def rows_in_random_order(
         answers, counts = fold.rows.where(slice(first, last))
         rng = np.random.default_rng([fold.seed, *piece])
         orders = random_orders(fold.goal, len(counts) * repeats, rng)
-        metrics = _by_case(fold.start(answers.repeat(repeats, 0)).apart().follow(in_turn(orders)))
+        walk = fold.start(answers.repeat(repeats, 0)).apart().follow(in_turn(orders))
+        metrics = _by_case(walk) if read_at is None else _interpolated(walk, read_at)
         return metrics.reshape(*metrics.shape[:2], -1, repeats).mean(axis=3), counts
 
     batch = int(
@@ -175,6 +184,23 @@ def _padded(metrics: Floats, steps: int) -> Floats:
 
 def _by_case(steps: Iterable[Branches]) -> Floats:
     return np.stack([step.metrics for step in steps], axis=1)
+
+
+def _interpolated(steps: Iterable[Branches], read_at: Ints) -> Floats:
+    """As `_by_case`. Only `received` is exact between the readings."""
+    received = []
+    readings = []
+    for step in steps:
+        received.append(step.paid.received)
+        if step.asked in read_at:
+            readings.append(step.metrics)
+    places = np.interp(np.arange(len(received)), read_at, np.arange(len(read_at)))
+    before = np.floor(places).astype(int)
+    read = np.stack(readings, axis=1)
+    share = (places - before)[:, None]
+    metrics = (1 - share) * read[:, before] + share * read[:, np.ceil(places).astype(int)]
+    metrics[METRICS.index("received")] = received
+    return metrics
 
 
 def _run_seconds(evaluation: Evaluation) -> float:

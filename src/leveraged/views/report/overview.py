@@ -58,7 +58,13 @@ def overview(request: Request, workers: Workers) -> Overview:
     fixed = make_plan(request, Strategy(adaptive=False, optimal=False), workers)
     adaptive = make_plan(request, Strategy(adaptive=True, optimal=False), workers)
     whole = expected_curve(
-        prior, request.truth, Goal.of(space), request.sampling, workers, may_stop=True
+        prior,
+        request.truth,
+        Goal.of(space),
+        request.sampling,
+        workers,
+        may_stop=True,
+        for_plot=True,
     )
     given, goal = goal_of(prior, depth, constraints)
     belief = belief_of(prior, {}, workers)
