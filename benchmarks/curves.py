@@ -93,6 +93,20 @@ def mushroom():
     speedup("mushroom, times one bincount a subset", ours, sample * 2**23 / len(subsets), 1000)
 
 
+def against_hoi():
+    """The mean entropy of three answers. hoi also tells each triple's, and we do not."""
+    import hoi
+
+    frame = pd.read_csv(table("mushroom"), dtype=str, keep_default_na=False)
+    prior = lv.priors.Catalog(frame)
+    ours, received = best(lambda: lv.curve(prior, upto=3, exact=True).received)
+    codes = np.stack([pd.factorize(frame[name])[0] for name in frame], axis=1)
+    model = hoi.metrics.TC(codes, verbose=False)
+    theirs, correlations = best(lambda: model.fit(minsize=3, maxsize=3, method="binning"), 2)
+    np.testing.assert_allclose(3 * received[1] - received[3], np.mean(correlations), rtol=1e-3)
+    speedup(f"all triples of mushroom, times hoi {hoi.__version__}", ours, theirs)
+
+
 def soybean():
     seconds, _ = best(lambda: exact_curve(table("soybean"), catalog=True), 1)
     report("soybean, seconds", "exact over 2^36 sets", seconds)
@@ -108,4 +122,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    main(dense, against_dit, mushroom, soybean, memory)
+    main(dense, against_dit, mushroom, against_hoi, soybean, memory)

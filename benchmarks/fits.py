@@ -1,33 +1,63 @@
-"""Fitted priors on real tables: held-out loss, time, and growth with the rows."""
+"""Fitted priors on real tables: the held-out loss beside the first release and the rivals."""
+
+import json
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import leveraged as lv
-from harness import main, once, peak_bytes, report, table
+import rivals
+from harness import command, main, report, split
 
-# Held-out bits a row after five questions: logistic regression on five random questions, on the
-# five of highest entropy, and the best of a few latent-class settings, picked in hindsight.
-PEERS = {
-    "zoo": (6.90, 4.86, 3.46),
-    "vote": (7.04, 6.72, 5.76),
-    "soybean": (20.33, 10.38, 10.52),
-    "mushroom": (11.06, 6.52, 5.09),
-    "ifeval": (327.14, 317.44, 298.67),
+QUESTIONS = {
+    "zoo": [5],
+    "vote": [5],
+    "soybean": [5],
+    "mushroom": [5],
+    "msq": [5, 15],
+    "spi": [5, 15],
+    "ifeval": [20, 50],
+    "arc": [20, 50],
+    "gsm": [50],
 }
+UNORDERED = "zoo", "vote", "soybean", "mushroom"  # No item response model suits all their columns.
 
 
 def held_out():
-    below_both = 0
-    for name, (random, entropic, latent) in PEERS.items():
-        frame = pd.read_csv(table(name), dtype=str, keep_default_na=False)
-        held = frame.index % 4 == 3
-        loss = lv.plan(lv.load(frame[~held]), 5, truth=lv.load(frame[held])).loss[5]
-        below_both += loss < min(random, entropic)
-        seconds, _ = once(lambda frame=frame: lv.plan(lv.load(frame), 5))
-        detail = f"{loss:.2f} bits against {latent}; a cross-validated plan takes {seconds:.1f} s"
-        report(f"{name}, loss over the hindsight best", detail, loss / latent, at_most=1.03)
-    report("tables below both regressions", "of five", below_both, at_least=4)
+    print("table, k: ours, ridge on the same, ridge on random questions, StepMix, mirt")
+    for name, counts in QUESTIONS.items():
+        train, test = split(name)
+        prior = lv.load(train)
+        plan = lv.plan(prior, max(counts), truth=lv.load(test))
+        coded = rivals.Coded(train, test, prior.space.questions)
+        classes = [rivals.stepmix_classes(coded, size) for size in (4, 12, 36)]
+        trait = None if name in UNORDERED else rivals.mirt_trait(coded)
+        for k in counts:
+            asked = [prior.space.index(question) for question in plan.order[:k]]
+            losses = [
+                plan.loss[k],
+                rivals.ridge(coded, asked),
+                rivals.ridge_at_random(coded, k),
+                min(coded.mixture_loss(*model, asked) for model in classes),
+                coded.mixture_loss(*trait, asked) if trait else np.nan,
+            ]
+            print(f"{name}, {k}:", ", ".join(f"{loss:.2f}" for loss in losses), flush=True)
+
+
+def first_release():
+    """This takes about a quarter of an hour."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = Path(folder, "train.csv"), Path(folder, "test.csv")
+        for name, counts in QUESTIONS.items():
+            for frame, path in zip(split(name), files, strict=True):
+                frame.to_csv(path, index=False)
+            line = "plan", files[0], "--test", files[1], "-k", max(counts), "--json"
+            ours, old = (json.loads(command(*line, release=old)[1])["loss"] for old in (0, 1))
+            for k in counts:
+                detail = f"{ours[k]:.2f} bits against {old[k]:.2f}"
+                report(f"{name}, {k}, loss over the first release's", detail, ours[k] / old[k])
 
 
 def coins():
@@ -37,25 +67,5 @@ def coins():
     report("coins, distance of earned from 1", detail, abs(earned - 1).max(), at_most=0.1)
 
 
-def ratings(rows):
-    """Twenty five-point ratings driven by three hidden traits."""
-    rng = np.random.default_rng(0)
-    loadings = 0.7 * rng.normal(size=(3, 20))
-    scores = rng.normal(size=(rows, 3)) @ loadings + 0.8 * rng.normal(size=(rows, 20))
-    return pd.DataFrame(np.digitize(scores, [-1.5, -0.5, 0.5, 1.5]) + 1)
-
-
-def growth():
-    code = "import sys; sys.path[0] = 'benchmarks'; import fits, leveraged as lv\n"
-    code += "lv.plan(lv.load(fits.ratings({})), 5)"
-    (small, small_bytes), (large, large_bytes) = (
-        once(lambda rows=rows: peak_bytes(code.format(rows))) for rows in (2000, 20_000)
-    )
-    detail = f"{small:.0f} s at 2,000 rows of ratings, {large:.0f} s at 20,000"
-    report("ten times the rows, times the time", detail, large / small, at_most=10)
-    detail = f"{small_bytes / 1e6:.0f} MB, then {large_bytes / 1e6:.0f} MB"
-    report("ten times the rows, times the memory", detail, large_bytes / small_bytes, at_most=10)
-
-
 if __name__ == "__main__":
-    main(held_out, coins, growth)
+    main(held_out, first_release, coins)

@@ -1,11 +1,19 @@
 """Timing and reporting, shared by the benchmarks."""
 
+import functools
+import io
 import os
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
+
+FIRST_RELEASE = "037fb5e"
+ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("LEVERAGED_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -36,6 +44,31 @@ def peak_bytes(code):
     """The peak resident memory of a fresh interpreter that runs `code` (Linux)."""
     report = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     return 1024 * int(subprocess.check_output([sys.executable, "-c", code + report]).split()[-1])
+
+
+@functools.cache
+def first_release():
+    """An environment in which `leveraged` is that of the first release, taken from git."""
+    folder = Path(tempfile.gettempdir()) / f"leveraged-{FIRST_RELEASE}"
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "src"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+    return os.environ | {"PYTHONPATH": str(folder / "src")}
+
+
+def command(*arguments, release=False):
+    """The seconds and the output of the `leveraged` command: today's, or the first release's."""
+    line = [sys.executable, "-m", "leveraged", *map(str, arguments)]
+    env = first_release() if release else None
+    return once(lambda: subprocess.run(line, env=env, capture_output=True, check=True).stdout)
+
+
+def split(name):
+    """The rows to fit, and every fourth, which is held out."""
+    frame = pd.read_csv(table(name), dtype=str, keep_default_na=False)
+    held = frame.index % 4 == 3
+    return frame[~held], frame[held]
 
 
 def report(work, detail, figure, *, at_least=None, at_most=None):

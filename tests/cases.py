@@ -123,3 +123,12 @@ class Stubborn:
 
     def observe(self, question, answer):
         return self
+
+
+def ratings(rows, questions=12, traits=2, seed=0, steps=5):
+    """Ratings from 1 up that follow a few hidden traits. Every seed has the same questions."""
+    loadings = np.random.default_rng(0).normal(size=(traits, questions))
+    rng = np.random.default_rng([1, seed])
+    scores = rng.normal(size=(rows, traits)) @ loadings + 0.7 * rng.normal(size=(rows, questions))
+    levels = 1 + np.digitize(scores, np.linspace(-2.5, 2.5, steps + 1)[1:-1])
+    return pd.DataFrame(levels, columns=[f"q{at}" for at in range(1, questions + 1)])

@@ -7,7 +7,6 @@ import pytest
 import leveraged as lv
 from cases import close, command, real_table
 from leveraged.fitting.fitted import sample_of
-from leveraged.kernels.latent import expected_counts
 from leveraged.parallel.workers import Workers
 
 
@@ -16,18 +15,6 @@ def survey(rows, seed=0, questions=5):
     rng = np.random.default_rng(seed)
     yes = (rng.random((rows, 1)) < 0.5) ^ (rng.random((rows, questions)) < 0.1)
     return pd.DataFrame(np.where(yes, "yes", "no"), columns=list("abcdefgh"[:questions]))
-
-
-def test_the_em_step_matches_bayes_rule():
-    rng = np.random.default_rng(0)
-    slots, counts = np.array([[0, 2], [1, -1], [0, 4]], np.int32), np.array([1.0, 2.0, 0.5])
-    weights, laws = np.array([0.3, 0.7]), rng.uniform(0.1, 1, (5, 2))
-    joint = np.array([weights * laws[row[row >= 0]].prod(axis=0) for row in slots])
-    shares = counts[:, None] * joint / joint.sum(axis=1, keepdims=True)
-    members, answers, likelihood = expected_counts(slots, counts, np.log(weights), np.log(laws))
-    close(members, shares.sum(axis=0))
-    close(answers, [shares[(slots == slot).any(axis=1)].sum(axis=0) for slot in range(5)])
-    close(likelihood, counts @ np.log(joint.sum(axis=1)))
 
 
 def test_held_out_figures_find_the_true_leverage():

@@ -45,7 +45,7 @@ def interface():
             else:
                 found[path] = [] if name in ("Learner", "Prior") else arguments(thing)
             for member, value in inspect.getmembers(thing) if inspect.isclass(thing) else ():
-                if member[0] != "_" and member not in found[path]:
+                if member[0] != "_" and (callable(value) or member not in found[path]):
                     own = arguments(value) if callable(value) else []
                     found[path] += [member, *(f"{member}.{a}" for a in own if a != "0:self")]
     found["leveraged.load"] += [

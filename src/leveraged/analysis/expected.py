@@ -16,6 +16,7 @@ from leveraged.core.goal import TIE, Goal
 from leveraged.core.hooks import Route
 from leveraged.core.ledger import Ledger, difference, ratio, zero_error_notes
 from leveraged.core.protocols import Learner, Prior
+from leveraged.core.table_info import table_info
 from leveraged.parallel.checkpoints import Checkpoint
 from leveraged.parallel.workers import Workers
 from leveraged.scoring.averages import (
@@ -171,6 +172,8 @@ def expected_curve(
         increments_stderr=figures.increments_stderr,
     )
     notes = explanations(prior, evaluation.truth, figures)
+    if (model := table_info(evaluation.learner).model) and model not in notes:
+        notes.append(model if truth is not None else f"In the first fold: {model}")
     return with_notes(result, [*figures.notes, *zero_error_notes(result), *notes])
 
 

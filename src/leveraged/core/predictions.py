@@ -44,7 +44,11 @@ class Predictions:
 
     def __init__(self, members: slice, matrices: Floats) -> None:
         self.members = members
-        self.matrices = matrices
+        self._matrices = matrices
+
+    @property
+    def matrices(self) -> Floats:
+        return self._matrices
 
     def entropies(self) -> Floats:
         """(members, Q)."""

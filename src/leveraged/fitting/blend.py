@@ -7,7 +7,7 @@ import numpy as np
 from leveraged.base.arrays import Floats
 from leveraged.core.space import Space
 from leveraged.fitting.classes import ClassFitter
-from leveraged.fitting.protocol import Columns, Fitter, Model
+from leveraged.fitting.protocol import CHOOSING_SHARE, Columns, Fitter, Model
 from leveraged.fitting.selection import inner_splits
 from leveraged.fitting.traits import TraitFitter
 from leveraged.parallel.workers import Workers
@@ -54,11 +54,12 @@ def fit_blend(rows: Cases, columns: Columns, fit: str, seed: list[int], workers:
     else:
         fitters = [kinds.get(fit, ClassFitter)(columns, splits, seed, workers)]
         shares = [1.0]
-    parts = [
-        Part(share, fitter.fit(rows))
-        for share, fitter in zip(shares, fitters, strict=True)
-        if share > 0
-    ]
+    parts = []
+    for done, (share, fitter) in enumerate(zip(shares, fitters, strict=True)):
+        workers.report(CHOOSING_SHARE + (1 - CHOOSING_SHARE) * done / len(fitters))
+        if share > 0:
+            parts.append(Part(share, fitter.fit(rows)))
+    # As a piece, so that its matrix products run on one thread whatever else is under way.
     return next(workers.map(lambda space: Blend(parts, space), [columns.space]))
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Singles
-from leveraged.fitting.protocol import Columns, Split, log_likelihoods
+from leveraged.fitting.protocol import CHOOSING_SHARE, Columns, Split, log_likelihoods
 from leveraged.fitting.selection import climb
 from leveraged.kernels.latent import expected_counts, far_apart, smoothed_laws
 from leveraged.parallel.workers import Workers
@@ -62,13 +62,16 @@ class ClassFitter:
         self._held_out = functools.cache(self._try)
         self._settings = 0, _SMOOTHING.index(1.0)
         if splits:
-            self._settings = climb(self._score, self._settings, len(_CLASSES), workers)
+            self._settings = climb(self._score, self._settings, self._report)
 
     def held_out(self) -> Floats:
         return self._held_out(*self._settings)
 
     def fit(self, rows: Cases) -> Classes:
         return self._pooled([rows], *self._settings, _POOLED)[0]
+
+    def _report(self, size: int) -> None:
+        self._workers.report(CHOOSING_SHARE * size / len(_CLASSES))
 
     def _score(self, size: int, level: int) -> float:
         if not (0 <= level < len(_SMOOTHING) and size < len(_CLASSES)):
@@ -123,7 +126,7 @@ def _fits(
     centres = np.stack([_spread_rows(rows, classes, rng) for _ in range(fits)], axis=1).ravel()
     laws = _laws_around(rows.answers[centres], columns, marginal)
     weights = np.ones(classes * fits)
-    before = -math.inf
+    before = np.full(fits, -math.inf)
     for _ in range(_MOST_STEPS):
         log_weights = np.log(weights + _LEAST_WEIGHT).astype(np.float32)
         members, totals, now = expected_counts(*rows, starts, log_weights, np.log(laws), fits)

@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from leveraged.base.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _DEGREES = 4  # Of the polynomials on a scale. Higher ones follow noise.
 BINARY = _DEGREES
@@ -17,7 +19,7 @@ KINDS = _DEGREES + 2
 
 
 class Contrasts(NamedTuple):
-    matrix: sparse.csr_array
+    matrix: "sparse.csr_array"
     """(contrasts, slots), where a slot is one answer to one question."""
     firsts: Ints
     """(Q + 1,): the first contrast of each question."""
@@ -44,6 +46,8 @@ def contrasts_of(sizes: Ints, orders: Sequence[tuple[int, ...]]) -> Contrasts:
 
     A scale gets orthonormal polynomials. Each answer that lies on no scale gets its own contrast.
     """
+    from scipy import sparse  # Here, so that commands which fit nothing start without it.
+
     blocks = [_block(size, order) for size, order in zip(sizes.tolist(), orders, strict=True)]
     counts = [len(kinds) for _, kinds in blocks]
     matrix = sparse.csr_array(sparse.block_diag([block for block, _ in blocks]), dtype=np.float32)
@@ -52,7 +56,9 @@ def contrasts_of(sizes: Ints, orders: Sequence[tuple[int, ...]]) -> Contrasts:
 
 
 @functools.lru_cache(256)
-def _block(size: int, order: tuple[int, ...]) -> tuple[sparse.coo_array, list[int]]:
+def _block(size: int, order: tuple[int, ...]) -> "tuple[sparse.coo_array, list[int]]":
+    from scipy import sparse
+
     if size == 1:
         return sparse.coo_array((0, 1)), []
     if size == 2:

@@ -11,6 +11,8 @@ from leveraged.kernels.latent import answer_counts, class_logits
 from leveraged.parallel.workers import Workers
 from leveraged.tables.cases import Cases
 
+CHOOSING_SHARE = 0.5
+"""For the progress bar: about this share of a fit's time goes into choosing its settings."""
 UNSEEN_ROWS = 0.5
 """Every answer counts as given by so many more rows, so that one which they lack has a chance."""
 

@@ -19,6 +19,7 @@ from leveraged.tables.table import Table
 
 _FOLDS = 5
 _PLENTY = 20_000  # Past this many distinct rows, one held-out fifth is enough.
+_PLENTY_OF_CELLS = 30_000_000  # And past these, two are.
 _TRUSTED = 50  # Rows. With fewer, a fit gets a warning.
 
 
@@ -50,7 +51,11 @@ class Sample:
                 f"A sample of {self.info.rows:.0f} rows leaves none to hold out. If they list "
                 "every possibility, read them with --catalog."
             )
-        used = _FOLDS if len(self.rows.counts) <= _PLENTY else 1
+        used = _FOLDS
+        if len(self.rows.counts) > _PLENTY:
+            used = 1
+        elif self.rows.answers.size > _PLENTY_OF_CELLS:
+            used = 2
         splits = self.rows.folds(_FOLDS, used, np.random.default_rng(self._seed))
         fits = workers.together(
             lambda fold: self._fit(fold, splits[fold][0], workers), range(len(splits))
@@ -72,7 +77,7 @@ class Sample:
 
     def _info_of_fit(self, rows: Cases, blend: Blend) -> TableInfo:
         why = "chosen on held-out rows" if self._kind == "auto" else "of the kind asked for"
-        model = f"The model, {why}, has {blend.description()}."
+        model = f"The model, {why}, is {blend.description()}."
         size = float(rows.counts.sum())
         given = answer_counts(*rows, self._columns().starts)
         fitted = f"The prior was fitted to a sample of {self.info.rows:,.0f} rows."

@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 
 from leveraged.fitting.protocol import Split
-from leveraged.parallel.workers import Workers
 from leveraged.tables.cases import Cases
 
 # Settings are chosen on a part of a large table: so many cells, within these numbers of rows.
@@ -30,13 +29,16 @@ def inner_splits(rows: Cases, rng: np.random.Generator) -> list[Split]:
     return [Split(*pair) for pair in rows.folds(_PARTS, used, rng)]
 
 
-def climb(score: Score, start: tuple[int, int], sizes: int, workers: Workers) -> tuple[int, int]:
-    """Grow the model while held-out rows gain by it, and mend the smoothing along the way."""
+def climb(score: Score, start: tuple[int, int], report: Callable[[int], None]) -> tuple[int, int]:
+    """Grow the model while held-out rows gain by it, and mend the smoothing along the way.
+
+    Each size that is reached goes to `report`.
+    """
     score = functools.cache(score)
     best = start
     while True:
         size, level = best
-        workers.report(size / sizes)
+        report(size)
         # Two sizes ahead, since structure such as a parity does not show in the first.
         moves = (size + 1, level), (size + 2, level), (size, level - 1), (size, level + 1)
         better = next((move for move in moves if score(*move) > score(*best)), None)

@@ -56,7 +56,7 @@ class Traits(NamedTuple):
 
     def description(self) -> str:
         if not self.points.shape[1]:
-            return "no continuous trait, so that all answers are independent"
+            return "one without traits, in which all answers are independent"
         return count(self.points.shape[1], "continuous trait")
 
 

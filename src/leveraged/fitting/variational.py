@@ -52,7 +52,7 @@ class Normals:
 
     def climb(self, slope: Singles, curvature: Singles) -> None:
         """One step up the log posterior, whose curvature also gives the new variances."""
-        self.variance = 1 / curvature
+        self.variance = np.reciprocal(curvature)
         newton = (slope * self.variance).clip(-_LONGEST_STEP, _LONGEST_STEP)
         self.velocity = _MOMENTUM * self.velocity + _RATE * newton
         self.mean += self.velocity
@@ -200,7 +200,8 @@ def infer(
         gradients = likelihood.gradients(traits, loadings, intercepts.mean)
         slope, curvature = gradients.loadings
         mean, variance = prior.by_loading()
-        loadings.climb(slope - (loadings.mean - mean) / variance, curvature + 1 / variance)
+        precision = np.reciprocal(variance)
+        loadings.climb(slope - (loadings.mean - mean) * precision, curvature + precision)
         # Every answer was also given by a fraction of a row with average traits.
         slope, curvature = gradients.intercepts
         law = columns.softmax(intercepts.mean)

@@ -6,7 +6,7 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from leveraged.base.errors import whole_number
@@ -24,6 +24,7 @@ ExecutorLike: TypeAlias = "Executor | Client | str | None"
 """Where pieces run: on an executor, on a Dask client or scheduler's address, or on our threads."""
 
 _AHEAD = 4  # Pieces under way for each that can run, so that none waits for a slow one.
+_REPORT_SECONDS = 0.2
 _thread = threading.local()
 
 
@@ -49,9 +50,12 @@ class Workers:
             self._remote = _connect(executor, jobs)
 
     def report(self, share: float) -> None:
-        """Tell the share of the work done, unless that is only the share of one thread's part."""
-        if self._progress and threading.get_ident() == self._caller:
-            self._progress(share)
+        """Tell the share of the work done, unless that is only the share of one piece."""
+        if threading.get_ident() == self._caller:
+            if self._progress:
+                self._progress(share)
+        elif tell := getattr(_thread, "tell", None):  # This is one of several jobs `together`.
+            tell(share)
 
     def map(self, work: Callable[[Piece], Outcome], pieces: Iterable[Piece]) -> Iterator[Outcome]:
         """Like `map`, on our threads, with only a few pieces under way at a time."""
@@ -76,9 +80,21 @@ class Workers:
     def together(self, job: Callable[[Piece], Outcome], items: Sequence[Piece]) -> list[Outcome]:
         """For jobs that spread their own pieces, too few each to keep all workers busy."""
         waiters = ThreadPoolExecutor(max(1, len(items)))
+        shares = [0.0] * len(items)
+
+        def run(at: int) -> Outcome:
+            _thread.tell = functools.partial(shares.__setitem__, at)
+            return job(items[at])
+
         try:
             self.report(0)
-            return self.gathered(waiters.map(job, items), len(items))
+            jobs = [waiters.submit(run, at) for at in range(len(items))]
+            for started in jobs:
+                while wait([started], _REPORT_SECONDS).not_done:
+                    self.report(sum(shares) / len(shares))
+                started.result()
+            self.report(1)
+            return [started.result() for started in jobs]
         finally:
             waiters.shutdown(wait=False)
 

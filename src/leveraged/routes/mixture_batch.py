@@ -192,7 +192,7 @@ class _BySlot(Predictions):
         self._laws = laws
         self._chances = chances
 
-    @functools.cached_property
+    @property
     def matrices(self) -> Floats:
         return self._laws.matrices(self._chances)
 

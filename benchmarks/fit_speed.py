@@ -1,0 +1,81 @@
+"""The time of cross-validated plans from the command, beside the first release and mirt."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness import command, main, once, peak_bytes, report, speedup, split, table
+
+FOLDER = tempfile.TemporaryDirectory()
+
+
+def ratings(rows, questions):
+    """A file of five-point ratings that follow five hidden traits."""
+    rng = np.random.default_rng(0)
+    loadings = 0.55 * rng.normal(size=(5, questions))
+    scores = rng.normal(size=(rows, 5)) @ loadings + 0.8 * rng.normal(size=(rows, questions))
+    return _written(np.digitize(scores, [-1.5, -0.5, 0.5, 1.5]) + 1)
+
+
+def leaderboard(models, items):
+    """A file of right and wrong answers that follow eight traits, one of them general."""
+    rng = np.random.default_rng(0)
+    loadings = 0.4 * rng.normal(size=(8, items))
+    loadings[0] += 1.3
+    logits = rng.normal(size=(models, 8)) @ loadings + rng.normal(size=items)
+    return _written((logits > rng.logistic(size=logits.shape)).astype(np.int8))
+
+
+def _written(cells):
+    path = Path(FOLDER.name, "table.csv")
+    pd.DataFrame(cells).add_prefix("item ").to_csv(path, index=False)
+    return path
+
+
+def _both(*line):
+    """Our seconds and the first release's, once the kernels of both are compiled."""
+    for release in False, True:
+        command("plan", table("vote"), "-k", 2, release=release)
+    return [command(*line, release=release)[0] for release in (False, True)]
+
+
+def ifeval():
+    import mirt
+
+    rows = split("ifeval")[0].apply(pd.to_numeric, errors="coerce").dropna(axis=1).to_numpy(int)
+    first, later = (once(lambda: mirt.fit_mirt(rows, model="2PL"))[0] for _ in range(2))
+    ours, old = _both("plan", table("ifeval"), "-k", 50)
+    speedup("50 IFEval items, times the first release", ours, old)
+    for name, seconds in ("its first in a process", first), ("a later one", later):
+        detail = f"ours {ours:.1f} s, mirt {mirt.__version__} {seconds:.2f} s"
+        report(f"the same, in 2PL fits by mirt, {name}", detail, ours / seconds, at_most=10)
+    page = Path(FOLDER.name, "page.html")
+    speedup("the IFEval report", *_both("report", table("ifeval"), "-o", page), 4)
+
+
+def small_tables():
+    speedup("2,000 × 25 ratings", *_both("plan", ratings(2000, 25), "-k", 5), 1)
+    for name in "zoo", "vote", "soybean", "mushroom":
+        speedup(name, *_both("plan", table(name), "-k", 5), 1)
+
+
+def growth():
+    for what, small, large in (
+        ("questions", (leaderboard, 300, 300), (leaderboard, 300, 3000)),
+        ("rows", (ratings, 2000, 20), (ratings, 20_000, 20)),
+    ):
+        few, many = (command("plan", make(*shape), "-k", 5)[0] for make, *shape in (small, large))
+        detail = f"{few:.1f} s at {small[1:]}, {many:.1f} s at {large[1:]}"
+        report(f"ten times the {what}, times the time", detail, many / few, at_most=10)
+
+
+def large_leaderboard():
+    code = f"import leveraged as lv; lv.plan(lv.load({str(leaderboard(5000, 14_000))!r}), 100)"
+    seconds, peak = once(lambda: peak_bytes(code))
+    report("100 of 14,000 items for 5,000 models, minutes", f"{peak / 1e9:.1f} GB", seconds / 60)
+
+
+if __name__ == "__main__":
+    main(ifeval, small_tables, growth, large_leaderboard)
