@@ -33,8 +33,17 @@ def test_traits_win_where_cases_differ_by_degree_and_the_order_of_answers_helps(
 
 
 def test_traits_that_are_not_needed_fade_out():
-    notes = lv.load(ratings(600, 20, traits=2), fit="traits").fit().notes
-    assert any(f"is {count} continuous traits" in " ".join(notes) for count in (2, 3))
+    notes = lv.load(ratings(600, 60, traits=4, steps=2), fit="traits").fit().notes
+    assert any(f"is {count} continuous traits" in " ".join(notes) for count in (4, 5, 6))
+
+
+def test_traits_stay_bounded_where_answers_follow_from_each_other():
+    rng = np.random.default_rng(0)
+    kinds = rng.choice(list("pqrstu"), size=(8, 15))[rng.integers(8, size=4000)]
+    kinds[:, 10:] = rng.choice(list("pqrs"), size=(4000, 5))
+    frame = pd.DataFrame(kinds).add_prefix("c")
+    # The five columns of noise hold 10 bits. The others hold 20, of which three must be asked for.
+    assert loss(frame[:3500], frame[3500:], fit="traits") < 12
 
 
 def test_classes_win_where_cases_are_of_a_few_kinds():

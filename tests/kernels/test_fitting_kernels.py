@@ -74,10 +74,11 @@ def test_the_gradients_are_those_of_the_log_likelihood():
         return total
 
     slopes, bends, by_slot = means.astype("f"), (spreads**2).astype("f"), np.zeros((2, 11), "f")
+    pairs = np.zeros((11, kernels.COUPLED), "f")
     entries = contrasts.matrix.indptr, contrasts.matrix.indices, contrasts.matrix.data
     kernels.effect_gradients(
         np.ascontiguousarray(answers.T), counts.astype("f"), STARTS, contrasts.firsts, entries,
-        intercepts.astype("f"), signs.astype("f"), slopes, bends, by_slot,
+        intercepts.astype("f"), signs.astype("f"), slopes, bends, by_slot, pairs,
     )  # fmt: skip
     step, here = 1e-3, by_row(means, intercepts)
     for effect, nudge in enumerate(step * np.eye(len(matrix))[:, :, None]):
@@ -88,6 +89,10 @@ def test_the_gradients_are_those_of_the_log_likelihood():
         up, down = by_row(means, intercepts + nudge), by_row(means, intercepts - nudge)
         close(by_slot[0, slot], counts @ (up - down) / (2 * step), 1e-4, 1e-3)
         close(by_slot[1, slot], counts @ (2 * here - up - down) / step**2, 1e-4, 1e-3)
+    direction = np.where(np.arange(11) >= 2, rng.normal(size=11), 0)
+    up, down = (by_row(means, intercepts + side * step * direction) for side in (1, -1))
+    product = kernels.information_times(pairs, STARTS, direction[:, None].astype("f"))
+    close(direction @ product, counts @ (2 * here - up - down) / step**2, 1e-4)
 
 
 def test_a_points_laws_are_the_softmax_averaged_over_the_offsets():

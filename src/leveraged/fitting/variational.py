@@ -16,7 +16,7 @@ from leveraged.base.linear import main_directions
 from leveraged.core.goal import BLANK
 from leveraged.fitting.contrasts import KINDS, UNORDERED, Contrasts
 from leveraged.fitting.protocol import UNSEEN_ROWS, Columns
-from leveraged.kernels.softmax import CHUNK, effect_gradients
+from leveraged.kernels.softmax import CHUNK, COUPLED, effect_gradients, information_times
 from leveraged.tables.cases import Cases
 
 _MOST_TRAITS = 24
@@ -95,6 +95,11 @@ class _Likelihood:
         self._firsts = contrasts.firsts
         matrix = contrasts.matrix
         self._entries = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
+        self._to_effects = matrix
+        self._to_slots = matrix.T.tocsr()
+        sizes = np.diff(starts)[contrasts.questions, None]
+        self._coupled = (sizes > 2) & (sizes <= COUPLED)
+        _, self._heads, self._groups = np.unique(contrasts.questions, True, True)
         self._signs = rng.choice(np.array([-1, 1], np.float32), (_SIGN_PATTERNS, CHUNK))
         tile = self._firsts[:-1] * len(self.counts) // _TILE_ENTRIES
         self._cuts = [*np.unique(tile, return_index=True)[1].tolist(), len(tile)]
@@ -111,6 +116,7 @@ class _Likelihood:
         loading_slopes = np.empty_like(loadings.mean)
         loading_bends = np.empty((len(loading_slopes), 2 * count + 1), np.float32)
         by_slot = np.zeros((2, len(intercepts)), np.float32)
+        pairs = np.zeros((len(intercepts), COUPLED), np.float32)
         for begin, end in itertools.pairwise(self._cuts):
             tile = slice(self._firsts[begin], self._firsts[end])
             slopes = loadings.mean[tile] @ traits.mean.T
@@ -126,6 +132,7 @@ class _Likelihood:
                 slopes,
                 bends,
                 by_slot,
+                pairs,
             )
             trait_slopes += slopes.T @ loadings.mean[tile]
             trait_bends += bends.T @ of_loadings[tile]
@@ -133,13 +140,29 @@ class _Likelihood:
             loading_bends[tile] = bends @ weighted
         # A larger mean makes the effect less certain, which costs likelihood (Price's theorem).
         trait_slopes -= trait_bends[:, count:] * traits.mean
-        loading_slopes -= loading_bends[:, :count] * loadings.mean
+        trait_bends = trait_bends[:, :count]
+        information = loading_bends[:, -1:]
+        costs = loading_bends[:, :count] * loadings.mean
+        if self._coupled.any():
+            # A trait moves all contrasts of a question at once. Counted apart, as so far, doubt
+            # about it would seem too cheap.
+            by_logit = information_times(pairs, self._starts, self._to_slots @ loadings.mean)
+            together = self._to_effects @ by_logit
+            doubts = self._by_question(loading_bends[:, :count]) / self._by_question(information)
+            costs = np.where(self._coupled, doubts * together, costs)
+            more = (together - information * loadings.mean) * loadings.mean * self._coupled
+            apart = information[:, 0] @ of_loadings[:, :count] + _LEAST_VARIANCE
+            trait_bends *= 1 + more.sum(axis=0) / apart
         return _Gradients(
-            (trait_slopes, trait_bends[:, :count]),
-            (loading_slopes, loading_bends[:, :count] + loading_bends[:, count:-1]),
+            (trait_slopes, trait_bends),
+            (loading_slopes - costs, loading_bends[:, :count] + loading_bends[:, count:-1]),
             by_slot,
-            loading_bends[:, -1] / self.counts.sum(),
+            information[:, 0] / self.counts.sum(),
         )
+
+    def _by_question(self, by_contrast: Singles) -> Singles:
+        """For each contrast, the sum over those of its question, kept above 0."""
+        return np.add.reduceat(by_contrast, self._heads)[self._groups] + _LEAST_VARIANCE
 
 
 class _LoadingPrior:

@@ -11,6 +11,8 @@ from leveraged.kernels.jit import vector_kernel
 
 CHUNK = 256
 """Rows are taken so many at a time, which keeps one question's numbers in the fastest cache."""
+COUPLED = 16
+"""Up to so many answers, the curvature between two contrasts of a question is worth its cost."""
 _ZERO = np.float32(0)
 _HALF = np.float32(0.5)
 _ONE = np.float32(1)
@@ -71,6 +73,7 @@ def effect_gradients(
     means: Singles,
     variances: Singles,
     by_slot: Singles,
+    pairs: Singles,
 ) -> None:
     """The slope and the curvature of the log likelihood, averaged over uncertain effects.
 
@@ -81,6 +84,8 @@ def effect_gradients(
 
     `means` and `variances` are (effects, rows), from `firsts[0]` on. They are overwritten with
     the slopes and the curvatures. Those of the intercepts are added to `by_slot`, (2, slots).
+    In a question of 3 to `COUPLED` answers, `pairs[slot, b]` gains the product of the slot's chance
+    and that of an earlier answer b, summed over the rows.
     """
     pointers, slots, values = contrasts
     most = np.diff(starts).max()
@@ -128,6 +133,11 @@ def effect_gradients(
                     bend += weights[r] * (up * (_ONE - up) + down * (_ONE - down))
                 by_slot[0, starts[q] + a] += slope
                 by_slot[1, starts[q] + a] += _HALF * bend
+                for b in range(a if 2 < size <= COUPLED else 0):
+                    both = _ZERO
+                    for r in range(rows):
+                        both += weights[r] * (upper[a, r] * upper[b, r] + lower[a, r] * lower[b, r])
+                    pairs[starts[q] + a, b] += _HALF * both
             for effect in range(firsts[q], firsts[q + 1]):
                 slopes = means[effect - firsts[0], begin : begin + rows]
                 squares = variances[effect - firsts[0], begin : begin + rows]
@@ -144,6 +154,20 @@ def effect_gradients(
                         low[r] += value * lower[a, r]
                 for r in range(rows):
                     squares[r] = max(_HALF * (squares[r] - high[r] ** 2 - low[r] ** 2), _ZERO)
+
+
+@vector_kernel
+def information_times(pairs: Singles, starts: Ints, logits: Singles) -> Singles:
+    """The Fisher information of the logits, from the `pairs` above, times (slots, directions)."""
+    product = np.zeros(logits.shape, np.float32)
+    for q in range(len(starts) - 1):
+        for slot in range(starts[q], min(starts[q + 1], starts[q] + COUPLED)):
+            for other in range(starts[q], slot):
+                for k in range(logits.shape[1]):
+                    pull = pairs[slot, other - starts[q]] * (logits[slot, k] - logits[other, k])
+                    product[slot, k] += pull
+                    product[other, k] -= pull
+    return product
 
 
 @vector_kernel
