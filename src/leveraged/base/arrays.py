@@ -11,6 +11,8 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Texts = NDArray[np.object_]
+"""Strings, or None."""
 
 
 def real_array(value: Any, problem: str) -> Floats:

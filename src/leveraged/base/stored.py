@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from leveraged.base.arrays import Floats
+from leveraged.base.arrays import Floats, Mask, Texts
 from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT, reading
 
@@ -77,6 +77,12 @@ def _restore(value: Any, kind: Any, key: str, nested: Callable[[Any], Any] | Non
         return value
     if kind == Floats:
         return _floats(value, key)
+    if kind == Mask:
+        return np.array(_restore(value, list[bool], key, nested), bool)
+    if kind == Texts:
+        cells = np.array(_simple(value, list, key), object)
+        require(set(map(type, cells.ravel())) <= {str, types.NoneType}, key, "hold rows of text")
+        return cells
     if origin in (types.UnionType, typing.Union):
         if value is None and types.NoneType in parts:
             return None

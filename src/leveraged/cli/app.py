@@ -19,6 +19,7 @@ from leveraged.cli import (
     limit,
     measure,
     plan,
+    predict,
     priors,
     report,
     run,
@@ -39,6 +40,7 @@ app = typer.Typer(
 for command in (
     curve.curve,
     plan.plan,
+    predict.predict,
     report.report,
     ask.ask,
     inspect.inspect,

@@ -17,4 +17,8 @@ def ask(*, limits: options.Limits, jobs: options.Jobs = None, source: Source) ->
     prior = source.load(limits.questions())
     show_notes(getattr(prior, "notes", ()))
     with Workers(jobs) as workers:
-        converse(Questioner(prior, limits.k, limits.constraints(prior.space.questions), workers))
+        converse(
+            Questioner(
+                prior, limits.k, limits.constraints(prior.space.questions), workers, source.seed
+            )
+        )

@@ -11,7 +11,6 @@ from leveraged.cli import options
 from leveraged.cli.output import progress_bar, show_notes
 from leveraged.cli.overwriting import check_apart
 from leveraged.cli.sources import Source
-from leveraged.core.table_info import table_info
 
 
 def fit(
@@ -21,6 +20,9 @@ def fit(
     source: Source,
 ) -> None:
     """Fit a prior to a table and save it, so that other commands start at once."""
+    from leveraged.core.table_info import calibration_of, table_info
+    from leveraged.parallel.workers import Workers
+
     check_output(output, [".json"])
     check_apart({"-o": output}, source.source)
     prior = source.load()
@@ -29,6 +31,8 @@ def fit(
     show_notes(prior.notes)
     with progress_bar() as progress:
         mixture = prior.fit(progress=progress, **vars(machines))
+        with Workers(machines.jobs, progress, machines.executor) as workers:
+            calibration_of(mixture, workers)  # Saving would do it too, but with no progress bar.
     lv.save(mixture, output)
     print(table_info(mixture).model)
     print(f"Saved the fit, of {len(prior.space):,} questions, to {output}.")

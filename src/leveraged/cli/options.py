@@ -1,8 +1,10 @@
 """The other flags that commands share."""
 
 import csv
+import functools
 from collections.abc import Container
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -60,7 +62,37 @@ class Machines:
 
 
 @dataclass(frozen=True)
-class Limits:
+class Scores:
+    """What is to be estimated."""
+
+    score: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME[=Q1,Q2,-Q3]",
+            help="A score: the mean of these questions, by default of all. A - reverses one, and "
+            "* matches any text. Repeatable.",
+        ),
+    ] = None
+    score_key: Annotated[
+        Path | None, Option(metavar="FILE", help="A file of scores, one NAME=Q1,Q2,-Q3 a line.")
+    ] = None
+
+    @functools.cached_property  # The file may be a pipe, which can be read only once.
+    def scores(self) -> dict[str, list[str]]:
+        """The entries of each."""
+        from leveraged.core.score_files import with_key_file, written_scores
+
+        return with_key_file(written_scores(self.score or ()), self.score_key)
+
+    def questions(self) -> list[str]:
+        """Whatever may name a question, before the questions are known."""
+        from leveraged.core.scores import named_questions
+
+        return named_questions(self.scores)
+
+
+@dataclass(frozen=True)
+class Limits(Scores):
     """What may be asked, and what for."""
 
     k: Annotated[int | None, Option("-k", metavar="K", help="Ask at most K questions.")] = None
@@ -78,12 +110,35 @@ class Limits:
     until: Annotated[
         float | None, Option(metavar="SHARE", help="Stop once this share is cleared.")
     ] = None
+    aim: Annotated[
+        str | None,
+        Option(
+            metavar="all|rest",
+            help="Leave the least uncertainty in all, or learn most about the questions not asked."
+            "  [default: all; in a report on a sample, rest]",
+        ),
+    ] = None
+    include: Annotated[
+        list[str] | None, Option(metavar="Q", help="A question that is always asked. Repeatable.")
+    ] = None
+    random: Annotated[
+        int | None, Option(metavar="N", help="Draw N of the K questions at random.")
+    ] = None
+    until_error: Annotated[
+        float | None, Option(metavar="E", help="Stop once the scores are this close, on average.")
+    ] = None
 
     def questions(self) -> list[str]:
         """Whatever may name a question, before the questions are known."""
         settings = [*(self.given or ()), *(self.cost or ())]
         starts = (text[:at].strip() for text in settings for at, c in enumerate(text) if c == "=")
-        return [*(self.exclude or ()), *(self.target or ()), *starts]
+        return [
+            *(self.exclude or ()),
+            *(self.target or ()),
+            *(self.include or ()),
+            *starts,
+            *super().questions(),
+        ]
 
     def constraints(self, questions: Container[str]) -> "Constraints":
         """All but k, with each QUESTION=VALUE taken apart."""
@@ -101,6 +156,11 @@ class Limits:
             costs=numbers,
             budget=self.budget,
             until=self.until,
+            aim=self.aim,
+            include=self.include or (),
+            random=self.random,
+            scores=self.scores,
+            until_error=self.until_error,
         )
 
 

@@ -25,7 +25,7 @@ def plan(
     source: Source,
 ) -> None:
     """Which questions to ask, to leave the least uncertainty."""
-    outputs.check(source.source, truth, test)
+    outputs.check(source.source, truth, test, limits.score_key)
     prior, nature = source.load_with(truth, test, limits.questions())
     with progress_bar() as progress:
         result = lv.plan(

@@ -28,7 +28,7 @@ def report(
 ) -> None:
     """All of it on one page, which works offline."""
     check_output(output, [".html", ".htm"])
-    check_apart({"-o": output}, source.source, truth, test)
+    check_apart({"-o": output}, source.source, truth, test, limits.score_key)
     prior, nature = source.load_with(truth, test, limits.questions())
     show_notes(getattr(prior, "notes", ()))
     name = Path(source.source).name if Path(source.source).exists() else source.source

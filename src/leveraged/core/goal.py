@@ -9,6 +9,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError, as_names, one_of, real_number, whole_number
+from leveraged.core.scores import Score, ScoreKey, named_questions, named_scores
 from leveraged.core.space import Space
 
 Names = str | Iterable[object]
@@ -30,18 +31,25 @@ class Constraints:
     costs: Mapping[Any, float] | None = None
     budget: float | None = None
     until: float | None = None
+    aim: str | None = None
+    include: Names = ()
+    random: int | None = None
+    scores: ScoreKey = None
+    until_error: float | None = None
 
     def __post_init__(self) -> None:
         if not all(isinstance(value or {}, Mapping) for value in (self.given, self.costs)):
             raise InputError("given and costs go by question. Give each as a dict.")
-        for name in "exclude", "targets":
+        for name in "exclude", "targets", "include":
             if isinstance(getattr(self, name), Iterator):  # It may be read more than once.
                 object.__setattr__(self, name, list(getattr(self, name)))
+        object.__setattr__(self, "scores", named_scores(self.scores))
 
     def questions(self) -> list[str]:
         """Every question that is named."""
-        groups = self.given, self.exclude, self.targets, self.costs
-        return [name for group in groups for name in as_names(group)]
+        groups = self.given, self.exclude, self.targets, self.costs, self.include
+        names = [name for group in groups for name in as_names(group)]
+        return names + named_questions(self.scores)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,6 +66,14 @@ class Goal:
     """Predict a fresh response to the asked questions too."""
     movement: bool = False
     """Count an answer by how far it moves the belief, not by its surprisal."""
+    for_the_rest: bool = False
+    """Judge a question only by what it tells about the others."""
+    scores: tuple[Score, ...] = ()
+    """Judge a question by what it tells about these."""
+    until_error: float | None = None
+    included: tuple[int, ...] = ()
+    drawn: tuple[int, ...] = ()
+    """The columns that were drawn at random. They come after those included, before all others."""
 
     @classmethod
     def of(
@@ -109,6 +125,16 @@ class Goal:
     def plain(self) -> bool:
         """Whether `predict` and `price` have their defaults, which the fast routes assume."""
         return not self.fresh and not self.movement
+
+    @property
+    def opening(self) -> tuple[int, ...]:
+        """The columns that are asked first, whatever they tell."""
+        return self.included + self.drawn
+
+    @property
+    def least_entropy(self) -> bool:
+        """Whether all questions are chosen to leave the least entropy, as the fast searches do."""
+        return not (self.for_the_rest or self.scores or self.opening)
 
     def floor(self, start: float) -> float:
         """The table entropy at which the wanted share of `start` counts as cleared."""

@@ -54,6 +54,10 @@ class Predictions:
         """(members, Q)."""
         return column_entropies(self.matrices)
 
+    def likeliest(self) -> Ints:
+        """(members, Q): the row of each likeliest answer."""
+        return self.matrices.argmax(axis=0)
+
     def log_loss(self, members: Ints, answers: Ints, counted: Mask) -> Floats:
         """(cases,): the surprisals of the answers that are `counted`, added.
 

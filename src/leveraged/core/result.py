@@ -14,6 +14,7 @@ class Result:
     _EXTRAS: ClassVar[tuple[str, ...]] = ()  # Other derived figures that belong in the JSON.
     _INFINITE: ClassVar[tuple[str, ...]] = ()  # Stored arrays in which null is infinity, not NaN.
     _INDEX: ClassVar[str] = "row"
+    _KIND: ClassVar[str] = ""  # In the JSON, if not the name of the class.
 
     notes: tuple[str, ...] = ()
 
@@ -36,6 +37,11 @@ class Result:
 
     def _columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._COLUMNS}
+
+
+def kind_name(kind: type[Result]) -> str:
+    """What its JSON gives as `kind`."""
+    return kind._KIND or kind.__name__.lower()
 
 
 def columns_of(result: Result) -> dict[str, Any]:

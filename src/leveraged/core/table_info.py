@@ -9,7 +9,9 @@ import numpy as np
 
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing, note
+from leveraged.core.calibration import Calibration
 from leveraged.core.protocols import Learner
+from leveraged.parallel.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,10 @@ class TableInfo:
     """How many rows the prior was fitted to; 0 if it was not fitted."""
     model: str = ""
     """The note that says what kind of model was fitted."""
+    calibration: Calibration | None = None
+    """Of a fit's score intervals."""
+    calibrate: Callable[[Workers], Calibration | None] | None = None
+    """Works that out, where the rows are still at hand."""
     markers: tuple[str, ...] = ()
     """The user's spellings of a missing cell. They hold in a test table too."""
     copies: tuple[int, ...] = ()
@@ -111,3 +117,9 @@ def response_rates(learner: Learner) -> Floats:
     """(Q,): the chance that a question, once asked, gets an answer."""
     rates = table_info(learner).answered
     return np.array(rates) if rates else np.ones(len(learner.space))
+
+
+def calibration_of(learner: object, workers: Workers) -> Calibration | None:
+    """That of a fit, worked out now if it has not been yet."""
+    info = table_info(learner)
+    return info.calibrate(workers) if info.calibrate else info.calibration

@@ -1,5 +1,6 @@
 """A prior fitted to a table that is a sample of cases."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import one_of, whole_number
 from leveraged.core.batches import BeliefBatch
 from leveraged.core.hooks import HasBatch
-from leveraged.core.table_info import FromTable, with_questions
+from leveraged.core.table_info import FromTable, table_info, with_questions, with_table_info
 from leveraged.fitting.blend import FITS
 from leveraged.fitting.sample import Sample
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
@@ -43,8 +44,11 @@ class Fitted(FromTable, HasBatch):
         one_of("fit", fit, FITS)
         table = literal_table(table, weight, label, ignore)
         self._sample = Sample(table, fit, whole_number("seed", seed, 0))
-        self._table_info = self._sample.info
+        self._table_info = dataclasses.replace(
+            self._sample.info, calibrate=self._sample.calibration
+        )
         self.space = self._sample.space
+        self._whole: Mixture | None = None
 
     def fit(
         self,
@@ -55,7 +59,11 @@ class Fitted(FromTable, HasBatch):
     ) -> Mixture:
         """The belief fitted to all rows. It is computed once; the arguments are as in `curve`."""
         with Workers(jobs, progress, executor) as workers:
-            return self._sample.fit(workers)
+            fit = self._sample.fit(workers)
+        if self._whole is None:
+            info = dataclasses.replace(table_info(fit), calibrate=self._sample.calibration)
+            self._whole = with_table_info(fit, info)
+        return self._whole
 
     def matrix(self) -> Floats:
         """(A, Q): the probability of each answer to each question; 0 past a question's alphabet."""

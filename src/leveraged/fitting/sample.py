@@ -6,10 +6,13 @@ import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError
+from leveraged.core.calibration import Calibration
 from leveraged.core.goal import BLANK
+from leveraged.core.scores import overall_score
 from leveraged.core.space import Space
 from leveraged.core.table_info import TableInfo, with_table_info
 from leveraged.fitting.blend import Blend, fit_blend
+from leveraged.fitting.calibrating import calibrate
 from leveraged.fitting.protocol import Columns
 from leveraged.kernels.latent import answer_counts
 from leveraged.parallel.workers import Workers
@@ -35,6 +38,7 @@ class Sample:
         self._kind = fit
         self._seed = seed
         self._fits: dict[int, Mixture] = {}
+        self._calibrations: list[Calibration | None] = []  # It holds one, once that is made.
         size = float(self.rows.counts.sum())
         caveats = (f"The table was read as a sample of {size:,.0f} rows.", *_doubts(table, size))
         copies = _copies(self.rows.answers, self.space)
@@ -61,6 +65,14 @@ class Sample:
             lambda fold: self._fit(fold, splits[fold][0], workers), range(len(splits))
         )
         return [(fit, held_out) for fit, (_, held_out) in zip(fits, splits, strict=True)]
+
+    def calibration(self, workers: Workers) -> Calibration | None:
+        """None if there are too few rows to hold any out, or no question has values."""
+        if not self._calibrations:
+            scorable = self.info.rows >= _FOLDS and overall_score(self.space, self.info)
+            found = calibrate(self.folds(workers), self._seed, workers) if scorable else None
+            self._calibrations.append(found)
+        return self._calibrations[0]
 
     def _fit(self, part: int, rows: Cases, workers: Workers) -> Mixture:
         if part not in self._fits:

@@ -17,7 +17,7 @@ _PARTS = 4
 _ENOUGH_ROWS = 1000
 _ENOUGH_CELLS = 150_000
 
-Score = Callable[[int, int], float]
+Likelihood = Callable[[int, int], float]
 """The held-out log likelihood at a size and a smoothing, each given by its place in a list."""
 
 
@@ -29,7 +29,9 @@ def inner_splits(rows: Cases, rng: np.random.Generator) -> list[Split]:
     return [Split(*pair) for pair in rows.folds(_PARTS, used, rng)]
 
 
-def climb(score: Score, start: tuple[int, int], report: Callable[[int], None]) -> tuple[int, int]:
+def climb(
+    score: Likelihood, start: tuple[int, int], report: Callable[[int], None]
+) -> tuple[int, int]:
     """Grow the model while held-out rows gain by it, and mend the smoothing along the way.
 
     Each size that is reached goes to `report`.

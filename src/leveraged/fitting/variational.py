@@ -162,7 +162,7 @@ class _Likelihood:
 
     def _by_question(self, by_contrast: Singles) -> Singles:
         """For each contrast, the sum over those of its question, kept above 0."""
-        return np.add.reduceat(by_contrast, self._heads)[self._groups] + _LEAST_VARIANCE
+        return np.add.reduceat(by_contrast, self._heads)[self._groups].clip(_LEAST_VARIANCE)
 
 
 class _LoadingPrior:

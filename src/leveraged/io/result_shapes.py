@@ -3,13 +3,16 @@
 import functools
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from leveraged.analysis.circuit import MOST_INPUTS
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
-from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.planning.result import Alternative, Plan
 from leveraged.analysis.planning.tree import Tree
+from leveraged.analysis.prediction.result import Prediction
 from leveraged.analysis.run import Run
 from leveraged.analysis.theory.correlators import Correlators
 from leveraged.analysis.theory.design import Design
@@ -79,10 +82,34 @@ def _run(run: Run) -> None:
 
 
 @check_shapes.register
+def _alternative(ledger: Alternative) -> None:
+    _ledger(ledger)
+    _each_has_shape(ledger.scores, ledger.received.shape)
+
+
+def _each_has_shape(scores: Mapping[str, Mapping[str, Any]], shape: tuple[int, ...]) -> None:
+    fits = all(figures.shape == shape for score in scores.values() for figures in score.values())
+    require(fits, "scores", f"hold lists of {shape[0]:,} numbers")
+
+
+@check_shapes.register
+def _prediction(prediction: Prediction) -> None:
+    shape = len(prediction.rows), len(prediction.questions)
+    for key in "answers", "chances":
+        require(getattr(prediction, key).shape == shape, key, "go by row and question")
+    require(prediction.outside.shape == shape[:1], "outside", "go by row")
+    _each_has_shape(prediction.scores, shape[:1])
+
+
+@check_shapes.register
 def _plan(plan: Plan) -> None:
-    _ledger(plan)
+    _alternative(plan)
     steps = len(plan.received) - 1
-    _have_length(plan, steps + 1, "spent", "spent_stderr")
+    _have_length(plan, steps + 1, "spent", "spent_stderr", "accuracy", "accuracy_stderr")
+    _have_length(plan, steps + 1, "commonest", "commonest_stderr")
+    require((plan.accuracy is None) == (plan.commonest is None), "commonest", "go with 'accuracy'")
+    for ledger in plan, *plan.alternatives.values():
+        require(ledger.scores.keys() == plan.score_key.keys(), "scores", "be those of 'score_key'")
     if plan.order is not None:
         require(len(plan.order) == steps, "order", f"name {steps:,} questions")
     require("random order" in plan.alternatives, "alternatives", "hold 'random order'")

@@ -12,34 +12,37 @@ import numpy as np
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
-from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.planning.result import Alternative, Plan
+from leveraged.analysis.prediction.result import Prediction
 from leveraged.analysis.run import Run
 from leveraged.analysis.theory.correlators import Correlators
 from leveraged.analysis.theory.design import Design
 from leveraged.analysis.theory.limit import Limit
 from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT, check_output, replace
+from leveraged.base.spelling import inert
 from leveraged.base.stored import entry, read_stored, require
 from leveraged.circuits.circuit import Circuit
-from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
-from leveraged.core.result import Result, infinite_keys, json_keys
+from leveraged.core.result import Result, infinite_keys, json_keys, kind_name
+from leveraged.io.prediction_tables import prediction_table
 from leveraged.io.result_shapes import check_shapes
 from leveraged.io.saved_priors import prior_json
 from leveraged.io.specs import to_toml
 
 _KINDS: dict[str, type[Result]] = {
-    kind.__name__.lower(): kind
+    kind_name(kind): kind
     for kind in (
         Circuit,
         Correlators,
         Curve,
         Design,
         Forecast,
-        Ledger,
+        Alternative,
         Limit,
         Measurement,
         Plan,
+        Prediction,
         Run,
     )
 }
@@ -48,11 +51,14 @@ _KINDS: dict[str, type[Result]] = {
 def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
     """Write a result as .json (all of it) or .csv (its table), or a fitted prior as .json.
 
-    A design saves its prior as .toml, and a circuit saves as .aag.
+    A design saves its prior as .toml, a circuit saves as .aag, and a prediction as .xlsx too.
     The file is replaced whole or not at all.
     """
     path = Path(path)
     check_output(path, _suffixes(result))
+    if isinstance(result, Prediction) and path.suffix.lower() != ".json":
+        replace(path, prediction_table(result, path.suffix.lower()))
+        return
     if not isinstance(result, Result):
         text = prior_json(result)
     elif isinstance(result, Circuit) and path.suffix.lower() == ".aag":
@@ -71,6 +77,8 @@ def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
 def _suffixes(result: Result | Prior) -> list[str]:
     if isinstance(result, Design):
         return [".csv", ".json", ".toml"]
+    if isinstance(result, Prediction):
+        return [".csv", ".json", ".xlsx"]
     if isinstance(result, Circuit):
         return [".csv", ".json", ".aag"]
     return [".csv", ".json"] if isinstance(result, Result) else [".json"]
@@ -92,9 +100,11 @@ def to_json(result: Result) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, Result):
         record = {name: _plain(getattr(value, name)) for name in json_keys(value)}
-        return {"kind": type(value).__name__.lower()} | record
+        return {"kind": kind_name(type(value))} | record
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "bO":
+        return value.tolist()
     if isinstance(value, np.ndarray):
         return np.where(np.isfinite(value), value, np.array(None)).tolist()
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -128,14 +138,6 @@ def _has_default(field: dataclasses.Field[Any]) -> bool:
 def _to_csv(result: Result) -> str:
     frame = result.to_frame()
     for name in frame.select_dtypes(exclude="number"):
-        frame[name] = frame[name].map(_inert)
+        frame[name] = frame[name].map(inert)
+    frame.columns = frame.columns.map(inert)
     return frame.assign(format=FORMAT).to_csv(lineterminator="\n")
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from running a table's text as a formula."""
-    try:
-        float(text)
-    except ValueError:
-        return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
-    return text

@@ -12,13 +12,21 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT
 from leveraged.base.stored import entry, read_stored, require
+from leveraged.core.calibration import LEVELS, Calibration
 from leveraged.core.hooks import HasLabels
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
-from leveraged.core.table_info import ColumnInfo, TableInfo, table_info, with_table_info
+from leveraged.core.table_info import (
+    ColumnInfo,
+    TableInfo,
+    calibration_of,
+    table_info,
+    with_table_info,
+)
 from leveraged.fitting.blend import Blend
 from leveraged.fitting.fitted import Fitted
 from leveraged.io.saved_blends import blend_record, read_blend
+from leveraged.parallel.workers import Workers
 from leveraged.priors import Mixture
 
 _PARAMETERS_FORMAT = 2  # A fit is stored as its parameters. Any other mixture lists its laws.
@@ -46,9 +54,15 @@ def prior_json(prior: Prior) -> str:
         "answered": info.answered,
         "missing": info.markers,
         "notes": info.notes,
+        "model": info.model,
         "columns": {name: _column_record(column) for name, column in info.columns.items()},
         "long": info.long,
     }
+    with Workers() as workers:
+        if calibration := calibration_of(mixture, workers):
+            record["calibration"] = {
+                key: row.tolist() for key, row in calibration._asdict().items()
+            }
     return json.dumps(record) + "\n"
 
 
@@ -85,8 +99,19 @@ def _mixture(record: Any) -> Mixture:
         answered=tuple(answered),
         columns=_columns(record, space),
         long=entry(record, "long", tuple[str, ...]) if "long" in record else (),
+        calibration=_calibration(record["calibration"]) if "calibration" in record else None,
+        model=entry(record, "model", str) if "model" in record else "",
     )
     return with_table_info(mixture, info)
+
+
+def _calibration(record: Any) -> Calibration:
+    found = Calibration(*(entry(record, key, Floats) for key in Calibration._fields))
+    for key, figures in found._asdict().items():
+        length = len(LEVELS) if key == "quantiles" else max(1, len(found.counts))
+        fits = figures.shape == (length,) and ((figures >= 0) & (figures < math.inf)).all()
+        require(fits, key, f"hold {length} numbers of at least 0")
+    return found
 
 
 def _laws_record(mixture: Mixture) -> dict[str, Any]:

@@ -146,3 +146,28 @@ def single_posteriors(
         for c in range(classes):
             shares[b, c] *= _ONE / total
     return after, shares
+
+
+@vector_kernel
+def picked_sums(picked: Mask, table: NDArray[Any]) -> NDArray[Any]:
+    """`picked @ table`, in time that grows with the number of rows picked."""
+    sums = np.zeros((len(picked), table.shape[1]), table.dtype)
+    for b in range(len(picked)):
+        for row in range(len(table)):
+            if picked[b, row]:
+                for c in range(table.shape[1]):
+                    sums[b, c] += table[row, c]
+    return sums
+
+
+@vector_kernel
+def likeliest_answers(chances: NDArray[Any], starts: Ints) -> Ints:
+    """(Q, beliefs). A tie goes to the first answer."""
+    answers = np.zeros((len(starts) - 1, chances.shape[1]), np.int32)
+    for q in range(len(starts) - 1):
+        top = chances[starts[q]].copy()
+        for slot in range(starts[q] + 1, starts[q + 1]):
+            for b in range(len(top)):
+                answers[q, b] = slot - starts[q] if chances[slot, b] > top[b] else answers[q, b]
+                top[b] = max(top[b], chances[slot, b])
+    return answers

@@ -20,6 +20,7 @@ from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
 from leveraged.routes.class_laws import ClassLaws
 from leveraged.routes.mixture_batch import MixtureBatch
+from leveraged.routes.row_posteriors import RowPosteriors
 from leveraged.routes.sweep import sweep_route
 
 _LISTED = 2**24  # Up to this many maps are listed, for the exact curve and H(p).
@@ -156,3 +157,8 @@ def _holds_learner(value: object) -> bool:
 def observed_answers(mixture: Mixture) -> dict[int, int]:
     """The rows of the answers that it has observed, by column."""
     return dict(mixture._known)
+
+
+def row_posteriors(mixture: Mixture) -> RowPosteriors:
+    """The same belief, ready for many rows at once."""
+    return RowPosteriors(mixture._laws.settled(mixture._known), mixture.weights)

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Ints, Singles
 from leveraged.core.ledger import difference
+from leveraged.core.predictions import Guesses
 from leveraged.core.space import Space
 from leveraged.kernels.slots import (
     asked_laws,
     double_entropies,
+    likeliest_answers,
     question_sums,
     single_entropies,
     single_posteriors,
@@ -103,6 +105,13 @@ class ClassLaws:
             return self.by_slot @ shares.T
         implied, others = self._without_implied
         return with_implied(others @ shares.T, self.starts, implied)
+
+    def likeliest(self, shares: NDArray[Any]) -> Guesses:
+        """Each (beliefs, Q)."""
+        chances = self.chances(shares)
+        answers = likeliest_answers(chances, self.starts)
+        best = np.take_along_axis(chances, answers + self.starts[:-1, None], axis=0)
+        return Guesses(answers.T, best.T.clip(max=1))
 
     def asked(self, shares: NDArray[Any], columns: Ints) -> Floats:
         """(A, beliefs): each belief's law for the answer in its column."""

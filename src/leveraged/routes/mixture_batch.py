@@ -12,7 +12,7 @@ from leveraged.core.batches import BeliefBatch
 from leveraged.core.goal import TIE
 from leveraged.core.ledger import difference
 from leveraged.core.predictions import Predictions
-from leveraged.kernels.slots import single_log_loss
+from leveraged.kernels.slots import likeliest_answers, single_log_loss
 from leveraged.parallel.workers import Workers
 from leveraged.routes.class_laws import ClassLaws, Shares
 from leveraged.routes.screening import DIRECTIONS, second_order_bits
@@ -198,6 +198,9 @@ class _BySlot(Predictions):
 
     def entropies(self) -> Floats:
         return self._laws.entropies(self._chances).T.astype(np.float64, order="C")
+
+    def likeliest(self) -> Ints:
+        return likeliest_answers(self._chances, self._laws.starts).T
 
     def log_loss(self, members: Ints, answers: Ints, counted: Mask) -> Floats:
         if not self._laws.single:

@@ -1,5 +1,6 @@
 """Averaging a way of asking: exactly, over sampled truths, or over held-out rows."""
 
+import dataclasses
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -11,6 +12,7 @@ from leveraged.core.goal import Goal
 from leveraged.core.hooks import HasExactCurve, Route
 from leveraged.parallel.checkpoints import Checkpoint
 from leveraged.parallel.workers import Outcome, Workers
+from leveraged.scoring.accuracy import commonest_answers, hits, sampled_accuracy
 from leveraged.scoring.evaluation import Evaluation
 from leveraged.scoring.figures import Figures
 from leveraged.scoring.moments import RunningMoments
@@ -147,27 +149,43 @@ def rows_in_random_order(
 
 
 def rows_by_policy(
-    folds: list[Evaluation], policy_of: Callable[[Evaluation], Policy], steps: int
+    folds: list[Evaluation], policy_of: Callable[[int], Policy], steps: int
 ) -> Figures:
-    """Each fold's rows, asked by its own policy; the figures run to at least `steps`."""
+    """Each fold's rows, asked by the policy for its number; the figures run to at least `steps`."""
 
-    def asked(fold: Evaluation) -> Floats:
-        return _by_case(fold.follow(fold.start(fold.rows.answers), policy_of(fold), np.inf))
+    def asked(at: int) -> tuple[Floats, Ints]:
+        fold = folds[at]
+        start = fold.start(fold.rows.answers)
+        commonest = commonest_answers(start)
+        by_step = []
+        columns = []
+        for branches in fold.follow(start, policy_of(at), np.inf):
+            by_step.append(np.vstack([branches.metrics, hits(branches, commonest)]))
+            columns.append(branches.column[branches.branch])
+        return np.stack(by_step, axis=1), np.stack(columns, axis=1)[:, 1:]
 
     parts = each_fold(asked, folds)
-    steps = max(steps, *(part.shape[1] - 1 for part in parts))
-    padded = [_padded(part, steps) for part in parts]
+    steps = max(steps, *(columns.shape[1] for _, columns in parts))
+    by_case = np.concatenate([_padded(part, steps) for part, _ in parts], axis=2)
+    counts = np.concatenate([fold.rows.counts for fold in folds])
     moments = RunningMoments()
-    moments.add(np.concatenate(padded, axis=2), np.concatenate([f.rows.counts for f in folds]))
-    return moments.figures("held-out rows")
+    moments.add(by_case[: len(METRICS)], counts)
+    return dataclasses.replace(
+        moments.figures("held-out rows"),
+        accuracy=sampled_accuracy(by_case[len(METRICS) :], counts),
+        asked=tuple(columns for _, columns in parts),
+    )
 
 
-def each_fold(job: Callable[[Evaluation], Outcome], folds: list[Evaluation]) -> list[Outcome]:
-    """A fold is a piece of work. A lone evaluation stays here, and spreads its own pieces."""
+def each_fold(job: Callable[[int], Outcome], folds: list[Evaluation]) -> list[Outcome]:
+    """The job for the number of each fold, as a piece of work.
+
+    A lone evaluation stays here, and spreads its own pieces.
+    """
     if len(folds) == 1:
-        return [job(folds[0])]
+        return [job(0)]
     workers = folds[0].workers
-    outcomes = workers.spread(lambda at: job(folds[at]), range(len(folds)))
+    outcomes = workers.spread(job, range(len(folds)))
     return workers.gathered(outcomes, len(folds))
 
 

@@ -12,11 +12,13 @@ from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, whole_number
 from leveraged.core.batches import BeliefBatch, batch_of
 from leveraged.core.branches import Branches, Policy
+from leveraged.core.calibration import Calibration
 from leveraged.core.goal import Goal
 from leveraged.core.hooks import HasExactOrder
 from leveraged.core.protocols import Learner
 from leveraged.core.table_info import table_info
 from leveraged.parallel.workers import Workers
+from leveraged.scoring.estimates import ScoreEstimator, posteriors_of
 from leveraged.scoring.recoded import RecodedBatch
 from leveraged.scoring.truths import OwnPrior, Truth
 from leveraged.tables.cases import Cases
@@ -57,6 +59,18 @@ class Evaluation:
     seed: int
     workers: Workers
     exact: bool = False
+    calibration: Calibration | None = None
+
+    @functools.cached_property
+    def estimator(self) -> ScoreEstimator:
+        """Of the goal's scores."""
+        posteriors = posteriors_of(self.learner)
+        if posteriors is None:
+            raise InputError(
+                "Choosing questions for scores needs a table, a mixture, or a prior with few "
+                "enough possibilities to list. Drop --score, or use a smaller prior."
+            )
+        return ScoreEstimator(posteriors, self.goal.scores, self.calibration)
 
     @functools.cached_property
     def beliefs(self) -> BeliefBatch:
@@ -82,7 +96,7 @@ class Evaluation:
     @property
     def shortlist(self) -> int | None:
         """How many questions a greedy step judges exactly, if it first screens them all."""
-        return self.beliefs.shortlist() if self.approximate else None
+        return self.beliefs.shortlist() if self.approximate and not self.goal.scores else None
 
     @property
     def plain(self) -> bool:

@@ -7,9 +7,10 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from leveraged.base.arrays import Floats
+from leveraged.base.arrays import Floats, Ints
 from leveraged.core.hooks import ExpectedBits
 from leveraged.core.ledger import Ledger
+from leveraged.scoring.accuracy import Accuracy
 
 Kind = TypeVar("Kind", bound=Ledger)
 
@@ -29,6 +30,9 @@ class Figures:
     spent_stderr: Floats | None = None
     increments_stderr: Floats | None = None
     notes: tuple[str, ...] = ()
+    accuracy: Accuracy | None = None
+    asked: tuple[Ints, ...] = ()
+    """For each fold, (its rows, steps): the columns that each row was asked, or -1."""
 
     @classmethod
     def exactly(cls, metrics: ExpectedBits | Floats, method: str, has_excess: bool) -> Self:

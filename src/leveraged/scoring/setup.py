@@ -13,9 +13,10 @@ from leveraged.core.hooks import HasLabels
 from leveraged.core.ledger import NOTHING_RECEIVED
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
-from leveraged.core.table_info import table_info
+from leveraged.core.table_info import calibration_of, table_info
 from leveraged.fitting.fitted import Fitted, sample_of
 from leveraged.parallel.workers import Workers
+from leveraged.scoring.aims import with_aim, with_opening
 from leveraged.scoring.evaluation import Evaluation
 from leveraged.scoring.figures import Figures
 from leveraged.scoring.truths import OtherPrior, OwnPrior, TrueRows, Truth
@@ -39,11 +40,13 @@ def goal_of(
     constraints: Constraints,
     predict: str = "unasked",
     price: str = "surprisal",
+    seed: int = 0,
 ) -> tuple[Given, Goal]:
     """The arguments of a plan, by position."""
     space = space_of(learner)
     given = dict(space.locate(*pair) for pair in (constraints.given or {}).items())
     goal = Goal.of(space, k, constraints, predict=predict, price=price)
+    goal = with_opening(with_aim(goal, learner, constraints), space, constraints, seed)
     return given, _without_copies(goal, table_info(learner).copies, given)
 
 
@@ -78,7 +81,17 @@ def evaluations_of(
             pairs = _on_rows([(belief, rows)], space, given, goal, _TEST_TABLE)
         else:
             pairs = [(belief, OtherPrior(truth, learner.space, given))]
-    return [Evaluation(belief, source, goal, seed, workers) for belief, source in pairs]
+    calibration = calibration_of(learner, workers) if goal.scores else None
+    return [Evaluation(*pair, goal, seed, workers, calibration=calibration) for pair in pairs]
+
+
+def own_evaluation(
+    learner: Learner, given: Given, goal: Goal, seed: int, workers: Workers
+) -> Evaluation:
+    """As the learner, fitted to all its rows, expects it to go."""
+    belief = belief_of(learner, given, workers)
+    calibration = calibration_of(learner, workers) if goal.scores else None
+    return Evaluation(belief, OwnPrior(belief), goal, seed, workers, calibration=calibration)
 
 
 def explanations(learner: Learner, truth: Truth, figures: Figures) -> list[str]:
@@ -106,10 +119,11 @@ def _without_copies(goal: Goal, copies: Sequence[int], given: Given) -> Goal:
     if not copies:
         return goal
     allowed = goal.allowed.copy()
-    taken = {copies[column] for column in given}
+    taken = {copies[column] for column in (*given, *goal.opening)}
     for column in np.flatnonzero(allowed)[np.argsort(goal.costs[allowed], kind="stable")]:
         allowed[column] = copies[column] not in taken
         taken.add(copies[column])
+    allowed[list(goal.opening)] = True
     if not allowed.any():
         raise InputError("Only copies of the given questions are left to ask. Give fewer.")
     return dataclasses.replace(goal, allowed=allowed, steps=min(goal.steps, int(allowed.sum())))

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from leveraged.analysis.planning.notes import asked_for_their_own_sake, own_sake_note
 from leveraged.analysis.planning.questioner import Questioner
-from leveraged.base.errors import InputError, listing, unknown
+from leveraged.base.errors import InputError, listing, note, unknown
 from leveraged.base.words import count
 from leveraged.core.belief import answer_matrix
 from leveraged.core.goal import BLANK
@@ -13,6 +14,7 @@ from leveraged.core.hooks import HasLabels
 from leveraged.core.predictions import likeliest
 from leveraged.core.ranges import answer_meant
 from leveraged.core.table_info import table_info
+from leveraged.scoring.estimates import LEVEL
 from leveraged.views.layout import Grid, Part, as_text
 from leveraged.views.text import figure, worded
 
@@ -35,6 +37,8 @@ def converse(questioner: Questioner) -> None:
         info = table_info(questioner.learner).column(space.questions[column])
         possible = ", ".join(options[at] for at in info.in_order(options) if law[at])
         print()
+        if selfish := asked_for_their_own_sake(questioner.evaluation, [space.questions[column]]):
+            note(own_sake_note(selfish))
         _say(f"{_wording(space.questions[column], info.text)} [{possible}]")
         try:
             if not _respond(questioner, column, input("> ").strip()):
@@ -80,7 +84,17 @@ def _respond(questioner: Questioner, column: int, typed: str) -> bool:
             f"{options[same[0]]}: {figure(questioner.received - received)} bits received, "
             f"{figure(questioner.cleared - cleared)} cleared, {figure(questioner.remaining)} left."
         )
+        for line in _scores(questioner):
+            _say(line)
     return True
+
+
+def _scores(questioner: Questioner) -> list[str]:
+    lines = []
+    for name, estimates in questioner.scores.items():
+        estimate, low, high = (figure(values[0]) for values in estimates)
+        lines.append(f"{name}: {estimate} ({LEVEL:.0%} interval {low} to {high})")
+    return lines
 
 
 def _conclusion(questioner: Questioner) -> str:
@@ -110,7 +124,7 @@ def _conclusion(questioner: Questioner) -> str:
         parts.append(_chances((f"{count(len(labels), 'row')} still {verb}",), fitting[:_SHOWN]))
         if len(labels) > _SHOWN:
             parts.append(f"The {_SHOWN} likeliest are shown.")
-    return as_text(*parts)
+    return as_text(*parts, *_scores(questioner))
 
 
 def _chances(headings: tuple[str, ...], rows: list[Any]) -> Grid:

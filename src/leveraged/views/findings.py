@@ -3,12 +3,13 @@
 import numpy as np
 
 from leveraged.analysis.expected import Curve
-from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.run import Run
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.core.ledger import Ledger, scored_apart, unvaried
+from leveraged.views.scores import quotable
 from leveraged.views.text import figure
 
 RULED_OUT = "The truth can give answers that the learner rules out, and those cost infinitely much."
@@ -116,11 +117,17 @@ def plan_method(plan: Plan) -> str:
     text = f"The {plan.strategy} plan"
     if plan.targets:
         text += f" for predicting {listing(plan.targets, 4)}"
+    if plan.aim == "rest":
+        text += ", aimed at the questions not asked"
+    if plan.scores:
+        text += f", for the scores {listing(plan.scores, 4)}"
+    if plan.random:
+        text += f", with {count(len(plan.random), 'random question')}"
     if plan.given:
         text += f", given {listing([f'{q}={a}' for q, a in plan.given.items()], 4)}"
     text += ". " + ("Exact." if plan.exact else sampling(plan))
     if plan.optimal and len(plan.order or ()) > 1:
-        text += " It is a set: figures before the last are means over its orders."
+        text += " It is a set: bits before the last are means over its orders."
     return text
 
 
@@ -129,15 +136,19 @@ def plan_finding(plan: Plan) -> str:
     steps = len(plan.received) - 1
     random = plan.alternatives["random order"]
     own, other = (getattr(ledger, headline(plan)[0]) for ledger in (plan, random))
-    if not steps or not own[0]:
+    if not steps or not (own[0] or plan.scores):
         return "No question is worth asking."
+    if not own[0]:
+        return " ".join(quotable(plan))
     if not np.isfinite(own + plan.received).all():
         return RULED_OUT
     asked = count(steps, "question")
     if plan.adaptive:
         asked = f"up to {asked}"
+    quoted = quotable(plan)
+    lead = " ".join([*quoted, "That clears"]) if quoted else f"Asking {asked} this way clears"
     finding = (
-        f"Asking {asked} this way clears "
+        f"{lead} "
         f"{1 - own[-1] / own[0]:.0%} of the {figure(own[0])} bits of {_left(plan)}, for "
         f"{entry(plan, 'received', steps)} bits received."
     )

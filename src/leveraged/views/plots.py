@@ -8,18 +8,20 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
-from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.theory.correlators import Correlators
 from leveraged.analysis.theory.design import Design
 from leveraged.analysis.theory.limit import Limit
+from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, unknown
 from leveraged.core.ledger import Ledger, difference, scored_apart
 from leveraged.core.result import Result
+from leveraged.scoring.score_errors import ScorePairs
 from leveraged.views import theory
 from leveraged.views.findings import headline
 from leveraged.views.text import Style, marked, printable, shortened
@@ -29,6 +31,7 @@ _BLUE = "#2a6fbb"
 _ORANGE = "#e8853a"
 _GREEN = "#2fa37c"
 _GREY = "#666666"
+_MOST_POINTS = 1000
 _DISCRETE = 60  # Past this many points, bars and markers blur into areas and lines.
 
 
@@ -36,8 +39,9 @@ def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **s
     """Draw a result on `ax`, or on a new figure, and return the Axes. Nothing is shown.
 
     The first `kind` is the default. Any ledger has "leverage" and "bits" (stacked), and a curve
-    has "exit". A plan has "strategies" first, and "tree" (to `depth=`) if adaptive. A limit and a
-    design have "leverage" and "profile", a forecast "information", and correlators "correlators".
+    has "exit". A plan has "error" first if it has scores, then "strategies", "accuracy", and "tree"
+    (to `depth=`) if adaptive. A limit and a design have "leverage" and "profile", a forecast
+    "information", and correlators "correlators".
     `style`, such as `label=`, goes to Matplotlib.
     """
     if not (kinds := kinds_of(result)):
@@ -65,6 +69,10 @@ def chart(
     axes = figure.subplots(1, len(kinds), width_ratios=widths, squeeze=False)[0]
     for kind, ax in zip(kinds, axes, strict=True):
         plot(result, kind, ax=ax)
+    return _saved(figure, suffix)
+
+
+def _saved(figure: Figure, suffix: str) -> bytes:
     content = io.BytesIO()
     with rc_context({"svg.hashsalt": "leveraged"}):  # With no date either, a rerun is the same.
         undated: Style = {"metadata": {"Date": None}} if suffix == "svg" else {}
@@ -91,17 +99,31 @@ def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, Style], None]]:
         if result.tree
         else {}
     )
-    return {"strategies": _strategies, **tree, "bits": _bits, "leverage": _leverage}
+    scores = {"error": _error} if result.scores else {}
+    accuracy = {} if result.accuracy is None else {"accuracy": _accuracy}
+    return {
+        **scores,
+        "strategies": _strategies,
+        **tree,
+        "bits": _bits,
+        "leverage": _leverage,
+        **accuracy,
+    }
 
 
 def _line(result: Ledger, column: str, ax: Axes, style: Style) -> None:
     """One column over ℓ, in a band of two standard errors if it is sampled."""
-    asked = np.arange(len(result.received))
-    values = getattr(result, column)
+    _banded(getattr(result, column), result.stderr[column] if result.stderr else None, ax, style)
+
+
+def _banded(values: Floats, errors: Floats | None, ax: Axes, style: Style) -> Any:
+    """Draw the line, and give its colour."""
+    asked = np.arange(len(values))
     marks: Style = {"marker": "o", "markersize": 4} if len(asked) <= _DISCRETE else {}
     (line,) = ax.plot(asked, values, **(marks | style))
-    if result.stderr:
-        theory.draw_band(ax, asked, values, result.stderr[column], line.get_color())
+    if errors is not None:
+        theory.draw_band(ax, asked, values, errors, line.get_color())
+    return line.get_color()
 
 
 def _strategies(result: Plan, ax: Axes, style: Style) -> None:
@@ -116,6 +138,45 @@ def _strategies(result: Plan, ax: Axes, style: Style) -> None:
     ax.legend(frameon=False)
     left = "Log loss" if scored_apart(result) else "Uncertainty"
     _label(ax, result, f"{left} left, by strategy", "bits")
+
+
+def _error(result: Plan, ax: Axes, style: Style) -> None:
+    for name, errors in result.scores.items():
+        label = shortened(printable(name), 24).replace("$", r"\$")
+        color = _banded(errors["error"], errors["error_stderr"], ax, {"label": f" {label}"} | style)
+        random = result.alternatives["random order"].scores[name]
+        look: Style = {"color": color, "linestyle": ":", "marker": ""}
+        _banded(random["error"], random["error_stderr"], ax, look)
+    ax.plot([], color=_GREY, linestyle=":", label=" random questions")
+    ax.set_ylim(bottom=0)
+    ax.legend(frameon=False)
+    is_exact = not any(errors["error_stderr"].any() for errors in result.scores.values())
+    _label(ax, result, marked("Error of the scores", is_exact), "mean absolute error")
+
+
+def _accuracy(result: Plan, ax: Axes, style: Style) -> None:
+    assert result.accuracy is not None
+    assert result.commonest is not None
+    _banded(result.accuracy, result.accuracy_stderr, ax, {"label": result.strategy} | style)
+    look: Style = {"label": "guessing the commonest", "color": _GREY, "marker": ""}
+    _banded(result.commonest, result.commonest_stderr, ax, look)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(frameon=False)
+    title = marked("Unasked answers predicted right", result.accuracy_stderr is None)
+    _label(ax, result, title, "share right")
+
+
+def pairs_chart(name: str, pairs: ScorePairs, size: tuple[float, float]) -> bytes:
+    """Each row's estimate of a score against its true value, as SVG."""
+    figure = Figure(size, layout="constrained")
+    ax = figure.add_subplot()
+    rows = slice(None, None, len(pairs.true) // _MOST_POINTS + 1)
+    ax.axline((pairs.true[0],) * 2, slope=1, color=_GREY, linestyle="--", linewidth=1)
+    ax.plot(pairs.true[rows], pairs.estimate[rows], ".", color=_BLUE, alpha=0.35, markeredgewidth=0)
+    ax.set_title(shortened(printable(name), 40), loc="left", parse_math=False)
+    ax.set(xlabel="true score", ylabel="estimate from the short form")
+    ax.spines[["top", "right"]].set_visible(False)
+    return _saved(figure, "svg")
 
 
 def _leverage(result: Ledger, ax: Axes, style: Style) -> None:

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
-from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.run import Run
 from leveraged.base.words import count
 from leveraged.core.ledger import Ledger, scored_apart
@@ -16,6 +16,7 @@ from leveraged.core.result import Result, columns_of
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
 from leveraged.views.layout import WIDTH, Grid, Lines, Part, as_text, fitted_widths
+from leveraged.views.scores import percent, prediction_summary, score_tables
 from leveraged.views.text import figure, printable, thinned, worded
 from leveraged.views.trees import tree_lines
 
@@ -32,6 +33,7 @@ summary.register(theory.limit_summary)
 summary.register(theory.design_summary)
 summary.register(theory.correlators_summary)
 summary.register(circuit_summary)
+summary.register(prediction_summary)
 
 
 @summary.register
@@ -103,12 +105,17 @@ def _(plan: Plan) -> list[Part]:
     if not all(ledger.exact for ledger in plan.alternatives.values()):
         heading += " (± marks what is sampled)"
     table = ledger_table(plan, columns, names)
+    if plan.accuracy is not None:
+        table.columns.append(
+            ["accuracy", *(percent(plan.accuracy, plan.accuracy_stderr, row) for row in rows)]
+        )
     return [
         findings.plan_method(plan),
         table,
         _wordings(plan, table),
         f"{heading}:",
         Grid(strategies, heading_rows=2),
+        *score_tables(plan, rows),
         _thinning(plan),
         Grid([tree_lines(plan.tree, plan.scales)], text=[0]) if plan.tree else "",
         _ties(plan),

@@ -1,7 +1,8 @@
-"""Ask what is expected to clear most, one question at a time."""
+"""Ask what is expected to gain most, one question at a time."""
 
 import numpy as np
 
+from leveraged.analysis.planning.gains import gains, opened, rough_gains
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.goal import TIE, Goal, first_best
@@ -24,19 +25,22 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
         def pooled(figures: Floats) -> Floats:
             return figures if adaptive else branches.mass @ figures
 
-        going = (pooled(branches.entropy) > enough) & (
-            (branches.column >= 0) | (branches.asked == 0)
-        )
+        going = (branches.column >= 0) | (branches.asked == 0)
+        if goal.until < 1 or not goal.scores:
+            going &= pooled(branches.entropy) > enough
+        if goal.until_error is not None:
+            errors = evaluation.estimator.expected_errors(branches.heard)
+            going &= (pooled(errors.T) > goal.until_error).any(axis=-1)
         candidates = goal.open(branches.heard) & going[:, None]
         if shortlist is not None and candidates.any():
-            rough = pooled(answered * candidates * (branches.rough_drops() + TIE))
+            rough = pooled(answered * candidates * (rough_gains(branches) + TIE))
             candidates &= _shortlisted(rough, goal, shortlist)
-        drops = answered * branches.drops(candidates, evaluation.workers)
+        drops = answered * gains(evaluation, branches, candidates)
         merits = _merits(pooled(drops), goal)
         columns = np.where((merits > 0).any(axis=-1), first_best(merits), -1)
         return np.broadcast_to(columns, len(drops))
 
-    return policy
+    return opened(policy)
 
 
 def _merits(drops: Floats, goal: Goal) -> Floats:

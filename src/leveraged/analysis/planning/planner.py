@@ -4,22 +4,25 @@ import contextlib
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from leveraged.analysis.planning.best_set import best_sets
+from leveraged.analysis.planning.best_set import Sets, best_sets
 from leveraged.analysis.planning.best_tree import best_tree
+from leveraged.analysis.planning.exhaustive import policy_by_gain, sets_by_gain
 from leveraged.analysis.planning.greedy import greedy
 from leveraged.analysis.planning.search import Search
 from leveraged.analysis.planning.thinning import thinned_walk
-from leveraged.analysis.planning.tree import Tree, TreeBuilder
+from leveraged.analysis.planning.tree import Tree
+from leveraged.analysis.planning.walk import Walk, followed
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import note
 from leveraged.base.time_limits import EXACT_SECONDS, SAMPLING_SECONDS
 from leveraged.core.branches import Branches, Policy, in_turn
 from leveraged.core.protocols import Learner
 from leveraged.parallel.workers import Workers
+from leveraged.scoring.accuracy import Accuracy
 from leveraged.scoring.averages import (
     affordable_samples,
     each_fold,
@@ -31,7 +34,6 @@ from leveraged.scoring.averages import (
 )
 from leveraged.scoring.evaluation import Evaluation, Sampling, TooManyBranchesError
 from leveraged.scoring.figures import Figures
-from leveraged.scoring.moments import RunningMoments
 
 Found = TypeVar("Found")
 # Streams of random truths, so that an order is not scored on those that chose it.
@@ -62,13 +64,8 @@ class Choice:
     tree: Tree | None = None
     ties: tuple[tuple[str, ...], ...] | None = None
     remarks: tuple[str, ...] = ()
-
-
-class _Walk(NamedTuple):
-    figures: Figures
-    order: Ints
-    """Of the first branch."""
-    tree: Tree
+    policy: Policy
+    """That of the learner's own plan."""
 
 
 class _Order(NamedTuple):
@@ -92,6 +89,24 @@ class Planner:
             return self._adaptive(strategy.optimal)
         return self._optimal_fixed() if strategy.optimal else self._greedy_fixed()
 
+    def with_goal(self, **changes: Any) -> "Planner":
+        """The same with these fields of the goal changed. Its truth must be rows."""
+        scorers = [scorer.with_goal(**changes) for scorer in self.scorers]
+        return Planner(self.own.with_goal(**changes), scorers, self.sampling)
+
+    def cut(self, choice: Choice, steps: int) -> Choice:
+        """The first questions of a fixed order, which was scored on rows."""
+        assert choice.order is not None
+        orders = [columns[0, :steps] for columns in choice.figures.asked]
+        order = np.array([self.own.learner.space.index(name) for name in choice.order[:steps]], int)
+        return dataclasses.replace(
+            choice,
+            figures=rows_by_policy(self.scorers, lambda at: in_turn(orders[at]), steps),
+            expected=choice.expected[: steps + 1],
+            order=choice.order[:steps],
+            policy=in_turn(order),
+        )
+
     def random_order(self, steps: int) -> Figures:
         """The figures when as many allowed questions come at random, whatever they cost."""
         pools = [self.own.goal.allowed] * len(self.scorers)
@@ -105,15 +120,22 @@ class Planner:
         elif route is not None:
             bits = route.exact_order(order, self.own.goal.targets)
             spent = np.append(0, self.own.goal.costs[order].cumsum())
-            figures = dataclasses.replace(Figures.exactly(bits, "all branches", False), spent=spent)
+            figures = Figures.exactly(bits, "all branches", False)
+            figures = dataclasses.replace(figures, spent=spent, accuracy=self._accuracy(order))
         else:
 
             def refit(fold: Evaluation) -> Policy:
-                as_long = fold.with_goal(steps=len(order), until=1.0)
+                as_long = fold.with_goal(steps=len(order), until=1.0, until_error=None)
                 return in_turn(self._greedy_order(as_long).order)
 
             figures = self._scored(in_turn(order), refit, len(order))
-        return Choice(figures=figures, expected=expected, order=self._names(order), remarks=remarks)
+        return Choice(
+            figures=figures,
+            expected=expected,
+            order=self._names(order),
+            remarks=remarks,
+            policy=in_turn(order),
+        )
 
     def _greedy_order(self, evaluation: Evaluation) -> _Order:
         policy = greedy(evaluation, adaptive=False)
@@ -129,6 +151,8 @@ class Planner:
 
     def _adaptive(self, optimal: bool) -> Choice:
         def choose(evaluation: Evaluation) -> Policy:
+            if optimal and not evaluation.goal.least_entropy:
+                return policy_by_gain(evaluation).result(self.sampling.exact)
             if optimal:
                 return self._search(evaluation, best_tree)[0]
             return greedy(evaluation, adaptive=True)
@@ -139,25 +163,35 @@ class Planner:
         if own.sampled:
             remarks.append("The tree holds only the branches that the sampled truths took.")
         figures = own if self.scorers[0] is self.own else self._scored(policy, choose)
-        return Choice(figures=figures, expected=own.remaining, tree=tree, remarks=(*remarks,))
+        return Choice(
+            figures=figures, expected=own.remaining, tree=tree, remarks=(*remarks,), policy=policy
+        )
 
     def _optimal_fixed(self) -> Choice:
-        sets, left = self._search(self.own, best_sets)
+        sets, left = self._best_sets(self.own)
         costs = self.own.goal.costs
-        steps = len(sets[0])
+        order = np.array(sets[0], int)
+        steps = len(order)
 
-        def pool(scorer: Evaluation) -> Mask:
-            chosen = sets
-            if steps and scorer.learner is not self.own.learner:
-                fold = scorer.imagined().with_goal(steps=steps, until=1.0)
-                chosen, _ = self._search(fold, best_sets)
-            return np.isin(np.arange(len(costs)), chosen[0])
+        def set_of(at: int) -> Ints:
+            scorer = self.scorers[at]
+            if not steps or scorer.learner is self.own.learner:
+                return order
+            fold = scorer.imagined().with_goal(steps=steps, until=1.0)
+            return np.array(self._best_sets(fold)[0][0], int)
 
+        orders = each_fold(set_of, self.scorers)
+        pools = [np.isin(np.arange(len(costs)), columns) for columns in orders]
         seconds = np.inf if self.sampling.exact else EXACT_SECONDS / 2
-        figures = self._shuffled(each_fold(pool, self.scorers), steps, seconds)
+        figures = self._shuffled(pools, steps, seconds)
+        if self.scorers[0].truth.rows is None:
+            figures = dataclasses.replace(figures, accuracy=self._accuracy(order))
+        else:
+            listed = rows_by_policy(self.scorers, lambda at: in_turn(orders[at]), steps)
+            figures = dataclasses.replace(figures, accuracy=listed.accuracy, asked=listed.asked)
         figures = dataclasses.replace(
             figures,
-            spent=np.linspace(0, costs[list(sets[0])].sum(), steps + 1),
+            spent=np.linspace(0, costs[order].sum(), steps + 1),
             spent_stderr=np.zeros(steps + 1) if figures.sampled else None,
         )
         remarks = []
@@ -166,8 +200,25 @@ class Planner:
         ties = tuple(self._names(np.array(columns, int)) for columns in sets)
         expected = np.linspace(self.own.start().entropy[0], left, steps + 1)  # Only its ends count.
         return Choice(
-            figures=figures, expected=expected, order=ties[0], ties=ties, remarks=(*remarks,)
+            figures=figures,
+            expected=expected,
+            order=ties[0],
+            ties=ties,
+            remarks=(*remarks,),
+            policy=in_turn(order),
         )
+
+    def _best_sets(self, evaluation: Evaluation) -> tuple[Sets, float]:
+        """The optimal sets, and the entropy that they leave."""
+        if evaluation.goal.least_entropy:
+            return self._search(evaluation, best_sets)
+        sets = sets_by_gain(evaluation).result(self.sampling.exact)
+        *_, last = evaluation.start().follow(in_turn(np.array(sets[0], int)))
+        return sets, float(last.mass @ last.entropy)
+
+    def _accuracy(self, order: Ints) -> Accuracy | None:
+        """Of one order under a true prior, where the bits came by another route."""
+        return self._walk(self.scorers[0], in_turn(order), _SCORING, is_aside=True).figures.accuracy
 
     def _shuffled(self, pools: list[Mask], steps: int, seconds: float) -> Figures:
         """The figures when `steps` of each scorer's pool come in random order."""
@@ -195,8 +246,8 @@ class Planner:
         if first.truth.rows is None:
             return self._walk(first, policy, _SCORING).figures
         if first.learner is self.own.learner:
-            return rows_by_policy(self.scorers, lambda scorer: policy, steps)
-        return rows_by_policy(self.scorers, lambda fold: refit(fold.imagined()), steps)
+            return rows_by_policy(self.scorers, lambda at: policy, steps)
+        return rows_by_policy(self.scorers, lambda at: refit(self.scorers[at].imagined()), steps)
 
     def _search(
         self,
@@ -219,41 +270,26 @@ class Planner:
         policy: Policy,
         stream: int,
         with_tree: bool = False,
-    ) -> _Walk:
-        """Follow every answer if that is affordable, and else those of sampled truths."""
+        is_aside: bool = False,
+    ) -> Walk:
+        """Follow every answer if that is affordable, and else those of sampled truths.
+
+        A walk that `is_aside` from the plan's main figures gets less time, and no note.
+        """
         samples = self.sampling.samples
         seconds = 2 * SAMPLING_SECONDS / len(self.scorers)
+        if is_aside:
+            seconds = SAMPLING_SECONDS
         if not samples:
             each = evaluation.goal.steps * evaluation.seconds_each(with_drops=True)
             allowed = np.inf if self.sampling.exact else seconds
             with contextlib.suppress(TooManyBranchesError):
-                return _followed(evaluation, policy, None, allowed, with_tree)
+                return followed(evaluation, policy, None, allowed, with_tree)
             samples = affordable_samples(each, seconds)
-            if evaluation is self.own or evaluation is self.scorers[0]:
+            if not is_aside and (evaluation is self.own or evaluation is self.scorers[0]):
                 note("Following every answer would take too long, so truths are sampled.")
         cases = evaluation.truth.draw(samples, np.random.default_rng([evaluation.seed, stream]))
-        return _followed(evaluation, policy, cases, np.inf, with_tree)
+        return followed(evaluation, policy, cases, np.inf, with_tree)
 
     def _names(self, columns: Ints) -> tuple[str, ...]:
         return tuple(self.own.learner.space.questions[column] for column in columns)
-
-
-def _followed(
-    evaluation: Evaluation, policy: Policy, cases: Ints | None, seconds: float, with_tree: bool
-) -> _Walk:
-    by_step = []
-    order = []
-    builder = TreeBuilder()
-    for branches in evaluation.follow(evaluation.start(cases), policy, seconds):
-        by_step.append(branches.mean_metrics if cases is None else branches.metrics)
-        order.append(branches.column[0])
-        if with_tree:
-            builder.add(branches)
-    metrics = np.stack(by_step, axis=1)
-    if cases is None:
-        figures = Figures.exactly(metrics, "all branches", evaluation.truth.has_excess)
-    else:
-        moments = RunningMoments(evaluation.truth.has_excess)
-        moments.add(metrics)
-        figures = moments.figures("sampled truths", evaluation.one_truth_notes(cases))
-    return _Walk(figures, np.array(order[1:], int), builder.tree)

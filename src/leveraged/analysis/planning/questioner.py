@@ -12,9 +12,8 @@ from leveraged.core.branches import Branches
 from leveraged.core.goal import BLANK, Constraints
 from leveraged.core.protocols import Learner
 from leveraged.parallel.workers import Workers
-from leveraged.scoring.evaluation import Evaluation
-from leveraged.scoring.setup import belief_of, goal_of
-from leveraged.scoring.truths import OwnPrior
+from leveraged.scoring.estimates import Estimates
+from leveraged.scoring.setup import goal_of, own_evaluation
 
 
 class _Turn(NamedTuple):
@@ -27,12 +26,16 @@ class Questioner:
     """Answers that are not known count toward neither `k` nor the budget."""
 
     def __init__(
-        self, prior: Learner, k: int | None, constraints: Constraints, workers: Workers
+        self,
+        prior: Learner,
+        k: int | None,
+        constraints: Constraints,
+        workers: Workers,
+        seed: int = 0,
     ) -> None:
-        given, goal = goal_of(prior, k, constraints)
-        learner = belief_of(prior, given, workers)
-        evaluation = Evaluation(learner, OwnPrior(learner), goal, 0, workers)
-        self._turns = [_Turn(learner, evaluation.start(), 0.0)]
+        given, goal = goal_of(prior, k, constraints, seed=seed)
+        self.evaluation = evaluation = own_evaluation(prior, given, goal, seed, workers)
+        self._turns = [_Turn(evaluation.learner, evaluation.start(), 0.0)]
         self._policy = greedy(evaluation, adaptive=True)
 
     @property
@@ -56,6 +59,15 @@ class Questioner:
         """The columns still to predict."""
         branches = self._turns[-1].branches
         return list(np.flatnonzero(branches.goal.scored(branches.heard)[0]).tolist())
+
+    @property
+    def scores(self) -> dict[str, Estimates]:
+        """The estimate of each score so far, as one row."""
+        scores = self.evaluation.goal.scores
+        if not scores:
+            return {}
+        found = self.evaluation.estimator.estimates(self._turns[-1].branches.heard)
+        return {score.name: estimates for score, estimates in zip(scores, found, strict=True)}
 
     def next_column(self) -> int | None:
         """The best question now; None when the asking is over."""

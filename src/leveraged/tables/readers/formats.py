@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,13 @@ _WORKBOOKS = {
 }
 
 
-def read_sheet(source: Any, layout: Layout, long: Long | None, notes: list[str]) -> Sheet:
-    """The columns of a frame, a file or a folder. Decisions on the way are added to `notes`."""
+def read_sheet(
+    source: Any, layout: Layout, long: Long | None, notes: list[str], known: Collection[str] = ()
+) -> Sheet:
+    """The columns of a frame, a file or a folder. Decisions on the way are added to `notes`.
+
+    Where another table has made the questions `known`, an empty row is a case too.
+    """
     if not isinstance(source, str | os.PathLike):
         return frame_sheet(source, layout.transpose)
     path = Path(source)
@@ -46,7 +52,7 @@ def read_sheet(source: Any, layout: Layout, long: Long | None, notes: list[str])
 
     if file.suffix in _WORKBOOKS:
         grid = _WORKBOOKS[file.suffix](file, layout.sheet, notes)
-        return grid_sheet(grid, file.path, layout, notes)
+        return grid_sheet(grid, file.path, layout, notes, known)
     if file.suffix == ".parquet":
         return frame_sheet(parquet_frame(file), layout.transpose)
     if file.suffix in (".sav", ".zsav", ".dta"):
@@ -57,7 +63,7 @@ def read_sheet(source: Any, layout: Layout, long: Long | None, notes: list[str])
         sheet = _json_sheet(file, layout.encoding, metric, notes)
     else:
         grid = text_grid(file, layout.separator, layout.encoding, notes)
-        return grid_sheet(grid, file.path, layout, notes)
+        return grid_sheet(grid, file.path, layout, notes, known)
     if layout.transpose or layout.header is not None:
         raise InputError(f"A {file.suffix} file names its columns. Drop --header and --transpose.")
     return sheet

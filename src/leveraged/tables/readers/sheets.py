@@ -1,6 +1,8 @@
 """From a grid to named columns: where the header is, and which way the table runs."""
 
+import dataclasses
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -41,15 +43,25 @@ class _Body(NamedTuple):
     row_names: bool
 
 
-def grid_sheet(grid: Grid, path: Path, layout: Layout, notes: list[str]) -> Sheet:
-    """The grid's columns. Decisions on the way are added to `notes`."""
-    body = _body(grid, path, layout.header, notes)
+def grid_sheet(
+    grid: Grid, path: Path, layout: Layout, notes: list[str], known: Collection[str] = ()
+) -> Sheet:
+    """The grid's columns. Decisions on the way are added to `notes`.
+
+    Where another table has made the questions `known`, an empty row is a case too.
+    """
+    if known and layout.header is None and not layout.transpose and len(grid.cells):
+        # A few sparse rows could not show which line is the header, but its names do.
+        names = {tidy_name(grid.words[code]) for code in grid.cells[0]}
+        if "" not in names and names.intersection(known) and grid.widths[0] == grid.widths.max():
+            layout = dataclasses.replace(layout, header=int(grid.lines[0]))
+    body = _body(grid, path, layout.header, notes, keeps_empty=bool(known))
     cells = body.cells
     lines = body.lines
     if layout.transpose:
         cells = cells.T
         lines = np.arange(1, len(cells) + 1)
-    elif layout.transpose is None and not body.two_headers:
+    elif layout.transpose is None and not body.two_headers and not known:
         _check_direction(cells, path, notes)
 
     headings = [""] * cells.shape[1]
@@ -90,7 +102,7 @@ def _no_header(path: Path, line: int, wide: bool) -> InputError:
     return InputError(message)
 
 
-def _body(grid: Grid, path: Path, header: int | None, notes: list[str]) -> _Body:
+def _body(grid: Grid, path: Path, header: int | None, notes: list[str], keeps_empty: bool) -> _Body:
     """Without titles, empty rows, ruled lines, and columns with no cell or name."""
     words, cells, lines, widths, _ = grid
     empty = np.array([not word or bool(_RULED_LINE.fullmatch(word)) for word in words])
@@ -111,7 +123,8 @@ def _body(grid: Grid, path: Path, header: int | None, notes: list[str]) -> _Body
         cells[rows[0]] = np.roll(cells[rows[0]], 1)
         widths[rows[0]] += 1
     _check_widths(grid, rows, path, header != 0)
-    if _only_ticks(cells[rows[1:_SOME_ROWS]]):  # Then an empty row is a case that ticked nothing.
+    # Among ticks, an empty row is a case that ticked nothing.
+    if keeps_empty or _only_ticks(cells[rows[1:_SOME_ROWS]]):
         blank = ~cells.any(axis=1) & (widths == widths[rows[0]]) & (lines > lines[rows[0]])
         rows = np.union1d(rows, np.flatnonzero(blank))
     cells = cells[rows]

@@ -111,6 +111,13 @@ function startQuestioner() {
   const start = data.stops[0], path = []; // For each answer given: its text, and where it led.
   const bits = (value) => (value && Math.abs(value) < 0.005 ? "under 0.01" : value.toFixed(2));
 
+  const digits = (value) => (Math.abs(value) < 100 ? value.toPrecision(3) : value.toFixed(0));
+
+  function skip() {
+    const stop = path.at(-1)?.stop ?? start;
+    path.push({ text: `${data.questions[stop.question]}: don’t know`, stop: data.stops[stop.skip] });
+  }
+
   function ending(stop) {
     if (stop.cut) return "The page holds only the likeliest paths; “leveraged ask” goes on.";
     return stop.remaining ? "The plan ends here." : "No uncertainty is left.";
@@ -130,6 +137,11 @@ function startQuestioner() {
     byId("question").textContent =
       data.texts[stop.question] ?? data.questions[stop.question] ?? ending(stop);
     byId("answers").replaceChildren(...stop.answers.map((answer) => button(stop.question, answer)));
+    byId("skip").hidden = stop.skip === null;
+    const scores = stop.scores.map(([estimate, low, high], at) =>
+      row("td", data.scores[at], digits(estimate), `${digits(low)} to ${digits(high)}`));
+    if (scores.length) scores.unshift(row("th", "Score so far", "Estimate", "90% interval"));
+    byId("scores").replaceChildren(...scores);
     byId("cleared").style.width = `${Math.max(0, (100 * cleared) / start.remaining || 0)}%`;
     byId("bits").textContent = path.length
       ? `${bits(stop.received)} bits told, ${bits(cleared)} cleared, ${bits(stop.remaining)} left.`
@@ -151,10 +163,20 @@ function startQuestioner() {
     byId("question").focus(); // The button that had the focus is gone.
   }
 
+  byId("skip").addEventListener("click", () => move(skip));
   byId("back").addEventListener("click", () => move(() => path.pop()));
   byId("restart").addEventListener("click", () => move(() => path.splice(0)));
   show();
 }
 
+function startForm() {
+  byId("print")?.addEventListener("click", () => {
+    document.body.classList.add("form-only");
+    print();
+  });
+  addEventListener("afterprint", () => document.body.classList.remove("form-only"));
+}
+
+startForm();
 startMap();
 startQuestioner();

@@ -1,5 +1,6 @@
 """All that the report page tells of one prior."""
 
+import dataclasses
 import itertools
 from typing import NamedTuple
 
@@ -7,19 +8,21 @@ import numpy as np
 
 from leveraged.analysis.expected import Curve, expected_curve
 from leveraged.analysis.forecast import Forecast, forecast_among
-from leveraged.analysis.planning.plan import Plan, Request, make_plan
+from leveraged.analysis.planning.plan import Request, make_plan
 from leveraged.analysis.planning.planner import Strategy
+from leveraged.analysis.planning.result import Plan
 from leveraged.base.arrays import Ints
+from leveraged.base.errors import as_names
 from leveraged.base.time_limits import SAMPLING_SECONDS
 from leveraged.core.batches import LearnerBatch
 from leveraged.core.belief import space_of
 from leveraged.core.goal import Goal, question_mask
 from leveraged.core.hooks import HasLabels
 from leveraged.core.protocols import Learner
+from leveraged.core.table_info import table_info
 from leveraged.parallel.workers import Workers
-from leveraged.scoring.evaluation import Evaluation
-from leveraged.scoring.setup import belief_of, goal_of
-from leveraged.scoring.truths import OwnPrior
+from leveraged.scoring.score_errors import ScorePairs
+from leveraged.scoring.setup import belief_of, goal_of, own_evaluation
 from leveraged.views.report.walkthrough import Stop, walkthrough
 
 _PLANNED = 5
@@ -42,6 +45,8 @@ class Overview(NamedTuple):
     """The columns in `links`: all, or the planned ones and an even spread of the others."""
     links: Forecast
     stops: list[Stop]
+    pairs: dict[str, ScorePairs]
+    """Of the fixed plan."""
 
 
 def overview(request: Request, workers: Workers) -> Overview:
@@ -50,13 +55,20 @@ def overview(request: Request, workers: Workers) -> Overview:
     constraints = request.constraints
     space = space_of(prior)
     depth = request.k
-    if request.k is None and constraints.budget is None and constraints.until is None:
+    if constraints.aim is None and not constraints.scores and table_info(prior).rows:
+        constraints = dataclasses.replace(constraints, aim="rest")
+        request = request._replace(constraints=constraints)
+    ends = constraints.budget, constraints.until, constraints.until_error
+    if request.k is None and all(end is None for end in ends):
+        opening = len(as_names(constraints.include)) + (constraints.random or 0)
         is_key = isinstance(prior, HasLabels) and len(prior.labels) <= _KEY_ROWS
         # That all questions clear all is no finding.
-        request = request._replace(k=min(_PLANNED, (len(space) + 1) // 2))
-        depth = min(_KEY_DEPTH if is_key else _PLANNED, len(space))
-    fixed = make_plan(request, Strategy(adaptive=False, optimal=False), workers)
-    adaptive = make_plan(request, Strategy(adaptive=True, optimal=False), workers)
+        request = request._replace(
+            k=min(opening + min(_PLANNED, (len(space) + 1) // 2), len(space))
+        )
+        depth = min(opening + (_KEY_DEPTH if is_key else _PLANNED), len(space))
+    fixed, pairs = make_plan(request, Strategy(adaptive=False, optimal=False), workers)
+    adaptive = make_plan(request, Strategy(adaptive=True, optimal=False), workers).plan
     whole = expected_curve(
         prior,
         request.truth,
@@ -66,14 +78,13 @@ def overview(request: Request, workers: Workers) -> Overview:
         may_stop=True,
         for_plot=True,
     )
-    given, goal = goal_of(prior, depth, constraints)
+    given, goal = goal_of(prior, depth, constraints, seed=request.sampling.seed)
     belief = belief_of(prior, {}, workers)
-    told = belief_of(belief, given, workers)
-    stops = walkthrough(Evaluation(told, OwnPrior(told), goal, 0, workers))
+    stops = walkthrough(own_evaluation(prior, given, goal, 0, workers))
     mapped = _mapped(belief, fixed)
     links = forecast_among(belief, mapped)
     excluded = list(itertools.compress(space.questions, question_mask(space, constraints.exclude)))
-    return Overview(whole, fixed, adaptive, belief, excluded, mapped, links, stops)
+    return Overview(whole, fixed, adaptive, belief, excluded, mapped, links, stops, pairs)
 
 
 def _mapped(belief: Learner, fixed: Plan) -> Ints:

@@ -14,18 +14,21 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from leveraged.analysis.planning.plan import Request
+from leveraged.analysis.planning.result import Alternative, Plan
 from leveraged.base.files import FORMAT, check_output, replace
 from leveraged.core.belief import answer_matrix
 from leveraged.core.goal import Constraints, Names
 from leveraged.core.ledger import Ledger, scored_apart
 from leveraged.core.protocols import Prior
+from leveraged.core.score_files import with_key_file
+from leveraged.core.scores import ScoreKey
 from leveraged.core.space import Space
 from leveraged.core.table_info import response_rates, table_info, with_questions
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
 from leveraged.scoring.evaluation import Sampling
 from leveraged.views import findings
 from leveraged.views.html import fill, inline
-from leveraged.views.plots import chart
+from leveraged.views.plots import chart, pairs_chart
 from leveraged.views.report import verdict
 from leveraged.views.report.overview import Overview, overview
 from leveraged.views.text import printable
@@ -33,6 +36,7 @@ from leveraged.views.text import printable
 _CHART = (4.7, 3.4)  # Inches: so small that its text is legible on a phone.
 _LINK_LEVELS = 255
 _SHOWN_ANSWERS = 7
+_PRINTED_ANSWERS = 20
 
 
 def report(
@@ -48,6 +52,12 @@ def report(
     costs: Mapping[Any, float] | None = None,
     budget: float | None = None,
     until: float | None = None,
+    aim: str | None = None,
+    scores: ScoreKey = None,
+    score_key: str | os.PathLike[str] | None = None,
+    until_error: float | None = None,
+    include: Names = (),
+    random: int | None = None,
     samples: int | None = None,
     exact: bool = False,
     seed: int = 0,
@@ -58,12 +68,23 @@ def report(
     """Write one self-contained .html page: the finding, the curve, the plans, a questioner.
 
     The plans ask `k` questions: by default 5 or half of all, unless `budget` or `until` ends them.
-    `title` is by default the file's name. The other arguments are those of `plan`.
+    `title` is by default the file's name. The `aim` is by default "rest" for a sample, and else
+    "all". The other arguments are those of `plan`.
     """
     path = Path(path)
     check_output(path, [".html", ".htm"])
     constraints = Constraints(
-        given=given, exclude=exclude, targets=targets, costs=costs, budget=budget, until=until
+        given=given,
+        exclude=exclude,
+        targets=targets,
+        costs=costs,
+        budget=budget,
+        until=until,
+        aim=aim,
+        scores=with_key_file(scores, score_key),
+        until_error=until_error,
+        include=include,
+        random=random,
     )
     prior = with_questions(prior, constraints.questions())
     request = Request(prior, k, constraints, Sampling(samples, exact, seed), truth)
@@ -76,7 +97,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
     curve = found.curve
     fixed = found.fixed
     adaptive = found.adaptive
-    others: dict[str, Ledger] = {adaptive.strategy: adaptive, **fixed.alternatives}
+    others: dict[str, Alternative] = {adaptive.strategy: adaptive, **fixed.alternatives}
     plans = dataclasses.replace(fixed, alternatives=others)
     drawn: dict[str, Ledger] = {"leverage": curve, "bits": curve, "strategies": plans}
     script = (Path(__file__).parents[1] / "pages" / "report.js").read_text("utf-8")
@@ -98,6 +119,12 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
             for kind, result in drawn.items()
             if np.isfinite(result.loss).all()
         },
+        errors=_error_charts(found),
+        pairs=[
+            inline(pairs_chart(name, pairs, _CHART), "svg+xml")
+            for name, pairs in found.pairs.items()
+        ],
+        form=_form(fixed, prior),
         fixed=fixed,
         steps=_steps(found),
         columns=_columns(found, prior.space),
@@ -128,6 +155,35 @@ class _Column(NamedTuple):
     text: str
     answers: str
     bits: str
+
+
+class _Item(NamedTuple):
+    """A question of the short form."""
+
+    name: str
+    text: str
+    answers: list[str]
+
+
+def _error_charts(found: Overview) -> dict[str, str]:
+    plan = found.fixed
+    if not plan.order:
+        return {}
+    kinds = ["error"] if plan.scores else []
+    if plan.accuracy is not None and not np.isnan(plan.accuracy[1:]).all():
+        kinds.append("accuracy")
+    return {kind: inline(chart(plan, "svg", kind, size=_CHART), "svg+xml") for kind in kinds}
+
+
+def _form(plan: Plan, prior: Prior) -> list[_Item]:
+    """Each question with all its answers; with none, where they are better written in."""
+    items = []
+    for name in plan.order or ():
+        info = table_info(prior).column(name)
+        answers = prior.space.answers[prior.space.index(name)]
+        listed = [*info.order, *(answer for answer in answers if answer not in info.order)]
+        items.append(_Item(name, info.text, listed if len(listed) <= _PRINTED_ANSWERS else []))
+    return items
 
 
 def _steps(found: Overview) -> list[_Step]:
@@ -187,6 +243,7 @@ def _data(found: Overview, space: Space) -> dict[str, Any]:
         "questions": {at: printable(space.questions[at]) for at in named},
         "texts": {at: printable(info.text) for at, info in infos.items() if info.text},
         "answers": {at: [*map(printable, space.answers[at])] for at in named},
+        "scores": [printable(name) for name in found.fixed.scores],
         "stops": _short(stops),
     }
 

@@ -2,7 +2,7 @@
 
 import math
 
-from leveraged.analysis.planning.plan import Plan
+from leveraged.analysis.planning.result import Plan
 from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.core.goal import TIE
@@ -10,6 +10,7 @@ from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
 from leveraged.core.table_info import table_info
 from leveraged.views import findings
+from leveraged.views.scores import quotable
 
 _GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
 _NEAR_ONE = 0.02  # A leverage this close to 1 is called about 1.
@@ -56,18 +57,24 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
     if excluded:
         advice += f" ({listing(excluded, 3)} may not be asked)"
     advice += f". As many questions at random clear {by_chance}"
-    if share < random_share + TIE:
+    if share < random_share + TIE and fixed.aim == "all":
         advice += ", so this choice is no better than chance"
     advice += f". Choosing each question after hearing the last answer clears {reacting}"
     longest = len(adaptive.received) - 1
     if longest != steps:
         advice += f", in up to {count(longest, 'question')}"
-    return [
-        f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears {best} of the "
-        f"uncertainty about {about}.",
-        f"{advice}.",
-        _leverage(fixed, ratio, steps),
+    clearing = f"{best} of the uncertainty about {about}"
+    sentences = [
+        f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears {clearing}."
     ]
+    if quoted := quotable(fixed):
+        sentences = [quoted[0], " ".join([*quoted[1:], f"That clears {clearing}."])]
+    if fixed.aim == "rest":
+        advice += (
+            ". The questions were chosen for what they tell about the others, not for their own "
+            "uncertainty (--aim all counts both)"
+        )
+    return [*sentences, f"{advice}.", _leverage(fixed, ratio, steps)]
 
 
 def at_random(curve: Ledger) -> str:

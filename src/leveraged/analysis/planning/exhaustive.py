@@ -1,0 +1,98 @@
+"""Optimal plans for any aim, by trying everything. The gains of the steps add up."""
+
+import itertools
+import math
+
+import numpy as np
+
+from leveraged.analysis.planning.best_set import Sets
+from leveraged.analysis.planning.gains import gains, opened
+from leveraged.analysis.planning.search import Search, TooLargeError, least
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.time_limits import EXACT_SECONDS
+from leveraged.core.branches import Branches, Policy
+from leveraged.core.goal import first_best
+from leveraged.core.space import count_maps
+from leveraged.scoring.evaluation import Evaluation
+
+_SECONDS_PER_TRY = 6e-4  # Measured: Python's own time.
+
+
+def sets_by_gain(evaluation: Evaluation) -> Search[Sets]:
+    """The search for all tied sets, each with the opening first. No smaller set does as well."""
+    start = _after_opening(evaluation)
+    levels = start.levels()[: evaluation.goal.steps - start.asked + 1]
+    opening = evaluation.goal.opening
+    found: dict[tuple[int, ...], float] = {(): 0.0}
+
+    def search(branches: Branches, chosen: tuple[int, ...]) -> None:
+        later = branches.open_after(chosen)
+        candidates = np.tile(later, (len(branches.beliefs), 1))
+        gained = found[chosen] + branches.mass @ gains(evaluation, branches, candidates)
+        for column in np.flatnonzero(later).tolist():
+            found[*chosen, column] = gained[column]
+            if branches.asked + 1 < branches.goal.steps:
+                search(branches.after(column), (*chosen, column))
+
+    def run() -> Sets:
+        if len(levels) > 1:
+            search(start, ())
+        values = -np.array(list(found.values()))
+        tied = list(itertools.compress(found, least(values, -values.min())))
+        fewest = min(map(len, tied))
+        return sorted(opening + columns for columns in tied if len(columns) == fewest)
+
+    seconds = sum(sets * _seconds(start, members) for sets, members in levels[:-1])
+    return Search(sum(sets for sets, _ in levels), "sets of questions", seconds, run)
+
+
+def policy_by_gain(evaluation: Evaluation) -> Search[Policy]:
+    """The search for the best adaptive policy."""
+    start = _after_opening(evaluation)
+    levels = start.levels()[: evaluation.goal.steps - start.asked]
+
+    def outlook(branches: Branches) -> Floats:
+        """(B, Q): the most that can be gained, if each question comes next."""
+        is_open = branches.goal.open(branches.heard)
+        totals = gains(evaluation, branches, is_open)
+        if branches.asked + 1 < branches.goal.steps:
+            for column in np.flatnonzero(is_open.any(axis=0)).tolist():
+                asking = np.flatnonzero(is_open[:, column])
+                after = branches.imagined(asking).after(column)
+                later = after.weight * outlook(after).max(axis=1)
+                totals[asking, column] += np.bincount(after.parent, later, len(asking))
+        return totals
+
+    def policy(branches: Branches) -> Ints:
+        totals = outlook(branches)
+        going = (totals > 0).any(axis=1) & ((branches.column >= 0) | (branches.asked == 0))
+        return np.where(going, first_best(totals), -1)
+
+    orders = [sets * math.factorial(min(asked, 100)) for asked, (sets, _) in enumerate(levels)]
+    seconds = sum(
+        count * _seconds(start, members) for count, (_, members) in zip(orders, levels, strict=True)
+    )
+    return Search(sum(orders), "orders of questions", seconds, lambda: opened(policy))
+
+
+def _after_opening(evaluation: Evaluation) -> Branches:
+    goal = evaluation.goal
+    if goal.until < 1 or goal.until_error is not None:
+        raise TooLargeError(
+            "An optimal plan with --score, --aim rest, --include or --random has a set length. "
+            "Give -k in place of --until or --until-error, or drop --optimal."
+        )
+    branches = evaluation.start()
+    answers = count_maps(branches.beliefs.space.sizes[list(goal.opening)])
+    if evaluation.seconds(min(answers, branches.beliefs.most)) > EXACT_SECONDS / 10:
+        raise TooLargeError(
+            "The included and random questions have too many answers for an optimal plan. Give "
+            "fewer, or drop --optimal."
+        )
+    for column in goal.opening:
+        branches = branches.after(column)
+    return branches
+
+
+def _seconds(start: Branches, members: float) -> float:
+    return _SECONDS_PER_TRY + start.beliefs.seconds(members * len(start.beliefs), True)

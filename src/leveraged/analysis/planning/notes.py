@@ -1,0 +1,120 @@
+"""What a plan's reader should know beside its figures."""
+
+import math
+
+import numpy as np
+
+from leveraged.analysis.planning.gains import gains, rough_gains
+from leveraged.analysis.planning.planner import Choice, Planner
+from leveraged.analysis.planning.result import Plan
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import listing
+from leveraged.base.words import count
+from leveraged.core.goal import Goal
+from leveraged.core.ledger import zero_error_notes
+from leveraged.core.protocols import Learner
+from leveraged.core.table_info import response_rates, table_info
+from leveraged.scoring.estimates import interval_notes
+from leveraged.scoring.evaluation import Evaluation
+from leveraged.scoring.setup import explanations
+
+_SPARSE = 0.8  # A question that fewer rows answer gets a warning in an optimal plan.
+# A question is asked for its own sake if it tells the others less than this share of its own
+# entropy, and of what another question would tell them.
+_OWN_SAKE = 0.5
+_LEAST_BITS = 0.05  # Where no question tells the others as much, none is better than another.
+_COMPARED = 8  # So many of the likeliest others are judged exactly.
+
+
+def plan_notes(
+    result: Plan, prior: Learner, k: int | None, planner: Planner, choice: Choice
+) -> list[str]:
+    own = planner.own
+    notes = zero_error_notes(result)
+    for name, ledger in result.alternatives.items():
+        notes += zero_error_notes(ledger, name)
+    notes += explanations(prior, planner.scorers[0].truth, choice.figures)
+    if (model := table_info(own.learner).model) and model not in notes:
+        notes.append(model)
+    if own.shortlist and not result.optimal:
+        notes.append(
+            f"At each step all questions were screened by an estimate, and the best "
+            f"{own.shortlist} were then compared exactly."
+        )
+    notes += [*choice.remarks, *choice.figures.notes]
+    notes += _why_stopped(choice.expected, own.goal, k, result)
+    asked = set(result.tree["question"] if result.tree else result.order or ())
+    if result.scores:
+        notes += interval_notes(own.learner, own.calibration)
+    if selfish := asked_for_their_own_sake(
+        own, [name for name in result.questions if name in asked]
+    ):
+        notes.append(own_sake_note(selfish))
+    if asked.intersection(result.targets or ()):
+        notes.append("The plan asks a target itself. To predict one unasked, also --exclude it.")
+    rates = zip(result.questions, response_rates(own.learner), strict=True)
+    sparse = [name for name, rate in rates if name in asked and rate < _SPARSE]
+    if result.optimal and sparse:
+        notes.append(
+            f"Over {1 - _SPARSE:.0%} of the rows leave {listing(sparse)} blank. Only a greedy plan "
+            "allows for that: try one, or --exclude."
+        )
+    return notes
+
+
+def _why_stopped(remaining: Floats, goal: Goal, k: int | None, result: Plan) -> list[str]:
+    """A sentence, if the plan is shorter than asked for or falls short of its share."""
+    steps = len(remaining) - 1
+    start = remaining[0]
+    left = remaining[-1]
+    reached = left <= goal.floor(start)
+    stop = f"The plan stops after {count(steps, 'question')}"
+    if goal.until_error is not None:
+        worst = max(errors["error"][-1] for errors in result.scores.values())
+        if worst <= goal.until_error:
+            return [f"{stop}: the scores are within {goal.until_error:g} on average."]
+        return [f"{stop}, with an error of {worst:.3g}, which is over {goal.until_error:g}."]
+    if goal.until < 1:
+        if reached:
+            return [f"{stop}: by the prior's own forecast, {goal.until:.0%} is cleared."]
+        return [f"{stop} with {1 - left / start:.0%} cleared, short of {goal.until:.0%}."]
+    if steps == k or (k is None and steps == len(goal.allowed)):
+        return []
+    if reached:
+        return [f"{stop}: nothing informative is left, as no uncertainty remains."]
+    if steps == goal.allowed.sum():
+        return [f"{stop}: no other may be asked."]
+    if goal.budget < math.inf:
+        return [f"{stop}: the budget allows no further question that would tell more."]
+    return [f"{stop}: no single question tells any more."]
+
+
+def asked_for_their_own_sake(own: Evaluation, asked: list[str]) -> list[str]:
+    """Those of the questions that tell little about the others, when asked first."""
+    goal = own.goal
+    space = own.learner.space
+    columns = [column for column in map(space.index, asked) if column not in goal.opening]
+    columns = [column for column in columns if goal.targets[column]]
+    if not columns or goal.for_the_rest or goal.scores or goal.fresh:
+        return []
+    rest = own.with_goal(for_the_rest=True)
+    start = rest.start()
+    candidates = goal.allowed.copy()
+    if rest.shortlist:
+        rough = rough_gains(start)[0] * candidates
+        candidates[np.argsort(-rough, kind="stable")[_COMPARED:]] = False
+        candidates[columns] = True
+    told = gains(rest, start, candidates[None])[0]
+    entropies = next(start.beliefs.predictions()).entropies()[0]
+    if told.max() < _LEAST_BITS:
+        return []
+    least = _OWN_SAKE * np.minimum(entropies, told.max())
+    return [space.questions[column] for column in columns if told[column] < least[column]]
+
+
+def own_sake_note(questions: list[str]) -> str:
+    """The note on those."""
+    return (
+        f"Asked mostly for its own sake: {listing(questions)}. Such a question is uncertain "
+        "itself, but tells little about the others. To ask what does, give --aim rest."
+    )

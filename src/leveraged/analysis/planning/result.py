@@ -1,0 +1,105 @@
+"""The result of planning."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from leveraged.analysis.planning.planner import Strategy
+from leveraged.analysis.planning.tree import Tree, children
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import unknown
+from leveraged.core.ledger import COLUMNS, Ledger
+from leveraged.core.ranges import answer_meant
+from leveraged.scoring.score_errors import ScoreErrors
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Alternative(Ledger):
+    """The figures of another way of asking, to compare a plan with."""
+
+    _KIND = "ledger"
+
+    scores: dict[str, ScoreErrors] = field(default_factory=dict)
+    """By score: its `error`, `error_stderr`, `correlation` and `coverage` after each question."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Alternative):
+    """The ledger of a strategy, with its order or its tree. It ends where the asking ends."""
+
+    _KIND = "plan"
+    _COLUMNS = (*COLUMNS, "spent")
+
+    adaptive: bool
+    optimal: bool
+    spent: Floats
+    """The expected cost of the questions asked."""
+    spent_stderr: Floats | None = None
+    order: tuple[str, ...] | None = None
+    """Of a fixed plan. An optimal one is a set, whose ledger is the mean over its orders."""
+    tree: Tree | None = None
+    """Of an adaptive plan."""
+    ties: tuple[tuple[str, ...], ...] | None = None
+    """On request: every optimal set."""
+    given: dict[str, str] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+    """Those other than 1."""
+    targets: tuple[str, ...] | None = None
+    alternatives: dict[str, Alternative] = field(default_factory=dict)
+    """The ledgers of "random order" and, on request, of the other strategies."""
+    texts: dict[str, str] = field(default_factory=dict)
+    """The full wording of the questions asked, where their table gives more than a name."""
+    scales: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The answers to the questions asked from low to high, where they have an order."""
+    accuracy: Floats | None = None
+    """The share of the unasked answers that is predicted right; NaN where none is left."""
+    accuracy_stderr: Floats | None = None
+    commonest: Floats | None = None
+    """The same share for one who always guesses a question's commonest answer."""
+    commonest_stderr: Floats | None = None
+    aim: str = "all"
+    """It is "all" or "rest"; or "scores", if the questions were chosen for those."""
+    score_key: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The questions of each score. A `-` marks those that are reversed."""
+    include: tuple[str, ...] = ()
+    random: tuple[str, ...] = ()
+    """The questions that were drawn at random."""
+
+    @property
+    def strategy(self) -> str:
+        """Such as "greedy fixed"."""
+        return Strategy(self.adaptive, self.optimal).name
+
+    def next_question(self, answers: Mapping[Any, object]) -> str | None:
+        """What to ask after these answers; None once the plan is done."""
+        heard = {str(question): str(answer) for question, answer in answers.items()}
+        if self.tree is None:
+            return next((question for question in self.order or () if question not in heard), None)
+        node = 0
+        below = children(self.tree)
+        while (question := self.tree["question"][node]) in heard and question is not None:
+            branches = {str(self.tree["answer"][child]): child for child in below[node]}
+            answer = answer_meant(heard[question], list(branches))
+            if answer not in branches:
+                raise unknown("answer", answer, branches, f" to {question!r} in this plan")
+            node = branches[answer]
+        return question
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each count of questions asked, with the question if the order is fixed."""
+        import pandas as pd
+
+        frame = super().to_frame()
+        if self.spent_stderr is not None:
+            frame["spent_stderr"] = self.spent_stderr
+        for name in "accuracy", "accuracy_stderr", "commonest", "commonest_stderr":
+            if getattr(self, name) is not None:
+                frame[name] = getattr(self, name)
+        for score, errors in self.scores.items():
+            frame = frame.join(pd.DataFrame(errors).add_prefix(f"{score} "))
+        if self.order is not None:
+            frame.insert(0, "question", ["", *self.order])
+        return frame

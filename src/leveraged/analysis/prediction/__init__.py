@@ -1,0 +1,1 @@
+"""Filling in new rows, and estimating their scores."""

@@ -1,0 +1,115 @@
+"""Filling in rows that are already in the prior's terms."""
+
+import numpy as np
+
+from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.prediction.predictors import DRAWS, ByMixture, OneByOne, Wanted
+from leveraged.analysis.prediction.result import Prediction, ScoreEstimates
+from leveraged.base.arrays import Mask
+from leveraged.base.errors import InputError, listing
+from leveraged.core.protocols import Learner
+from leveraged.core.space import Space
+from leveraged.core.table_info import calibration_of, table_info
+from leveraged.parallel.workers import Workers
+from leveraged.scoring.estimates import Estimates, interval_notes, posteriors_of
+from leveraged.scoring.setup import belief_of
+from leveraged.tables.cells import MISSING, Column
+from leveraged.tables.new_rows import NewRows, rows_named
+
+
+def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers) -> Prediction:
+    """As `predict` describes it."""
+    belief = belief_of(prior, {}, workers)
+    new = _with_given(new, belief.space, wanted.plan)
+    notes = [*table_info(belief).notes, *new.notes]
+    predictor: ByMixture | OneByOne
+    if (posteriors := posteriors_of(belief)) is not None:
+        calibration = calibration_of(prior, workers) if wanted.scores else None
+        predictor = ByMixture(belief, posteriors, calibration, new, wanted)
+        notes += interval_notes(belief, calibration) if wanted.scores else []
+    else:
+        predictor = OneByOne(belief, new, wanted)
+        if wanted.scores:
+            notes.append(f"The ends of the intervals are sampled, from {DRAWS} truths a row.")
+
+    shape = new.answers.shape
+    positions = np.empty(shape, np.int32)
+    chances = np.empty(shape)
+    possible, outside, corrected = np.empty((3, shape[0]), bool)
+    estimates = np.empty((len(wanted.scores), len(Estimates._fields), shape[0]))
+    blocks = predictor.blocks()
+    for rows, block in zip(blocks, workers.map(predictor.predict, blocks), strict=True):
+        positions[rows], chances[rows] = block.guesses
+        possible[rows] = block.possible
+        outside[rows] = block.outside
+        corrected[rows] = block.corrected
+        estimates[:, :, rows] = np.reshape(block.estimates, estimates[:, :, rows].shape)
+        workers.report(rows.stop / shape[0])
+    chances[~possible] = np.nan
+    estimates[:, :, ~possible] = np.nan
+
+    answers = np.empty(shape, object, order="F")
+    for column, options in enumerate(belief.space.answers):
+        answers[possible, column] = np.array(options, object)[positions[possible, column]]
+        if cells := new.cells.get(column):
+            given = cells.codes < len(cells.values) - 1
+            answers[given, column] = np.array(cells.values, object)[cells.codes[given]]
+            chances[given, column] = 1.0
+    return Prediction(
+        rows=new.labels,
+        questions=belief.space.questions,
+        answers=answers,
+        chances=chances,
+        outside=outside | ~possible,
+        scores={
+            score.name: ScoreEstimates(estimate=estimate, low=low, high=high)
+            for score, (estimate, low, high) in zip(wanted.scores, estimates, strict=True)
+        },
+        level=wanted.level,
+        notes=(*notes, *_doubts(new.labels, possible, outside, corrected, wanted)),
+    )
+
+
+def _with_given(new: NewRows, space: Space, plan: Plan | None) -> NewRows:
+    """The plan was made for cases that give these answers, so they hold where a row is silent."""
+    if plan is None:
+        return new
+    if lacking := sorted(set(plan.questions) - set(space.questions)):
+        raise InputError(
+            f"The plan is for another prior: it has {listing(lacking)}. Give its source."
+        )
+    cells = dict(new.cells)
+    for question, answer in plan.given.items():
+        column, row = space.locate(question, answer)
+        if column not in cells:
+            new.answers[:, column] = row
+            cells[column] = Column([answer, MISSING], np.zeros(len(new.labels), np.int32))
+    lacking = [name for name in plan.order or () if space.index(name) not in cells]
+    notes = [f"The new cases lack the plan's questions {listing(lacking)}."] if lacking else []
+    return new._replace(cells=cells, notes=new.notes + notes)
+
+
+def _doubts(
+    labels: tuple[str, ...], possible: Mask, outside: Mask, corrected: Mask, wanted: Wanted
+) -> list[str]:
+    notes = []
+    if not possible.all():
+        notes.append(
+            f"The prior rules out the answers of {rows_named(labels, ~possible)}, so nothing is "
+            "predicted there. Check those answers. If a catalog is only a sample, drop --catalog."
+        )
+    if wanted.scores and corrected.any():
+        notes.append(
+            f"Outside the sample: {rows_named(labels, corrected)}. The plan's random questions "
+            "were used to correct the scores there, which widens their intervals. The single "
+            "answers are not corrected."
+        )
+        outside = outside & ~corrected
+    if outside.any():
+        notes.append(
+            f"Outside the sample: {rows_named(labels, outside)}. Few of the fitted rows are as "
+            "extreme. The predictions there lean toward the sample, and may be much further off "
+            "than their chances and intervals say. To correct the scores, make a plan with "
+            "--random and give it here as --plan."
+        )
+    return notes

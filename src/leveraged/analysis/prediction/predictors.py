@@ -1,0 +1,162 @@
+"""Two ways to predict a block of rows: by a mixture's classes, or by observing each answer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.prediction.item_values import ItemValues
+from leveraged.analysis.prediction.outside import Extremes, corrected
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.core.batches import teach
+from leveraged.core.belief import answer_matrix
+from leveraged.core.calibration import Calibration
+from leveraged.core.goal import BLANK, question_mask
+from leveraged.core.predictions import Guesses, likeliest
+from leveraged.core.protocols import Learner
+from leveraged.core.scores import Score, overall_score
+from leveraged.core.table_info import table_info
+from leveraged.routes.row_posteriors import RowPosteriors
+from leveraged.scoring.estimates import Estimates, ScoreEstimator
+from leveraged.scoring.truths import as_prior
+from leveraged.tables.new_rows import NewRows
+
+DRAWS = 400
+"""For the intervals of a prior that is no mixture and cannot be listed."""
+
+
+class Wanted(NamedTuple):
+    scores: tuple[Score, ...]
+    level: float
+    plan: Plan | None
+    seed: int
+
+
+class Block(NamedTuple):
+    """What is predicted of some rows."""
+
+    guesses: Guesses
+    possible: Mask
+    outside: Mask
+    estimates: list[Estimates]
+    corrected: Mask
+
+
+class ByMixture:
+    """Many rows at once."""
+
+    def __init__(
+        self,
+        belief: Learner,
+        posteriors: RowPosteriors,
+        calibration: Calibration | None,
+        new: NewRows,
+        wanted: Wanted,
+    ) -> None:
+        self._info = table_info(belief)
+        self._new = new
+        self._wanted = wanted
+        self._posteriors = posteriors
+        # Without a score, a row is still outside if it is extreme on all questions together.
+        overall = overall_score(belief.space, self._info) if self._info.rows else None
+        scores = wanted.scores or ((overall,) if overall else ())
+        self._estimator = ScoreEstimator(posteriors, scores, calibration)
+        self._extremes = Extremes(posteriors, scores) if self._info.rows and scores else None
+        self._values = [ItemValues(score, belief.space, self._info, new) for score in scores]
+        self._random = question_mask(belief.space, wanted.plan.random if wanted.plan else ())
+
+    def blocks(self) -> list[slice]:
+        return self._posteriors.blocks(len(self._new.labels))
+
+    def predict(self, rows: slice) -> Block:
+        answers = self._new.answers[rows]
+        shares, possible = self._posteriors.given(answers)
+        outside, mended = np.zeros((2, len(answers)), bool)
+        values = [each.of(rows) for each in self._values]
+        estimates = []
+        for at, score in enumerate(self._estimator.scores):
+            estimates.append(
+                self._estimator.estimate(score, shares, answers, values[at], self._wanted.level)
+            )
+            if self._extremes:
+                outside |= self._extremes.of(at, values[at], estimates[at].estimate)
+        if self._random.any() and self._extremes:
+            by_the_others = self._posteriors.given(np.where(self._random, BLANK, answers)).shares
+            checks = [
+                corrected(
+                    score, by_the_others, own, self._random[score.columns], self._wanted.level
+                )
+                for score, own in zip(self._estimator.scores, values, strict=True)
+            ]
+            outside |= np.any([belied for _, belied in checks], axis=0)
+            mended = outside.copy()
+            for at, (better, _) in enumerate(checks):
+                usable = outside & ~np.isnan(better.estimate)
+                estimates[at] = Estimates(*np.where(usable, better, estimates[at]))
+                mended &= usable
+        outside &= (answers >= 0).any(axis=1)
+        guesses = self._posteriors.laws.likeliest(shares)
+        return Block(guesses, possible, outside, estimates[: len(self._wanted.scores)], mended)
+
+
+class OneByOne:
+    """For any learner, by `observe`. Equal rows are worked out once."""
+
+    def __init__(self, belief: Learner, new: NewRows, wanted: Wanted) -> None:
+        self._belief = belief
+        self._new = new
+        self._wanted = wanted
+        self._values = [
+            ItemValues(score, belief.space, table_info(belief), new) for score in wanted.scores
+        ]
+        if wanted.scores:
+            as_prior(belief)
+
+    def blocks(self) -> list[slice]:
+        rows = len(self._new.labels)
+        return [slice(first, min(first + DRAWS, rows)) for first in range(0, rows, DRAWS)]
+
+    def predict(self, rows: slice) -> Block:
+        distinct, first, which = np.unique(self._new.answers[rows], True, True, axis=0)
+        values = [each.of(rows)[first] for each in self._values]
+        guesses = Guesses(np.zeros(distinct.shape, int), np.zeros(distinct.shape))
+        estimates = np.zeros((len(values), len(Estimates._fields), len(distinct)))
+        possible = np.zeros(len(distinct), bool)
+        for at, answers in enumerate(distinct):
+            if (posterior := self._taught(answers)) is not None:
+                possible[at] = True
+                guesses.answers[at], guesses.chances[at] = likeliest(answer_matrix(posterior))
+                if values:
+                    estimates[:, :, at] = self._estimates(posterior, [own[at] for own in values])
+        which = which.ravel()
+        nothing = np.zeros(len(which), bool)
+        by_row = [Estimates(*score[:, which]) for score in estimates]
+        guesses = Guesses(guesses.answers[which], guesses.chances[which])
+        return Block(guesses, possible[which], nothing, by_row, nothing)
+
+    def _taught(self, answers: Ints) -> Learner | None:
+        """None if the answers are ruled out."""
+        belief = self._belief
+        for column in np.flatnonzero(answers >= 0).tolist():
+            if answer_matrix(belief)[answers[column], column] == 0:
+                return None
+            belief = teach(belief, column, answers[column])
+        return belief
+
+    def _estimates(self, posterior: Learner, values: list[Floats]) -> list[list[float]]:
+        rng = np.random.default_rng(self._wanted.seed)
+        draws = np.stack([as_prior(posterior).sample(rng) for _ in range(DRAWS)])
+        matrix = answer_matrix(posterior)
+        tail = (1 - self._wanted.level) / 2
+        found = []
+        for score, known in zip(self._wanted.scores, values, strict=True):
+            means = []
+            drawn = []
+            for (column, own, _), value in zip(score.items, known, strict=True):
+                law = matrix[: len(own), column] * ~np.isnan(own)
+                means.append(value if not np.isnan(value) else law @ np.nan_to_num(own) / law.sum())
+                is_fixed = ~np.isnan(value) | np.isnan(own[draws[:, column]])
+                drawn.append(np.where(is_fixed, means[-1], own[draws[:, column]]))
+            ends = np.quantile(np.mean(drawn, axis=0), [tail, 1 - tail], method="inverted_cdf")
+            found.append([np.mean(means), *ends])
+        return found

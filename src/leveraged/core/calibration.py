@@ -1,0 +1,45 @@
+"""How far a fit's own forecasts of its score errors were off, on rows that it had not seen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+
+LEVELS = (0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.995)
+
+
+class Calibration(NamedTuple):
+    """A ratio is a score's mean absolute error, over the standard deviation that was forecast.
+
+    Questions that were chosen for a score tell less than the fit believes, since they were chosen
+    by that belief. So they have ratios of their own.
+    """
+
+    counts: Floats
+    """Numbers of known answers, rising. The next three run along them."""
+    at_random: Floats
+    """The ratio where the known answers are to random questions."""
+    chosen: Floats
+    selectivity: Floats
+    """The mean rank of the chosen questions by what each tells alone, from 0 to 1."""
+    quantiles: Floats
+    """Of the absolute errors, over their mean, at the `LEVELS`."""
+
+    def ratios(self, known: Ints, selectivity: Floats) -> Floats:
+        """For rows with so many known answers, to questions of this mean rank."""
+        at = np.log1p(known)
+        at_random, chosen, full = (
+            np.interp(at, np.log1p(self.counts), figures)
+            for figures in (self.at_random, self.chosen, self.selectivity)
+        )
+        # Random questions have a mean rank of a half.
+        share = ((selectivity - 0.5) / np.maximum(full - 0.5, 0.1)).clip(0, 1)
+        return (1 - share) * at_random + share * chosen
+
+    def width(self, level: float) -> float:
+        """Half an interval that holds this share of the errors, over their mean size."""
+        if level <= LEVELS[-1]:
+            return float(np.interp(level, LEVELS, self.quantiles))
+        # Too few rows were seen out there. The tail is taken to fall exponentially.
+        return float(self.quantiles[-1] * np.log1p(-level) / np.log1p(-LEVELS[-1]))

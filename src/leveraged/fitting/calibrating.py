@@ -1,0 +1,142 @@
+"""Measuring a `Calibration` on the folds of a sample.
+
+The scores that will be asked for are not known yet. So it is measured on stand-ins: the mean of all
+questions, and scales of questions that go together.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.core.belief import normalized
+from leveraged.core.calibration import LEVELS, Calibration
+from leveraged.core.scores import Score, overall_score
+from leveraged.core.table_info import table_info
+from leveraged.parallel.workers import Workers
+from leveraged.priors.mixture import Mixture, row_posteriors
+from leveraged.routes.row_posteriors import RowPosteriors
+from leveraged.routes.score_moments import ScoreMoments
+from leveraged.tables.cases import Cases
+
+_COUNTS = (0, 1, 3, 8, 20, 50, 150, 500)  # Of known answers.
+_MOST_CHOSEN = 50
+_ROWS = 400  # Of each fold, at most.
+_TRUTHS = 64  # Questions are chosen on so many rows that the fit imagines.
+_SHORT_SCALE = 10
+_LONG_SCALE = 0.25  # Of the questions.
+_SURE = 1e-9  # A standard deviation under this share of the score's range is rounding.
+# The ratio of normal errors. Where few errors were seen it stays near that, by so many rows' worth.
+_NORMAL_RATIO = np.sqrt(2 / np.pi)
+_NORMAL_ROWS = 5.0
+
+
+class _Errors(NamedTuple):
+    """Of one score after one number of answers, in standard deviations."""
+
+    known: int
+    selectivity: float | None
+    """None for random questions."""
+    sizes: Floats
+    weights: Floats
+
+
+def calibrate(
+    folds: list[tuple[Mixture, Cases]], seed: int, workers: Workers
+) -> Calibration | None:
+    """None if no question has values to score."""
+    counts = [count for count in _COUNTS if count < len(folds[0][0].space)]
+
+    def measured(at: int) -> list[_Errors]:
+        return list(_errors(*folds[at], counts, np.random.default_rng([seed, at, 4])))
+
+    by_fold = workers.gathered(workers.spread(measured, range(len(folds))), len(folds))
+    found = [errors for fold in by_fold for errors in fold if errors.weights.any()]
+    if not found:
+        return None
+    at_random, chosen, selectivity = np.empty((3, len(counts)))
+    scaled = []
+    for at, count in enumerate(counts):
+        random = [each for each in found if each.known == count and each.selectivity is None]
+        picked = [each for each in found if each.known == count and each.selectivity is not None]
+        at_random[at] = _ratio(random)
+        chosen[at] = _ratio(picked) if picked else max(at_random[at], chosen[at - 1] if at else 0)
+        selectivity[at] = np.mean([each.selectivity or 0.0 for each in picked] or [1.0])
+        scaled += [(each.sizes / at_random[at], each.weights) for each in random]
+        scaled += [(each.sizes / chosen[at], each.weights) for each in picked]
+    sizes, weights = map(np.concatenate, zip(*scaled, strict=True))
+    quantiles = np.quantile(sizes, LEVELS, weights=weights, method="inverted_cdf")
+    return Calibration(np.array(counts, float), at_random, chosen, selectivity, quantiles)
+
+
+def _ratio(found: list[_Errors]) -> float:
+    total = sum(each.sizes @ each.weights for each in found) + _NORMAL_ROWS * _NORMAL_RATIO
+    return float(total / (sum(each.weights.sum() for each in found) + _NORMAL_ROWS))
+
+
+def _errors(
+    fit: Mixture, rows: Cases, counts: list[int], rng: np.random.Generator
+) -> Iterator[_Errors]:
+    posteriors = row_posteriors(fit)
+    overall = overall_score(fit.space, table_info(fit))
+    if overall is None:
+        return
+    answers, weights = rows.at_most(_ROWS, rng)
+    whole = ScoreMoments(overall, posteriors)
+    truths = posteriors.draw(_TRUTHS, rng)
+    lengths = int(_LONG_SCALE * len(overall.items)), _SHORT_SCALE, _SHORT_SCALE
+    scales = [ScoreMoments(_scale(whole, posteriors, size, rng), posteriors) for size in lengths]
+    # The mean of all is the commonest score, and weighs as much as the others together.
+    probes = [(whole, 0.5), *((scale, 0.5 / len(scales)) for scale in scales)]
+
+    def errors(probe: ScoreMoments, heard: Ints, share: float) -> tuple[Floats, Floats]:
+        true = probe.values_of(answers)
+        counted = ~np.isnan(true)
+        moments = probe.moments(posteriors.given(heard).shares, probe.values_of(heard), counted)
+        deviations = np.sqrt(moments.variance)
+        doubted = deviations > _SURE * (probe.highs - probe.lows).mean()
+        misses = np.nansum(true, axis=1) / counted.sum(axis=1).clip(1) - moments.mean
+        return abs(misses[doubted]) / deviations[doubted], share * weights[doubted]
+
+    places = rng.random(answers.shape).argsort(axis=1)
+    for probe, share in probes:
+        for count in counts:
+            yield _Errors(count, None, *errors(probe, np.where(places < count, answers, -1), share))
+    for probe, share in probes[:2]:
+        wanted = [
+            count for count in counts if 0 < count <= min(_MOST_CHOSEN, len(probe.columns) / 2)
+        ]
+        order = _chosen(probe, posteriors, truths, max(wanted, default=0))
+        for count in wanted:
+            known = np.isin(np.arange(answers.shape[1]), order[:count])
+            selectivity = float(probe.selectivity(known[None])[0])
+            yield _Errors(count, selectivity, *errors(probe, np.where(known, answers, -1), share))
+
+
+def _scale(
+    whole: ScoreMoments, posteriors: RowPosteriors, size: int, rng: np.random.Generator
+) -> Score:
+    """A random question and those that go most with it or against it, the latter reversed."""
+    shares = normalized(posteriors.prior.shares[0])
+    means = whole.class_means()
+    means = (means - (means @ shares)[:, None]) / (whole.highs - whole.lows).clip(_SURE)[:, None]
+    covariances = means @ (shares * means[rng.integers(len(means))])
+    items = []
+    for at in np.sort(np.argsort(-abs(covariances), kind="stable")[: max(size, 2)]):
+        item = whole.score.items[at]
+        items.append(item if covariances[at] >= 0 else item._replace(values=-item.values))
+    return Score("", tuple(items))
+
+
+def _chosen(probe: ScoreMoments, posteriors: RowPosteriors, truths: Ints, count: int) -> list[int]:
+    """The greedy order for this score."""
+    heard = np.full(truths.shape, -1)
+    order: list[int] = []
+    for _ in range(count):
+        shares = posteriors.given(heard).shares
+        drops = probe.drops(shares, probe.values_of(heard), posteriors.laws.chances(shares))
+        drops[:, order] = -1
+        order.append(int(drops.sum(axis=0).argmax()))
+        heard[:, order[-1]] = truths[:, order[-1]]
+    return order

@@ -1,0 +1,114 @@
+"""Scores, accuracy and predictions, as text."""
+
+import numpy as np
+
+from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.prediction.result import Prediction
+from leveraged.base.arrays import Floats
+from leveraged.base.words import count
+from leveraged.scoring.estimates import LEVEL
+from leveraged.scoring.score_errors import ScoreErrors
+from leveraged.views.layout import Grid, Part
+from leveraged.views.text import figure
+
+_SHOWN_ROWS = 20
+_SHOWN_QUESTIONS = 6
+_QUOTED_SCORES = 3
+
+
+def error_entry(errors: ScoreErrors, asked: int) -> str:
+    """A score's mean absolute error, with its standard error if it has one."""
+    if asked >= len(errors["error"]):
+        return ""
+    return figure(errors["error"][asked], errors["error_stderr"][asked] or None)
+
+
+def percent(shares: Floats, errors: Floats | None, asked: int) -> str:
+    """One of the shares, with its standard error if it is sampled."""
+    if np.isnan(shares[asked]):
+        return "-"
+    if errors is None:
+        return f"{shares[asked]:.1%}"
+    return f"{100 * shares[asked]:.1f}±{max(errors[asked], 0.001):.1%}"
+
+
+def score_tables(plan: Plan, rows: list[int]) -> list[Part]:
+    """For each score, its errors after these numbers of questions."""
+    parts: list[Part] = []
+    for name, errors in plan.scores.items():
+        columns = [
+            ["", "asked", *map(str, rows)],
+            ["mean", "error", *(error_entry(errors, row) for row in rows)],
+            ["", "correlation", *(figure(errors["correlation"][row]) for row in rows)],
+            [f"in {LEVEL:.0%}", "interval", *(f"{errors['coverage'][row]:.0%}" for row in rows)],
+        ]
+        for title, other in plan.alternatives.items():
+            heading = ["error at", "random"] if title == "random order" else title.split()
+            columns.append([*heading, *(error_entry(other.scores[name], row) for row in rows)])
+        size = count(len(plan.score_key[name]), "question")
+        parts += [f"The score {name!r}, the mean of {size}:", Grid(columns, heading_rows=2)]
+    return parts
+
+
+def quotable(plan: Plan) -> list[str]:
+    """What the plan achieves, in a survey researcher's terms: its scores, then its accuracy."""
+    steps = len(plan.received) - 1
+    asked = f"{steps:,} of the {count(len(plan.questions), 'question')}"
+    if plan.adaptive:
+        asked = f"up to {asked}"
+    sentences: list[str] = []
+    for name, errors in list(plan.scores.items())[:_QUOTED_SCORES]:
+        at_random = error_entry(plan.alternatives["random order"].scores[name], steps)
+        correlation = errors["correlation"][-1]
+        agreement = "" if np.isnan(correlation) else f" (correlation {correlation:.3f})"
+        lead = "They give" if sentences else f"Asking {asked} gives"
+        sentences.append(
+            f"{lead} the score {name!r} to within {error_entry(errors, steps)} on "
+            f"average{agreement}, against {at_random} with as many at random."
+        )
+    if plan.accuracy is not None and plan.commonest is not None and not np.isnan(plan.accuracy[-1]):
+        lead = "They predict" if sentences else f"Asking {asked} predicts"
+        which = "target" if plan.targets else "other"
+        sentences.append(
+            f"{lead} {percent(plan.accuracy, plan.accuracy_stderr, steps)} of the {which} answers "
+            f"right, against {percent(plan.commonest, plan.commonest_stderr, steps)} by guessing "
+            "the commonest answer."
+        )
+    return sentences
+
+
+def prediction_summary(prediction: Prediction) -> list[Part]:
+    """The first rows' scores; or, without scores, the answers that were filled in."""
+    rows = range(min(len(prediction.rows), _SHOWN_ROWS))
+    labels = ["row", *prediction.rows[:_SHOWN_ROWS]]
+    marks = [["", *("outside" if prediction.outside[row] else "" for row in rows)]]
+    marks = marks if prediction.outside[:_SHOWN_ROWS].any() else []
+    parts: list[Part] = []
+    for name, score in prediction.scores.items():
+        ends = {"estimate": score["estimate"], "low": score["low"], "high": score["high"]}
+        columns = [[end, *(figure(values[row]) for row in rows)] for end, values in ends.items()]
+        parts.append(f"The score {name!r}, with its {100 * prediction.level:g}% interval:")
+        parts.append(Grid([labels, *columns, *marks], text=[0]))
+    cut = len(prediction.rows) > _SHOWN_ROWS
+    if not prediction.scores:
+        filled = np.flatnonzero((prediction.chances[:_SHOWN_ROWS] != 1).any(axis=0))
+        filled = filled if len(filled) else np.arange(len(prediction.questions))
+        cut = cut or len(filled) > _SHOWN_QUESTIONS
+        columns = [
+            [prediction.questions[at], *(_guess(prediction, row, at) for row in rows)]
+            for at in filled[:_SHOWN_QUESTIONS].tolist()
+        ]
+        parts.append("The likeliest answers, with their chances where they are not certain:")
+        parts.append(Grid([labels, *columns, *marks], text=range(len(columns) + 1)))
+    whole = f"{count(len(prediction.rows), 'row')} of {count(len(prediction.questions), 'answer')}"
+    if cut or prediction.scores:
+        parts.append(f"-o, --json and to_frame() give all {whole}, with their chances.")
+    return parts
+
+
+def _guess(prediction: Prediction, row: int, column: int) -> str:
+    answer = prediction.answers[row, column]
+    chance = prediction.chances[row, column]
+    if answer is None:
+        return "-"
+    return str(answer) if chance == 1 else f"{answer} {min(chance, 0.99):.0%}"
