@@ -81,6 +81,30 @@ class Setting(NamedTuple):
                 totals[at] += chance * bits
         return totals
 
+    def leaves(self, choose, steps, history=None):
+        """Each history after so many questions, with its true chance."""
+        history = self.given if history is None else history
+        if not steps or (q := choose(history)) is None:
+            return [(history, 1.0)]
+        return [
+            (leaf, chance * further)
+            for after, chance in self.answers(history, q)
+            for leaf, further in self.leaves(choose, steps - 1, after)
+        ]
+
+    def accuracy(self, choose, steps, kind, among_ties):
+        """The share of the answers to predict that the likeliest, or the commonest, gets right."""
+        right = count = 0.0
+        for history, chance in self.leaves(choose, steps):
+            for q in self.targets:
+                if self.fresh or q not in dict(history):
+                    law = response(self.learner, history if kind == "accuracy" else self.given, q)
+                    true = response(self.truth, history, q)
+                    tied = [true[a] for a in range(len(law)) if law[a] > max(law) - 1e-9]
+                    right += chance * among_ties(tied)
+                    count += chance
+        return right / count if count else math.nan
+
     def in_order(self, order, history=None):
         start = len(self.given if history is None else history)
         return self.metrics(lambda heard: order[len(heard) - start], len(order), history)

@@ -219,10 +219,20 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
     metrics = check_ledger(record, rows, prior, has_truth, sampled)
     check(record, "spent", metrics["spent"])
     assert record.pop("spent_stderr") == ([0] * (steps + 1) if sampled else None)
+    choose = asks.get if adaptive else lambda heard: space.index(order[len(heard) - len(answered)])
+    for key in "accuracy", "commonest":
+        assert record.pop(f"{key}_stderr") is None
+        ends = [
+            [setting.accuracy(choose, count, key, end) for count in range(steps + 1)]
+            for end in (min, max)
+        ]  # Where answers tie for the likeliest, either may be the guess.
+        found = np.array(record.pop(key), float)
+        assert (np.isnan(found) == np.isnan(ends[0])).all()
+        assert not ((found < np.array(ends[0]) - 1e-9) | (found > np.array(ends[1]) + 1e-9)).any()
     random = record["alternatives"].pop("random order")
     rows = setting.at_random(pool, steps)
     check_ledger(random, rows, prior, has_truth, has_truth and setting.movement and steps > 0)
-    assert random == {"kind": "ledger"}
+    assert random == {"kind": "ledger", "scores": {}}
     for question, scale in record.pop("scales").items():  # Those of a table's numbers.
         assert scale == sorted(space.answers[space.index(question)])
     assert record == {
@@ -235,6 +245,11 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
         "texts": {},
         "targets": targets,
         "alternatives": {},
+        "aim": "all",
+        "scores": {},
+        "score_key": {},
+        "include": [],
+        "random": [],
     }
 
 

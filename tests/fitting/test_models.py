@@ -34,7 +34,7 @@ def test_traits_win_where_cases_differ_by_degree_and_the_order_of_answers_helps(
 
 def test_traits_that_are_not_needed_fade_out():
     notes = lv.load(ratings(600, 60, traits=4, steps=2), fit="traits").fit().notes
-    assert any(f"is {count} continuous traits" in " ".join(notes) for count in (4, 5, 6))
+    assert any(f": {count} continuous traits" in " ".join(notes) for count in (4, 5, 6))
 
 
 def test_traits_stay_bounded_where_answers_follow_from_each_other():

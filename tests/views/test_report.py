@@ -14,6 +14,7 @@ from selenium import webdriver
 from selenium.webdriver.common.action_chains import ActionChains
 from selenium.webdriver.support.select import Select
 
+import cases
 import leveraged as lv
 import oracle
 from cases import DIGITS, Plain, catalog, close, coins, command, random_dense
@@ -21,6 +22,7 @@ from leveraged.views.layout import as_text
 from leveraged.views.summaries import summary
 
 pytestmark = pytest.mark.xdist_group("browser")
+SCALE = "never", "rarely", "sometimes", "often", "always"
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --disable-dev-shm-usage"
@@ -99,7 +101,10 @@ def test_the_finding_comes_first_and_has_the_plans_figures(page, digits):
     page.open(path)
     plan = lv.plan(prior, 4)
     best, random = (1 - p.remaining / p.remaining[0] for p in (plan, lv.curve(prior)))
-    assert page.text("h1").startswith(f"Asking 4 of the 7 questions clears {best[4]:.0%} of")
+    assert page.text("h1").startswith(
+        f"Asking 4 of the 7 questions predicts {plan.accuracy[4]:.1%}"
+    )
+    assert f"That clears {best[4]:.0%} of" in page.text("#finding")
     assert page.texts("#best td") == [
         cell
         for at, name in enumerate(plan.order, 1)
@@ -269,3 +274,48 @@ def test_a_notebook_shows_names_as_text():
         assert "&lt;script&gt;" in result._repr_html_()
         assert not re.search("<script|<b>", result._repr_html_())
     assert "g1 = b0 &amp; b1" in lv.circuit("8", 2)._repr_html_()
+
+
+def test_scores_the_short_form_and_not_knowing(page, tmp_path):
+    frame = cases.ratings(200, 6).replace(dict(enumerate(SCALE, 1)))
+    frame.columns = [f"How often does thing {at} happen to you?" for at in range(6)]
+    prior = lv.load(frame)
+    lv.report(prior, tmp_path / "page.html", 3, scores="mood")
+    page.open(tmp_path / "page.html", 360)
+    plan = lv.plan(prior, 3, scores="mood")
+    assert f"the score 'mood' to within {plan.scores['mood']['error'][3]:.3f}" in page.text("h1")
+    assert len(page.all("#errors img")) == 3
+    assert [" ".join(text.split()) for text in page.texts("#form li")] == [
+        " ".join([question, *SCALE]) for question in plan.order
+    ]
+
+    skipped = page.text("#question")
+    page.all("#skip")[0].click()
+    assert page.text("#heard") == f"{skipped}: don\N{RIGHT SINGLE QUOTATION MARK}t know"
+    question = page.text("#question")
+    assert question != skipped
+    page.answer("often")
+    estimate, low, high = (
+        lv.predict(prior, {question: "often"}, scores="mood").scores["mood"].values()
+    )
+    _, shown, ends = page.texts("#scores td")
+    close([float(text) for text in (shown, *ends.split(" to "))], [*estimate, *low, *high], 5e-3)
+    page.answer("never")
+    assert not page.all("#skip")[0].is_displayed()
+    page.assert_clean()
+
+    page.driver.execute_script("window.print = () => {}")
+    page.all("#print")[0].click()
+    page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    printed = [part.get_attribute("id") for part in page.all("main > *") if part.is_displayed()]
+    page.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+    assert printed == ["form"]
+
+
+def test_a_sample_is_asked_what_tells_about_the_rest(page, tmp_path):
+    prior = lv.load(cases.INPUTS / "unrelated_column.csv")
+    for aim, asks_district in (None, False), ("all", True):
+        lv.report(prior, tmp_path / "page.html", 2, aim=aim)
+        page.open(tmp_path / "page.html")
+        assert ("district" in page.text("#form")) == asks_district
+        assert ("tell about the others, not for" in page.text("#finding")) != asks_district

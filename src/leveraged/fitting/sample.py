@@ -89,7 +89,7 @@ class Sample:
 
     def _info_of_fit(self, rows: Cases, blend: Blend) -> TableInfo:
         why = "chosen on held-out rows" if self._kind == "auto" else "of the kind asked for"
-        model = f"The model, {why}, is {blend.description()}."
+        model = f"The model, {why}: {blend.description()}."
         size = float(rows.counts.sum())
         given = answer_counts(*rows, self._columns().starts)
         fitted = f"The prior was fitted to a sample of {self.info.rows:,.0f} rows."

@@ -144,6 +144,9 @@ class Evaluation:
 
     def seconds(self, members: float, with_drops: bool = False) -> float:
         """An estimate of the time that one step takes."""
+        if with_drops and self.goal.scores:  # Each score takes about one reading of the beliefs.
+            reading = self.beliefs.seconds(members, False)
+            return (1 + len(self.goal.scores)) * reading + self.truth.step_seconds(members)
         if with_drops and self.shortlist:
             return self.beliefs.screened_seconds(members) + self.truth.step_seconds(members)
         return self.beliefs.seconds(members, with_drops) + self.truth.step_seconds(members)

@@ -151,10 +151,14 @@ class _Interpreter:
             self.label = next(
                 (name for name in others if len(self.cells[name].values) == rows), None
             )
+        counts = row_counts(self.sheet, None)
+        labels = row_labels(self.sheet, self.label).astype(object)
+        for row in np.flatnonzero(labels == "").tolist():
+            labels[row] = self.sheet.place(row)
         table = Table(
             {name: column for name, column in self.cells.items() if name != self.label},
-            row_counts(self.sheet, None),
-            row_labels(self.sheet, self.label),
+            counts,
+            labels,
             self.cells,
             tuple(self.decisions.notes),
             columns=self.described,

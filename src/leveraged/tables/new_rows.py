@@ -42,7 +42,7 @@ def new_rows(space: Space, info: TableInfo, table: Table, others: list[str]) -> 
             f"None of the columns {listing(strange)} is a question of the prior, which has "
             f"{listing(space.questions)}. Name them alike."
         )
-    notes = list(table.notes)
+    notes = [f"In the new cases: {decision}" for decision in table.notes]
     if strange:
         notes.append(_strange_columns(strange, [q for q in space.questions if q not in found]))
 

@@ -3,8 +3,9 @@
 # Agreement, liking and the like in English are told by their grammar instead.
 SCALES = (
     # Yes and no.
-    "no|n|false|nein|non|nee|não|incorrect|wrong|fail|failed < maybe|vielleicht|peut-être|tal vez|"
-    "misschien|partly < yes|y|true|ja|oui|sí|si|sim|correct|right|pass|passed",
+    "no|n|false|nein|non|nee|não|incorrect|wrong|fail|failed|off|absent < maybe|vielleicht|"
+    "peut-être|tal vez|misschien|partly < yes|y|true|ja|oui|sí|si|sim|correct|right|pass|passed|on|"
+    "present",
     "definitely not < probably not < might or might not|maybe|possibly < probably|probably yes < "
     "definitely|definitely yes",
     # Frequency.

@@ -154,6 +154,8 @@ def plan_finding(plan: Plan) -> str:
     )
     if np.isfinite(other[-1]):
         finding += f" As many at random clear {1 - other[-1] / other[0]:.0%}."
+        if plan.aim != "all" and other[-1] < own[-1]:
+            finding += " That counts the answers asked too, which this plan does not aim for."
     return finding + _excess(plan)
 
 

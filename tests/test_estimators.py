@@ -1,0 +1,42 @@
+import doctest
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+import leveraged as lv
+from cases import ratings
+from leveraged import estimators
+from leveraged.estimators import ShortForm
+
+
+def test_it_passes_scikit_learns_checks():
+    check_estimator(ShortForm(2, model="classes"))
+    assert not doctest.testmod(estimators).failed
+
+
+def test_it_selects_what_a_plan_does_inside_a_pipeline():
+    train, test = ratings(300), ratings(200, seed=1)
+    pipeline = make_pipeline(ShortForm(4, scores="all"), LinearRegression())
+    pipeline.fit(train, train.mean(axis=1))
+    assert pipeline[0].order_ == lv.plan(lv.load(train).fit(), 4, scores="all").order
+    assert set(pipeline[0].get_feature_names_out()) == set(pipeline[0].order_)
+    assert pipeline.score(test, test.mean(axis=1)) > 0.7
+
+
+def test_it_fills_in_words_numbers_and_gaps_from_the_selected_columns_alone():
+    frame = ratings(200, 5).astype(float)
+    frame["word"] = np.where(frame["q1"] > 3, "high", "low")
+    frame["height"] = 10 * frame["q1"] + np.linspace(0, 1, 200)
+    form = ShortForm(2, fill=True, include="q1", exclude=["word", "height"])
+    form.set_output(transform="pandas").fit(frame)
+    new = frame[:50].copy()
+    new.loc[0, "q1"] = np.nan
+    filled = form.transform(new)
+    assert list(filled) == list(frame)
+    assert not filled.isna().any(axis=None)
+    assert (filled["word"][1:] == new["word"][1:]).all()
+    assert (filled["height"] - new["height"]).abs().mean() < 3
+    pd.testing.assert_frame_equal(form.transform(new.assign(word="low", height=0.0)), filled)
