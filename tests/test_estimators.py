@@ -13,7 +13,7 @@ from leveraged.estimators import ShortForm
 
 
 def test_it_passes_scikit_learns_checks():
-    check_estimator(ShortForm(2, model="classes"))
+    check_estimator(ShortForm(2, model="classes"), on_skip=None)
     assert not doctest.testmod(estimators).failed
 
 
@@ -23,7 +23,10 @@ def test_it_selects_what_a_plan_does_inside_a_pipeline():
     pipeline.fit(train, train.mean(axis=1))
     assert pipeline[0].order_ == lv.plan(lv.load(train).fit(), 4, scores="all").order
     assert set(pipeline[0].get_feature_names_out()) == set(pipeline[0].order_)
-    assert pipeline.score(test, test.mean(axis=1)) > 0.7
+    first = LinearRegression().fit(train.iloc[:, :4], train.mean(axis=1))
+    assert pipeline.score(test, test.mean(axis=1)) > first.score(
+        test.iloc[:, :4], test.mean(axis=1)
+    )
 
 
 def test_it_fills_in_words_numbers_and_gaps_from_the_selected_columns_alone():

@@ -168,7 +168,7 @@ def test_the_command_writes_tables_for_a_spreadsheet(tmp_path):
     close(table["s high"], record["scores"]["s"]["high"], 1e-5)
     close(table["q3 chance"], np.array(record["chances"])[:, 2], atol=6e-4)
     assert "90% interval" in command(*line, "-o", "out.xlsx", cwd=tmp_path).stdout
-    book = pd.read_excel(tmp_path / "out.xlsx")
+    book = pd.read_excel(tmp_path / "out.xlsx", engine="openpyxl")
     pd.testing.assert_frame_equal(book, table, check_dtype=False, atol=6e-4)
     assert "destroy" in command(*line, "-o", "new.csv", cwd=tmp_path).stderr
 

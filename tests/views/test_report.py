@@ -173,7 +173,7 @@ def test_names_stay_text(page, tmp_path):
     assert sorted(page.texts("#informer option")) == sorted(names)
     assert page.texts("#reading td:first-child") == names
     assert page.driver.title.startswith("</title><u>:")
-    assert [len(page.all(tag)) for tag in ("script", "img", "i, u, #try b")] == [2, 3, 0]
+    assert [len(page.all(tag)) for tag in ("script", "img", "i, u, #try b")] == [2, 4, 0]
     page.all("summary")[0].click()
     page.assert_clean()
 

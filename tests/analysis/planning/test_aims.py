@@ -5,7 +5,6 @@ import json
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -238,8 +237,9 @@ def test_a_score_key_in_each_of_its_forms(name, text, tmp_path):
 
 
 def test_the_commands_take_scores(tmp_path):
-    pd.DataFrame(ratings(30, 4)).to_csv(tmp_path / "t.csv", index=False)
+    ratings(30, 4).to_csv(tmp_path / "t.csv", index=False)
     flags = "t.csv", "--catalog", "-k", 2, "--score", "s=q1,-q2,q3", "--include", "q4"
+    flags += "--scale", "1<2<3<4<5"
     record = json.loads(command("plan", *flags, "--json", cwd=tmp_path).stdout)
     assert (record["order"][0], record["score_key"]) == ("q4", {"s": ["q1", "-q2", "q3"]})
     assert list(record["scores"]["s"]) == ["error", "error_stderr", "correlation", "coverage"]

@@ -36,13 +36,6 @@ def plan_notes(
     notes += explanations(prior, planner.scorers[0].truth, choice.figures)
     if (model := table_info(own.learner).model) and model not in notes:
         notes.append(model)
-    if own.shortlist and not result.optimal:
-        notes.append(
-            f"At each step all questions were screened by an estimate, and the best "
-            f"{own.shortlist} were then compared exactly."
-        )
-    notes += [*choice.remarks, *choice.figures.notes]
-    notes += _why_stopped(choice.expected, own.goal, k, result)
     asked = set(result.tree["question"] if result.tree else result.order or ())
     if result.scores:
         notes += interval_notes(own.learner, own.calibration)
@@ -50,6 +43,13 @@ def plan_notes(
         own, [name for name in result.questions if name in asked]
     ):
         notes.append(own_sake_note(selfish))
+    if own.shortlist and not result.optimal:
+        notes.append(
+            f"At each step all questions were screened by an estimate, and the best "
+            f"{own.shortlist} were then compared exactly."
+        )
+    notes += [*choice.remarks, *choice.figures.notes]
+    notes += _why_stopped(choice.expected, own.goal, k, result)
     if asked.intersection(result.targets or ()):
         notes.append("The plan asks a target itself. To predict one unasked, also --exclude it.")
     rates = zip(result.questions, response_rates(own.learner), strict=True)
