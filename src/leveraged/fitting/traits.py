@@ -77,7 +77,7 @@ class TraitFitter:
         columns = self._columns
 
         def tried(split: Split) -> Floats:
-            return log_likelihoods(fit(split.fitted), columns, split.held_out)
+            return log_likelihoods(fit(split.fitted, is_trial=True), columns, split.held_out)
 
         return np.concatenate(list(self._workers.spread(tried, self._splits)))
 
@@ -85,12 +85,14 @@ class TraitFitter:
         return next(self._workers.spread(self._fit, [rows]))
 
 
-def _fit(columns: Columns, contrasts: Contrasts, seed: list[int], rows: Cases) -> Traits:
+def _fit(
+    columns: Columns, contrasts: Contrasts, seed: list[int], rows: Cases, is_trial: bool = False
+) -> Traits:
     rng = np.random.default_rng(seed)
     marginal = columns.marginal(rows).astype(np.float32)
     floor = marginal * np.float32(_STRAY_ROWS / (rows.counts.sum() + _STRAY_ROWS))
     rows = rows.at_most(min(_MOST_ROWS, _MOST_CELLS // len(columns.space)), rng)
-    posterior = infer(rows, columns, contrasts, rng) if len(contrasts.kinds) else None
+    posterior = infer(rows, columns, contrasts, is_trial, rng) if len(contrasts.kinds) else None
     if posterior is None or not posterior.traits.mean.size:
         nothing = np.zeros((len(marginal), 0), np.float32)
         return Traits(nothing[:1], nothing, np.log(marginal)[None], np.zeros_like(floor))

@@ -20,6 +20,7 @@ from leveraged.kernels.softmax import CHUNK, COUPLED, effect_gradients, informat
 from leveraged.tables.cases import Cases
 
 _MOST_TRAITS = 24
+_TRIAL_STEPS = 40  # Enough to tell whether traits suit a table.
 _BINARY_STEPS = 60
 _STEPS = 120  # The contrasts of one question pull on each other, which slows them.
 # Steps are Newton's, on the diagonal alone. That overshoots, so they are damped and bounded.
@@ -205,9 +206,9 @@ class _LoadingPrior:
 
 
 def infer(
-    rows: Cases, columns: Columns, contrasts: Contrasts, rng: np.random.Generator
+    rows: Cases, columns: Columns, contrasts: Contrasts, is_trial: bool, rng: np.random.Generator
 ) -> Posterior:
-    """A fixed number of steps from the principal components."""
+    """A fixed number of steps from the principal components; fewer for a mere trial."""
     starts = columns.starts
     likelihood = _Likelihood(rows, starts, contrasts, rng)
     shares = likelihood.counts / likelihood.counts.sum()
@@ -219,7 +220,8 @@ def infer(
     prior = _LoadingPrior(contrasts, count)
     sizes = columns.space.sizes
     unseen = (UNSEEN_ROWS * sizes).repeat(sizes).astype(np.float32)
-    for step in range(_STEPS if sizes.max() > 2 else _BINARY_STEPS):
+    steps = _STEPS if sizes.max() > 2 else _BINARY_STEPS
+    for step in range(_TRIAL_STEPS if is_trial else steps):
         gradients = likelihood.gradients(traits, loadings, intercepts.mean)
         slope, curvature = gradients.loadings
         mean, variance = prior.by_loading()

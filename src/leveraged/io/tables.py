@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from leveraged.base.errors import InputError, note, unknown
-from leveraged.tables.columns import Reading, cells_alone, interpret
+from leveraged.tables.columns import Reading, interpret
+from leveraged.tables.new_cells import cells_alone
 from leveraged.tables.readers.formats import read_sheet
 from leveraged.tables.readers.sheets import Layout
 from leveraged.tables.roles import Roles

@@ -120,7 +120,10 @@ class MixtureBatch(BeliefBatch):
         return np.asarray((drops + settle * targets * before.T) * candidates)
 
     def shortlist(self) -> int | None:
-        each = self._laws.by_slot.size * self.space.sizes.mean()
+        slots, classes = self._laws.by_slot.shape
+        each = (
+            slots * (classes + _SECONDS_PER_SLOT / _SECONDS_PER_PRODUCT) * self.space.sizes.mean()
+        )
         length = max(_SHORTEST_LIST, int(_SHORTLIST_PRODUCTS / each))
         return length if 2 * length < len(self.space) else None
 

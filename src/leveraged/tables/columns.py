@@ -62,26 +62,10 @@ def interpret(
         raise InputError("--either is for a catalog, such as an identification key. Add --catalog.")
     decisions = Decisions(notes)
     header = shaped(sheet, roles, catalog, asked, decisions)
-    return _Interpreter(header, roles, catalog, asked, decisions).reading()
+    return Interpreter(header, roles, catalog, asked, decisions).reading()
 
 
-def cells_alone(
-    sheet: Sheet, roles: Roles, notes: list[str], questions: Collection[str]
-) -> Reading:
-    """The rows, their labels and their cells, where another table has settled the `questions`.
-
-    The table's own questions are the columns that might be such.
-    """
-    wanted = set(map(meaning, questions))
-    asked = [name for name in sheet.columns if meaning(name) in wanted]
-    decisions = Decisions(notes)
-    header = shaped(sheet, roles, False, {*asked, *questions}, decisions)
-    asked = [name for name in header.sheet.columns if meaning(name) in wanted]
-    decisions.finish(())
-    return _Interpreter(header, roles, False, asked, Decisions(list(notes))).cells_alone()
-
-
-class _Interpreter:
+class Interpreter:
     """Takes the decisions about columns, one kind after the other."""
 
     def __init__(
@@ -138,31 +122,6 @@ class _Interpreter:
             columns,
             self.written,
             self.sheet.long,
-        )
-        return Reading(table, self.decisions, self.names, self.label)
-
-    def cells_alone(self) -> Reading:
-        self._set_aside_records()
-        for name in self.sheet.columns:
-            self._add(name)
-        others = [name for name in self.cells if name not in self.named]
-        rows = len(self.sheet.places)
-        if self.label is None:
-            self.label = next(
-                (name for name in others if len(self.cells[name].values) == rows), None
-            )
-        counts = row_counts(self.sheet, None)
-        labels = row_labels(self.sheet, self.label).astype(object)
-        for row in np.flatnonzero(labels == "").tolist():
-            labels[row] = self.sheet.place(row)
-        table = Table(
-            {name: column for name, column in self.cells.items() if name != self.label},
-            counts,
-            labels,
-            self.cells,
-            tuple(self.decisions.notes),
-            columns=self.described,
-            written=self.written,
         )
         return Reading(table, self.decisions, self.names, self.label)
 
