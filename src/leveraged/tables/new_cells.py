@@ -6,7 +6,7 @@ import numpy as np
 
 from leveraged.base.spelling import meaning
 from leveraged.tables.cells import Sheet
-from leveraged.tables.columns import Interpreter
+from leveraged.tables.columns import Interpreter, Reading
 from leveraged.tables.decisions import Decisions
 from leveraged.tables.roles import Roles
 from leveraged.tables.shape import shaped
