@@ -7,6 +7,8 @@ import numpy as np
 from leveraged.base.arrays import Floats, Ints
 
 LEVELS = (0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.995)
+_NEARLY = 0.6
+_LEAST_SPAN = 0.05
 
 
 class Calibration(NamedTuple):
@@ -33,8 +35,9 @@ class Calibration(NamedTuple):
             np.interp(at, np.log1p(self.counts), figures)
             for figures in (self.at_random, self.chosen, self.selectivity)
         )
-        # Random questions have a mean rank of a half.
-        share = ((selectivity - 0.5) / np.maximum(full - 0.5, 0.1)).clip(0, 1)
+        # Random questions have a mean rank of a half. Those of another search may rank somewhat
+        # lower than the ones that were measured, and are no less chosen for that.
+        share = ((selectivity - 0.5) / np.maximum(_NEARLY * (full - 0.5), _LEAST_SPAN)).clip(0, 1)
         return (1 - share) * at_random + share * chosen
 
     def width(self, level: float) -> float:

@@ -23,13 +23,15 @@ from leveraged.tables.cases import Cases
 _COUNTS = (0, 1, 3, 8, 20, 50, 150, 500)  # Of known answers.
 _MOST_CHOSEN = 50
 _ROWS = 400  # Of each fold, at most.
-_TRUTHS = 64  # Questions are chosen on so many rows that the fit imagines.
+_TRUTHS = 192  # Questions are chosen on so many rows that the fit imagines.
 _SHORT_SCALE = 10
 _LONG_SCALE = 0.25  # Of the questions.
 _SURE = 1e-9  # A standard deviation under this share of the score's range is rounding.
 # The ratio of normal errors. Where few errors were seen it stays near that, by so many rows' worth.
 _NORMAL_RATIO = np.sqrt(2 / np.pi)
 _NORMAL_ROWS = 5.0
+# A 90% quantile from n rows is itself off by about 1 / √n of its size. Intervals allow for that.
+_MARGIN = 1.0
 
 
 class _Errors(NamedTuple):
@@ -57,16 +59,25 @@ def calibrate(
         return None
     at_random, chosen, selectivity = np.empty((3, len(counts)))
     scaled = []
+    surplus = latest = 1.0
     for at, count in enumerate(counts):
         random = [each for each in found if each.known == count and each.selectivity is None]
         picked = [each for each in found if each.known == count and each.selectivity is not None]
         at_random[at] = _ratio(random)
-        chosen[at] = _ratio(picked) if picked else max(at_random[at], chosen[at - 1] if at else 0)
-        selectivity[at] = np.mean([each.selectivity or 0.0 for each in picked] or [1.0])
+        if picked:
+            chosen[at] = max(_ratio(picked), at_random[at])
+            selectivity[at] = np.mean([each.selectivity or 0.0 for each in picked])
+            surplus = chosen[at] / at_random[at]
+            latest = selectivity[at]
+        else:  # None were chosen, so the last that were stand in.
+            chosen[at] = surplus * at_random[at]
+            selectivity[at] = latest
         scaled += [(each.sizes / at_random[at], each.weights) for each in random]
         scaled += [(each.sizes / chosen[at], each.weights) for each in picked]
     sizes, weights = map(np.concatenate, zip(*scaled, strict=True))
     quantiles = np.quantile(sizes, LEVELS, weights=weights, method="inverted_cdf")
+    seen = sum(min(rows.counts.sum(), _ROWS) for _, rows in folds)
+    quantiles *= 1 + _MARGIN / np.sqrt(seen)
     return Calibration(np.array(counts, float), at_random, chosen, selectivity, quantiles)
 
 
