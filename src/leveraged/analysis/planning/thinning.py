@@ -15,7 +15,9 @@ from leveraged.scoring.evaluation import Evaluation
 
 # As many paths as fit into the time, within these bounds. More choose no better.
 _SECONDS = 1.0
-_PATHS = (96, 512)
+_FEWEST_PATHS = 96
+_MOST_PATHS = 192
+_MOST_PATHS_FOR_SCORES = 512  # A few scores vary more from path to path than a whole table does.
 _STREAM = 3  # Of random numbers, apart from those that draw truths.
 
 
@@ -32,7 +34,8 @@ def thinned_walk(evaluation: Evaluation, policy: Policy, width: int | None) -> T
     steps = evaluation.goal.steps
     if width is None:
         each = max(1, steps) * evaluation.seconds_each(with_drops=True)
-        width = int(np.clip(_SECONDS / each, *_PATHS))
+        most = _MOST_PATHS_FOR_SCORES if evaluation.goal.scores else _MOST_PATHS
+        width = int(np.clip(_SECONDS / each, _FEWEST_PATHS, most))
     rng = np.random.default_rng([evaluation.seed, _STREAM])
     branches = evaluation.start()
     order = []
