@@ -94,6 +94,8 @@ def test_strange_input_gets_notes_and_no_row_is_lost(survey, tmp_path):
         assert expected in notes
     alone = lv.predict(survey, {"q2": 2}, scores="s")
     close(prediction.scores["s"]["estimate"][3], alone.scores["s"]["estimate"], 1e-5)
+    (tmp_path / "one.csv").write_text("q1\n3\n\n5\n\n")
+    assert lv.predict(survey, tmp_path / "one.csv").rows == ("2", "3", "4")
     with pytest.raises(lv.InputError, match="None of the columns"):
         lv.predict(survey, {"x": 1, "y": 1})
     with pytest.raises(lv.InputError, match="level"):

@@ -102,7 +102,7 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
         parts.append(Grid([labels, *columns, *marks], text=range(len(columns) + 1)))
     whole = f"{count(len(prediction.rows), 'row')} of {count(len(prediction.questions), 'answer')}"
     if cut or prediction.scores:
-        parts.append(f"-o, --json and to_frame() give all {whole}, with their chances.")
+        parts.append(f"-o, --json and to_frame() give it all: {whole}, with their chances.")
     return parts
 
 

@@ -126,6 +126,8 @@ def _body(grid: Grid, path: Path, header: int | None, notes: list[str], keeps_em
     # Among ticks, an empty row is a case that ticked nothing.
     if keeps_empty or _only_ticks(cells[rows[1:_SOME_ROWS]]):
         blank = ~cells.any(axis=1) & (widths == widths[rows[0]]) & (lines > lines[rows[0]])
+        if keeps_empty and widths[rows[0]] == 1:  # With one column, such a row is a blank line.
+            blank |= ~cells.any(axis=1) & (lines > lines[rows[0]]) & (lines < lines[rows[-1]])
         rows = np.union1d(rows, np.flatnonzero(blank))
     cells = cells[rows]
     return _Body(cells[:, cells.any(axis=0)], lines[rows], two_headers, row_names)
