@@ -2,6 +2,7 @@ import doctest
 
 import numpy as np
 import pandas as pd
+import pytest
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
@@ -17,6 +18,7 @@ def test_it_passes_scikit_learns_checks():
     assert not doctest.testmod(estimators).failed
 
 
+@pytest.mark.slow
 def test_it_selects_what_a_plan_does_inside_a_pipeline():
     train, test = ratings(300), ratings(200, seed=1)
     pipeline = make_pipeline(ShortForm(4, scores="all"), LinearRegression())

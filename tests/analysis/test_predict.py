@@ -130,6 +130,7 @@ def test_new_cases_are_read_as_the_table_was():
     assert wide.to_frame().equals(tall.to_frame())
 
 
+@pytest.mark.slow
 def test_stronger_cases_are_marked_and_random_questions_correct_their_scores(tmp_path):
     rng = np.random.default_rng(0)
     difficulty = rng.normal(size=150) + 1.5

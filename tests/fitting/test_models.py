@@ -57,6 +57,7 @@ def test_classes_win_where_cases_are_of_a_few_kinds():
 
 @pytest.mark.parametrize("fit", FITS)
 @pytest.mark.parametrize("shape", [(100, 20), (30, 100)])
+@pytest.mark.slow
 def test_coins_earn_one(fit, shape):
     frame = pd.DataFrame(np.random.default_rng(3).integers(2, size=shape))
     assert abs(lv.plan(lv.load(frame, fit=fit), 10).earned[-1] - 1) < 0.1

@@ -88,6 +88,7 @@ def cluster(tmp_path_factory):
 
 
 @pytest.mark.parametrize("job", JOBS)
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result(cluster, job):
     before = sum(cluster.pieces_done().values())
     same(JOBS[job](executor=cluster.client), JOBS[job]())
@@ -251,6 +252,7 @@ def test_a_limit_sends_its_sizes_elsewhere_whatever_its_law(law):
     assert len(executor.sent) >= 2
 
 
+@pytest.mark.slow
 def test_pools_run_a_class_that_they_cannot_import_and_stay_open():
     class Local(Stubborn):
         def observe(self, question, answer):

@@ -23,6 +23,7 @@ def test_head_counts(n, m, counts, tuples):
 
 
 @pytest.mark.parametrize("name", PRINTED)
+@pytest.mark.slow
 def test_the_metrics_and_strategy_curves_as_printed(name):
     n, m, family = name.split(",")
     prior, printed = lv.load(f"{family}:n={n},m={m}"), PRINTED[name]

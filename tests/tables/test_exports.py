@@ -63,6 +63,7 @@ def test_a_real_export():
     )
 
 
+@pytest.mark.slow
 def test_texts_reach_the_plan_the_questioner_and_the_report(tmp_path):
     source = INPUTS / "qualtrics.csv"
     assert command("fit", source, "-o", tmp_path / "fit.json").returncode == 0
@@ -314,6 +315,7 @@ NAMED = [
 
 
 @pytest.mark.parametrize(("name", "column"), NAMED)
+@pytest.mark.slow
 def test_a_column_that_is_named_stays_a_question(name, column):
     prior = lv.load(INPUTS / name)
     assert column not in prior.space.questions

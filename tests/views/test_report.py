@@ -312,6 +312,7 @@ def test_scores_the_short_form_and_not_knowing(page, tmp_path):
     assert printed == ["form"]
 
 
+@pytest.mark.slow
 def test_a_sample_is_asked_what_tells_about_the_rest(page, tmp_path):
     prior = lv.load(cases.INPUTS / "unrelated_column.csv")
     for aim, asks_district in (None, False), ("all", True):

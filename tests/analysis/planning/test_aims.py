@@ -171,6 +171,7 @@ def test_the_figures_of_a_plan_are_those_of_predict_on_its_test_rows(survey):
 
 
 @pytest.mark.parametrize("adaptive", [False, True])
+@pytest.mark.slow
 def test_asking_stops_at_the_error_wanted(survey, adaptive):
     plan = lv.plan(survey, scores="all", until_error=0.15, adaptive=adaptive)
     error = plan.scores["all"]["error"]
