@@ -183,4 +183,5 @@ def test_fifty_items_give_a_benchmarks_score(name, most):
     held = frame.index % 4 == 3
     errors = lv.plan(lv.load(frame[~held]), 50, scores="s", truth=lv.load(frame[held])).scores["s"]
     assert errors["error"][50] <= most
-    assert 0.85 <= errors["coverage"][50] <= 0.96
+    # A quarter of these tables has too few rows to tell a coverage, so all are held out in turn.
+    assert 0.85 <= lv.plan(lv.load(frame), 50, scores="s").scores["s"]["coverage"][50] <= 0.96
