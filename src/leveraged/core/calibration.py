@@ -7,6 +7,8 @@ import numpy as np
 from leveraged.base.arrays import Floats, Ints
 
 LEVELS = (0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99, 0.995)
+NORMAL_RATIO = float(np.sqrt(2 / np.pi))
+"""The ratio of normal errors: the mean size of a standard normal."""
 _NEARLY = 0.6
 _LEAST_SPAN = 0.05
 

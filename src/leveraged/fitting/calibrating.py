@@ -11,7 +11,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
 from leveraged.core.belief import normalized
-from leveraged.core.calibration import LEVELS, Calibration
+from leveraged.core.calibration import LEVELS, NORMAL_RATIO, Calibration
 from leveraged.core.scores import Score, overall_score
 from leveraged.core.table_info import table_info
 from leveraged.parallel.workers import Workers
@@ -27,8 +27,7 @@ _TRUTHS = 192  # Questions are chosen on so many rows that the fit imagines.
 _SHORT_SCALE = 10
 _LONG_SCALE = 0.25  # Of the questions.
 _SURE = 1e-9  # A standard deviation under this share of the score's range is rounding.
-# The ratio of normal errors. Where few errors were seen it stays near that, by so many rows' worth.
-_NORMAL_RATIO = np.sqrt(2 / np.pi)
+# Where few errors were seen, a ratio stays near that of normal errors, by so many rows' worth.
 _NORMAL_ROWS = 5.0
 # A 90% quantile from n rows is itself off by about 1 / √n of its size. Intervals allow for that.
 _MARGIN = 1.0
@@ -82,7 +81,7 @@ def calibrate(
 
 
 def _ratio(found: list[_Errors]) -> float:
-    total = sum(each.sizes @ each.weights for each in found) + _NORMAL_ROWS * _NORMAL_RATIO
+    total = sum(each.sizes @ each.weights for each in found) + _NORMAL_ROWS * NORMAL_RATIO
     return float(total / (sum(each.weights.sum() for each in found) + _NORMAL_ROWS))
 
 

@@ -94,9 +94,8 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
     def sample(self, rng: np.random.Generator) -> Ints:
         """(Q,): one response to every question, as positions in the alphabets."""
         drawn = rng.choice(len(self.weights), p=self.weights)
-        below = self._settle(self._laws.matrices(self._laws.by_slot[:, [drawn]]))[:, 0].cumsum(
-            axis=0
-        )
+        matrices = self._laws.matrices(self._laws.by_slot[:, [drawn]])
+        below = self._settle(matrices)[:, 0].cumsum(axis=0)
         return (below <= rng.random(len(self.space)) * below[-1]).sum(axis=0)
 
     def entropy(self) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.memory import require_memory
-from leveraged.core.calibration import Calibration
+from leveraged.core.calibration import NORMAL_RATIO, Calibration
 from leveraged.core.hooks import HasVector
 from leveraged.core.protocols import Learner
 from leveraged.core.scores import Score
@@ -26,7 +26,6 @@ LEVEL = 0.9
 _MOST_ENTRIES = 2**25  # Maps times answers, of a prior that is listed for its scores.
 _ROUNDING = 1e-9  # Of a score's range.
 _SINGLE_ROUNDING = 1e-6
-_NORMAL_RATIO = float(np.sqrt(2 / np.pi))  # The mean size of a standard normal.
 
 
 class Estimates(NamedTuple):
@@ -75,7 +74,7 @@ class ScoreEstimator:
         if self.lists_maps and counted is None:
             low, high = _quantiles(score, shares, level)
             return Estimates(moments.mean, low, high)
-        width = NormalDist().inv_cdf((1 + level) / 2) / _NORMAL_RATIO
+        width = NormalDist().inv_cdf((1 + level) / 2) / NORMAL_RATIO
         if self._calibration:
             width = self._calibration.width(level)
         half = width * self._mean_errors(score, moments, answers)
@@ -123,7 +122,7 @@ class ScoreEstimator:
     def _mean_errors(self, score: ScoreMoments, moments: Moments, answers: Ints) -> Floats:
         deviations = np.sqrt(moments.variance)
         if self._calibration is None:
-            return _NORMAL_RATIO * deviations
+            return NORMAL_RATIO * deviations
         known = answers >= 0
         return deviations * self._calibration.ratios(known.sum(axis=1), score.selectivity(known))
 

@@ -17,13 +17,13 @@ from leveraged.core.goal import Goal
 from leveraged.core.hooks import HasExactOrder
 from leveraged.core.protocols import Learner
 from leveraged.core.table_info import table_info
+from leveraged.fitting.protocol import UNSEEN_ROWS
 from leveraged.parallel.workers import Workers
 from leveraged.scoring.estimates import ScoreEstimator, posteriors_of
 from leveraged.scoring.recoded import RecodedBatch
 from leveraged.scoring.truths import OwnPrior, Truth
 from leveraged.tables.cases import Cases
 
-_UNSEEN_ROWS = 0.5  # A fit gives every answer half a row, and so does an answer that is new to it.
 _FEW_BRANCHES = 30  # The fewest samples. Up to here, following every answer is no slower.
 _MANY_BRANCHES = 100
 _WIDE = 2000  # Questions.
@@ -81,7 +81,7 @@ class Evaluation:
         rows = table_info(self.learner).rows
         columns = np.arange(len(self.truth.space))
         positions: list[Ints] = [np.arange(size) for size in self.learner.space.sizes]
-        escape = _UNSEEN_ROWS / rows if rows else 0.0
+        escape = UNSEEN_ROWS / rows if rows else 0.0  # As for an answer that no fitted row gave.
         return RecodedBatch.of(beliefs, self.truth.space, columns, positions, escape)
 
     @property

@@ -281,10 +281,10 @@ class Planner:
         if is_aside:
             seconds = SAMPLING_SECONDS
         if not samples:
-            each = evaluation.goal.steps * evaluation.seconds_each(with_drops=True)
             allowed = np.inf if self.sampling.exact else seconds
             with contextlib.suppress(TooManyBranchesError):
                 return followed(evaluation, policy, None, allowed, with_tree)
+            each = evaluation.goal.steps * evaluation.seconds_each(with_drops=True)
             samples = affordable_samples(each, seconds)
             if not is_aside and (evaluation is self.own or evaluation is self.scorers[0]):
                 note("Following every answer would take too long, so truths are sampled.")
