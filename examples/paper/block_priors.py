@@ -58,7 +58,7 @@ def block_increments():
 def bernstein_basis():
     """The four Bernstein polynomials of degree three. Each is what one more free answer adds to
     the profile of a code of length four, per answer bit."""
-    limits = [lv.limit(lv.priors.MDS(2, 2, r=4, k=k)) for k in (1, 2, 3, 4)]
+    limits = [lv.limit(f"mds:m=2,r=4,k={k}") for k in (1, 2, 3, 4)]
     basis = np.diff([limit.gamma / 2 for limit in limits], axis=0, prepend=0)
     figure, ax = panels(width=6)
     ax.plot(limits[0].t, basis.T, label=[f"i = {known}" for known in range(4)])

@@ -119,14 +119,11 @@ def code_steps():
     """The increments of the class that the rate 0.6 picks, at four sizes. They are sampled over
     question orders, and drawn in bands of two standard errors."""
     figure, ax = panels(width=8, height=4.2)
-    for n, orders in (6, 2000), (8, 2000), (10, 500), (12, 100):
-        degree = class_of(0.6, n)
-        curve = lv.curve(lv.priors.Code(n, degree), samples=orders)
-        asked = np.arange(2**n)
-        band = 2 * curve.increments_stderr
-        label = f"n = {n}, d = {degree} (sampled, {orders} orders)"
-        ax.plot(asked / 2**n, curve.increments, label=label)
-        ax.fill_between(asked / 2**n, curve.increments - band, curve.increments + band, alpha=0.3)
+    curves = {
+        f"n = {n}, {orders} orders": lv.curve(lv.priors.Code(n, rate=0.6), samples=orders)
+        for n, orders in [(6, 2000), (8, 2000), (10, 500), (12, 100)]
+    }
+    lv.plot(curves, "increments", ax=ax)
     step = lv.limit(lambda t: float(t < 0.6), at=np.linspace(0.5, 0.8, 1201))
     lv.plot(step, "profile", ax=ax)
     ax.set(title="One class sharpens to a step", xlim=(0.5, 0.8), ylim=(0, 1.08))
@@ -141,14 +138,11 @@ def degree_staircase():
     figure, axes = panels(2, width=6, height=4.2, sharey=True)
     for n, ax in zip((6, 8), axes, strict=True):
         prior, shares = lv.priors.Degree(n, "min"), np.arange(2**n) / 2**n
-        # `split` gives the errors of running totals. Those of their steps take separate batches.
-        batches = [prior.split(samples=20, seed=seed).diff()[1:] for seed in range(20)]
-        told = pd.DataFrame([batch["class_average"] for batch in batches])
-        untold = told + pd.DataFrame([batch["label"] for batch in batches]).to_numpy()
-        ax.fill_between(shares, told.mean(), untold.mean(), color="darkgrey")
-        for steps, line, label in (untold, "C0-", "class unknown"), (told, "C1--", "class known"):
-            mean, band = steps.mean(), 2 * steps.sem()
-            ax.plot(shares, mean, line, label=f"{label} (sampled)")
+        steps = prior.split(steps=True, samples=400)
+        ax.fill_between(shares, steps["class_average"], steps["total"], color="darkgrey")
+        for part, line, label in ("total", "C0-", "unknown"), ("class_average", "C1--", "known"):
+            mean, band = steps[part], 2 * steps[f"{part}_stderr"]
+            ax.plot(shares, mean, line, label=f"class {label} (sampled)")
             ax.fill_between(shares, mean - band, mean + band, color=line[:2], alpha=0.3, lw=0)
         shells, limit = prior.shells(), lv.limit(prior)
         guides = {"color": "silver", "linestyle": ":", "zorder": 0}
@@ -179,10 +173,8 @@ def degree_leverage():
 def degree_profiles():
     """The profiles of the same three laws: the chance that the rate exceeds t."""
     figure, ax = panels()
-    for color, (law, label) in enumerate(LAWS.items()):
-        lv.plot(
-            lv.limit(lv.priors.Degree(4, law)), "profile", ax=ax, color=f"C{color}", label=label
-        )
+    limits = {label: lv.limit(f"degree:law={law}") for law, label in LAWS.items()}
+    lv.plot(limits, "profile", ax=ax, linestyle="-")
     ax.set(xlim=(0, 1), ylim=(0, 1.02))
     return figure
 

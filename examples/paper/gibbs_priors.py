@@ -75,13 +75,10 @@ def trajectories(n, m):
             "greedy adaptive": lv.plan(prior, questions, adaptive=True),
             "optimal fixed": lv.plan(prior, questions // 2, optimal=True),
         }
-        leverages = {name: pd.Series(ledger.leverage) for name, ledger in ledgers.items()}
-        table = tables[setting.__name__] = pd.DataFrame(leverages)[1:]
-        # Not `lv.plot`, whose baseline at 1 would squeeze these close curves into one.
-        for name, line in zip(table, ["k.--", "C9s-", "C0^-", "C1d-"], strict=True):
-            ax.plot(table[name], line, markersize=4, linewidth=1, label=name)
-        ax.set(title=f"{setting.__name__}, ({n}, {m})", xlabel="questions asked", ylabel="leverage")
-        ax.locator_params("x", integer=True)
+        comparison = lv.compare(ledgers)
+        tables[setting.__name__] = comparison.to_frame()[1:]
+        lv.plot(comparison, ax=ax, linewidth=1).get_legend().remove()
+        ax.set_title(f"{setting.__name__}, ({n}, {m})")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure, pd.concat(tables, names=["setting", "asked"])
 

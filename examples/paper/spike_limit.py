@@ -6,8 +6,6 @@ import pandas as pd
 import leveraged as lv
 from gallery import panels, shows
 
-SHARES = np.linspace(0.02, 1, 197)  # The spike's leverage is infinite at t = 0.
-
 
 @shows("Section 4.1")
 def spike_flow():
@@ -32,10 +30,9 @@ def spike_hyperbolas():
     figure, axes = panels(2, sharey=True)
     rows = []
     for m, ax in zip((1, 2), axes, strict=True):
-        for color, p in enumerate((0.001, 0.1, 0.5, 0.9, 0.999)):
-            limit = lv.limit(lv.priors.Spike(4, m, p=p), at=SHARES)
-            lv.plot(limit, ax=ax, color=f"C{color}", label=f"p = {p}")
-            rows.append((m, p, limit.leverage[-1] - 1))
+        limits = {p: lv.limit(f"spike:m={m},p={p}") for p in (0.001, 0.1, 0.5, 0.9, 0.999)}
+        lv.plot({f"p = {p}": limit for p, limit in limits.items()}, ax=ax, linestyle="-")
+        rows += [(m, p, limit.leverage[-1] - 1) for p, limit in limits.items()]
         ax.set(title=f"m = {m}", yscale="log", xlim=(0, 1), ylim=(0.9, 400))
     return figure, pd.DataFrame(rows, columns=["m", "p", "c"]).set_index(["m", "p"])
 
@@ -45,7 +42,7 @@ def spike_sizes():
     """Exact curves of two spikes at four sizes, below their limits."""
     figure, axes = panels(2)
     for (m, p, top), ax in zip([(1, 0.3, 5), (2, 0.8, 12)], axes, strict=True):
-        lv.plot(lv.limit(lv.priors.Spike(4, m, p=p), at=SHARES, sizes=(4, 5, 6, 8)), ax=ax)
+        lv.plot(lv.limit(f"spike:m={m},p={p}", sizes=(4, 5, 6, 8)), ax=ax)
         ax.set(title=f"m = {m}, p = {p}", yscale="linear", xlim=(0, 1), ylim=(1, top))
     return figure
 
@@ -55,7 +52,7 @@ def increments_to_profile():
     """The increments of parity blocks of four, at two sizes and in the limit. The dark area is
     what has been received per question by t = 5/8."""
     figure, (*finite, infinite) = panels(3, width=4, sharey=True)
-    limit = lv.limit(lv.priors.Parity(3, r=4), at=np.linspace(0, 1, 81))
+    limit = lv.limit("parity:r=4", at=np.linspace(0, 1, 81))
     for n, ax in zip((3, 5), finite, strict=True):
         curve, questions = lv.curve(lv.priors.Parity(n, r=4)), 2**n
         starts = np.arange(questions) / questions

@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from leveraged import priors as priors
     from leveraged.analysis.circuit import circuit as circuit
     from leveraged.analysis.circuit import relabelings as relabelings
+    from leveraged.analysis.compare import Comparison as Comparison
+    from leveraged.analysis.compare import compare as compare
     from leveraged.analysis.curve import curve as curve
     from leveraged.analysis.entropies import entropies as entropies
     from leveraged.analysis.expected import Curve as Curve
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from leveraged.analysis.theory.design import design as design
     from leveraged.analysis.theory.limit import Limit as Limit
     from leveraged.analysis.theory.limit import limit as limit
+    from leveraged.analysis.theory.low_shells import PartialCorrelators as PartialCorrelators
     from leveraged.base.errors import InputError as InputError
     from leveraged.circuits.circuit import Circuit as Circuit
     from leveraged.core import hooks as hooks
@@ -46,6 +49,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `leveraged --help` does not wait for Numba, pandas and Matplotlib.
 _MODULES = {
+    "analysis.compare": ("Comparison", "compare"),
+    "analysis.theory.low_shells": ("PartialCorrelators",),
     "analysis.curve": ("curve",),
     "analysis.expected": ("Curve",),
     "analysis.entropies": ("entropies",),

@@ -137,6 +137,12 @@ SPECS = [
     {"family": "degree", "n": 2, "law": [0, 0.5, 1]},
     {"family": "code", "n": 2, "d": 1},
     {"family": "linear", "generator": [[1, 0, 1], [0, 1, 1]]},
+    {"family": "linear", "checks": [[1, 1, 1]]},
+    {"family": "code", "n": 2, "rate": 0.5},
+    {"family": "ldpc", "n": 3, "bit_degree": 2, "check_degree": 4, "seed": 1},
+    {"family": "markov", "n": 2, "m": 1, "flip": 0.1},
+    {"family": "markov", "n": 2, "transition": [[1, 2], [3, 1]]},
+    {"family": "mixed", "priors": ["guide", {"family": "uniform", "n": 2}], "weights": [1, 2]},
     {"family": "gibbs", "n": 2, "m": 1, "beta": 1, "alpha": 1, "mu": 0.1},
     *({"family": name, "n": 2, "m": 1} for name in ("occam", "occamer", "pragmatist")),
 ]

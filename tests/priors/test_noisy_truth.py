@@ -75,7 +75,10 @@ def test_a_mixture_is_its_dense_expansion(adaptive):
         (lambda: lv.priors.Mixture([1, 1], np.ones((1, 2, 3)) / 2), "a matrix a class"),
         (lambda: lv.priors.Mixture([1], np.ones((1, 2, 3))), "add up to 1"),
         (lambda: lv.load("guide", noise=1.5), "from 0 to 1"),
-        (lambda: lv.load("uniform:n=7", noise=0.1), "GB of memory"),
+        (
+            lambda: lv.priors.Noisy(lv.priors.Mixture([1], np.ones((1, 2, 128)) / 2), 0.1),
+            "GB of memory",
+        ),
         (lambda: lv.priors.Noisy(Plain(lv.load("guide")), 0.1), "can be listed"),
         (lambda: lv.curve(lv.load("guide"), price="moves"), "Did you mean 'movement'"),
     ],

@@ -109,7 +109,9 @@ def test_a_size_past_memory_is_refused_before_allocating():
     tracemalloc.start()
     for make in (
         lambda: lv.priors.Dense(np.broadcast_to(1.0, 2**45)),
-        lambda: lv.load("uniform:n=45"),
+        lambda: lv.load("uniform:n=45").matrix(),
+        lambda: lv.load("markov:n=45,flip=0.1", noise=0.1).observe(0, 0),
+        lambda: lv.load("exchangeable:n=45,laws=1/2").sample(np.random.default_rng(0)),
         lambda: lv.load("uniform:n=2,m=45"),
     ):
         with pytest.raises(lv.InputError, match="GB of memory"):

@@ -1,11 +1,18 @@
 """The leverage curve of any learner."""
 
-from leveraged.analysis.expected import Curve, expected_curve
+import dataclasses
+
+from leveraged.analysis.expected import Curve, expected_curve, start_of_vast_curve
 from leveraged.analysis.measure import RUNS, measure
 from leveraged.base.errors import InputError, whole_number
+from leveraged.base.words import count
 from leveraged.core.belief import space_of
 from leveraged.core.goal import Goal
+from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Learner, Prior
+from leveraged.core.table_info import table_info
+from leveraged.fitting.fitted import Fitted
+from leveraged.fitting.sampler import Sampler, fresh_draws, with_fewer_draws
 from leveraged.parallel.checkpoints import Checkpoint
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
 from leveraged.scoring.evaluation import Sampling
@@ -41,8 +48,15 @@ def curve(
     or a Dask scheduler's address. The result depends on neither. `progress` is called with the
     share of the work done.
     """
-    space = space_of(prior)
     sampling = Sampling(samples, exact, seed)
+    if upto is not None and truth is None and samples is None:
+        with Workers(jobs) as workers:
+            start = start_of_vast_curve(
+                prior, whole_number("upto", upto, 1), predict, price, workers
+            )
+        if start is not None:
+            return start
+    space = space_of(prior)
     if truth is not None and not hasattr(prior, "sample"):
         if exact or (predict, price) != ("unasked", "surprisal"):
             raise InputError(
@@ -62,6 +76,30 @@ def curve(
     steps = None if upto is None else min(len(space), whole_number("upto", upto, 1))
     goal = Goal.of(space, steps, predict=predict, price=price)
     with Workers(jobs, progress, executor) as workers:
-        return expected_curve(
+        result = expected_curve(
             prior, truth, goal, sampling, workers, may_stop=upto is None, checkpoint=checkpoint
         )
+        if isinstance(prior, Sampler) and truth is None:
+            return _with_fewer_draws(result, prior, goal, sampling, workers)
+    return result
+
+
+def _with_fewer_draws(
+    whole: Curve, prior: Sampler, goal: Goal, sampling: Sampling, workers: Workers
+) -> Curve:
+    """The curve, with how it moves as the draws grow."""
+    goal = dataclasses.replace(goal, steps=len(whole.received) - 1)
+    fresh = Fitted(fresh_draws(prior))
+    by_draws: dict[int, Ledger] = {
+        draws: expected_curve(fit, fresh, goal, sampling, workers)
+        for draws, fit in with_fewer_draws(prior).items()
+    }
+    if not by_draws:
+        return whole
+    every = by_draws | {round(table_info(prior).rows): whole}
+    ends = ", ".join(f"{ledger.earned[-1]:.3f} from {n:,} draws" for n, ledger in every.items())
+    remark = (
+        f"After {count(goal.steps, 'question')} the fit has earned {ends}. The prior itself earns "
+        "at least as much over a whole run. If the figure still climbs, take more draws."
+    )
+    return dataclasses.replace(whole, by_draws=by_draws, notes=(*whole.notes, remark))

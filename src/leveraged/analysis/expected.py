@@ -8,20 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats
-from leveraged.base.errors import InputError, note
+from leveraged.base.errors import InputError, note, one_of
 from leveraged.base.time_limits import EXACT_SECONDS, MAX_SECONDS, SAMPLING_SECONDS
 from leveraged.base.words import duration
 from leveraged.core.belief import belief_entropy, expectation
 from leveraged.core.goal import TIE, Goal
-from leveraged.core.hooks import Route
-from leveraged.core.ledger import Ledger, difference, ratio, zero_error_notes
+from leveraged.core.hooks import HasLimit, Route
+from leveraged.core.ledger import ROUNDING, Ledger, difference, ratio, zero_error_notes
+from leveraged.core.names import MOST_SPELLED
 from leveraged.core.protocols import Learner, Prior
+from leveraged.core.space import is_vast
 from leveraged.core.table_info import table_info
 from leveraged.parallel.checkpoints import Checkpoint
 from leveraged.parallel.workers import Workers
 from leveraged.scoring.averages import (
     exact_figures,
     exact_route,
+    own_route,
     rows_in_random_order,
     rows_seconds,
     sampled_orders,
@@ -32,6 +35,7 @@ from leveraged.scoring.setup import evaluations_of, explanations
 
 _ERRORS_APART = 5  # Sampled figures further apart than this many errors are not the same figure.
 
+_CLEAR_OF_ROUNDING = 100
 _PLOTTED_POINTS = 48
 _PLOT_SECONDS = 2.0
 
@@ -54,6 +58,8 @@ class Curve(Ledger):
     price: str | None = None
     increments_stderr: Floats | None = None
     """The standard errors of `increments` if the figures are sampled, else None."""
+    by_draws: dict[int, Ledger] = dataclasses.field(default_factory=dict)
+    """For a `Sampler`: the curve of a fit to only so many draws, on the same fresh ones."""
 
     def __post_init__(self) -> None:
         if self.stderr is None:
@@ -111,8 +117,6 @@ class Curve(Ledger):
 
     def exit(self, revealed: ArrayLike) -> Floats:
         """The EXIT function η(v): the cost of an answer when each other is known with chance v."""
-        from scipy.stats import binom
-
         increments = self.increments
         others = len(self.questions) - 1
         if len(increments) <= others:
@@ -121,18 +125,27 @@ class Curve(Ledger):
         if not ((chances >= 0) & (chances <= 1)).all():
             raise InputError("The EXIT function takes chances. Give values from 0 to 1.")
 
-        def mean_increment(chance: float) -> float:
-            # Hoeffding: the counts further from their mean weigh less than e^-700 together.
-            middle = round(chance * others)
-            reach = 19 * math.isqrt(others) + 20
-            known = np.arange(max(0, middle - reach), min(others, middle + reach) + 1)
-            return float(expectation(binom.pmf(known, others, chance), increments[known]))
-
-        return np.asarray(np.vectorize(mean_increment, otypes=[float])(chances))[()]
+        return binomial_means(increments, chances)
 
     def _per_question(self, bits: Floats) -> Floats:
         bits = bits[: len(self.questions)]
         return bits / (len(self.questions) - np.arange(len(bits)))
+
+
+def binomial_means(values: Floats, chances: Floats) -> Floats:
+    """For each chance: the mean of the values, whose position is binomial with that chance."""
+    from scipy.stats import binom
+
+    others = len(values) - 1
+
+    def mean(chance: float) -> float:
+        # Hoeffding: the counts further from their mean weigh less than e^-700 together.
+        middle = round(chance * others)
+        reach = 19 * math.isqrt(others) + 20
+        known = np.arange(max(0, middle - reach), min(others, middle + reach) + 1)
+        return float(expectation(binom.pmf(known, others, chance), values[known]))
+
+    return np.asarray(np.vectorize(mean, otypes=[float])(chances))[()]
 
 
 def expected_curve(
@@ -175,6 +188,37 @@ def expected_curve(
     if (model := table_info(evaluation.learner).model) and model not in notes:
         notes.append(model if truth is not None else f"In the first fold: {model}")
     return with_notes(result, [*figures.notes, *zero_error_notes(result), *notes])
+
+
+def start_of_vast_curve(
+    prior: Learner, upto: int, predict: str, price: str, workers: Workers
+) -> Curve | None:
+    """For a family of very many questions, from its closed form: nothing is held for each."""
+    if not isinstance(prior, HasLimit) or not is_vast(prior.space) or prior.observed_count:
+        return None
+    if upto > MOST_SPELLED:
+        return None
+    fresh = one_of("predict", predict, ("unasked", "fresh")) == "fresh"
+    movement = one_of("price", price, ("surprisal", "movement")) == "movement"
+    route = own_route(prior, upto, fresh, movement, workers)
+    if route is None:
+        return None
+    figures = Figures.exactly(route.compute(workers), route.name, has_excess=False)
+    rounding = ROUNDING * figures.remaining[0]
+    cleared = figures.remaining[0] - figures.remaining[1]
+    if cleared < _CLEAR_OF_ROUNDING * rounding:
+        raise InputError(
+            f"Beside the {figures.remaining[0]:.2g} bits of so many questions, what one answer "
+            "clears is lost to rounding. Lower n, or take the limit."
+        )
+    joint = math.nan if fresh or movement else belief_entropy(prior)
+    return figures.as_result(
+        Curve,
+        prior.space.questions,
+        store=float(difference(figures.remaining[0], joint)),
+        predict=predict,
+        price=price,
+    )
 
 
 def _on_prior(evaluation: Evaluation, sampling: Sampling, checkpoint: Checkpoint) -> Figures:

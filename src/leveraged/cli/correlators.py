@@ -1,15 +1,32 @@
 """`leveraged correlators`."""
 
+from typing import Annotated, cast
+
+from typer import Option
+
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs
 from leveraged.cli.sources import Source
 
 
-def correlators(*, given: options.Given = None, outputs: Outputs, source: Source) -> None:
+def correlators(
+    *,
+    shell: Annotated[
+        int | None,
+        Option(metavar="K", help="Stop at this shell. SOURCE may then be of any kind and size."),
+    ] = None,
+    given: options.Given = None,
+    outputs: Outputs,
+    source: Source,
+) -> None:
     """The prior's Walsh-Hadamard correlators, shell by shell."""
     outputs.check(source.source)
-    result = lv.correlators(source.load())
-    for question, answer in options.pairs("--given", given, result.questions).items():
-        result = result.observe(question, answer)
-    outputs.deliver(result)
+    prior = source.load()
+    belief: lv.Learner = lv.correlators(prior) if shell is None else prior
+    for question, answer in options.pairs("--given", given, belief.space.questions).items():
+        belief = belief.observe(question, answer)
+    if shell is None:
+        outputs.deliver(cast(lv.Correlators, belief))
+    else:
+        outputs.deliver(lv.correlators(belief, shell=shell))

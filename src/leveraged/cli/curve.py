@@ -1,9 +1,12 @@
 """`leveraged curve`."""
 
+import contextlib
+import dataclasses
+import json
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import leveraged as lv
 from leveraged.cli import options
@@ -20,22 +23,48 @@ def curve(
         Path | None, Option(metavar="FILE", help="Keep an exact sweep's state here, and resume.")
     ] = None,
     method: options.Method,
+    side_by_side: options.SideBySide,
     machines: options.Machines,
     outputs: Outputs,
     source: Source,
+    others: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[MORE]...",
+            help="Further sources, or saved curves, plans and limits, for one table and one plot.",
+        ),
+    ] = None,
 ) -> None:
     """The expected ledger when questions come in random order."""
-    outputs.check(source.source, truth, test, checkpoint=checkpoint)
-    prior, nature = source.load_with(truth, test)
-    with progress_bar() as progress:
-        result = lv.curve(
-            prior,
-            truth=nature,
-            upto=upto,
-            checkpoint=checkpoint,
-            seed=source.seed,
-            progress=progress,
-            **vars(method),
-            **vars(machines),
-        )
-    outputs.deliver(result)
+    names = list(dict.fromkeys([source.source, *(others or ())]))
+    outputs.check(*names, truth, test, checkpoint=checkpoint)
+    side_by_side.check()
+    if checkpoint and len(names) > 1:
+        raise lv.InputError("A checkpoint holds one curve. Give one SOURCE, or drop --checkpoint.")
+
+    def curve_of(name: str) -> object:
+        if (others or any(vars(side_by_side).values())) and _is_saved_result(name):
+            return lv.load_result(name)
+        prior, nature = dataclasses.replace(source, source=name).load_with(truth, test)
+        with progress_bar() as progress:
+            return lv.curve(
+                prior,
+                truth=nature,
+                upto=upto,
+                checkpoint=checkpoint,
+                seed=source.seed,
+                progress=progress,
+                **vars(method),
+                **vars(machines),
+            )
+
+    outputs.deliver(side_by_side.of({name: curve_of(name) for name in names}))
+
+
+def _is_saved_result(name: str) -> bool:
+    """A damaged file is left to the reader of priors, which says what is wrong with it."""
+    if Path(name).suffix.lower() != ".json":
+        return False
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+        return bool(json.loads(Path(name).read_bytes())["kind"] != "mixture")
+    return False

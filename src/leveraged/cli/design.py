@@ -23,6 +23,10 @@ def design(
     ] = None,
     answers: Annotated[int, Option(metavar="A", help="With --leverage: answers each.")] = 2,
     first: Annotated[float | None, Option(metavar="BITS", help="With --leverage: G_1.")] = None,
+    shells: Annotated[
+        bool,
+        Option("--shells", help="With --leverage: build it one shell of correlators at a time."),
+    ] = False,
     n: Annotated[
         int | None,
         Option("-n", metavar="N", help="Otherwise: the bits of a question.  [default: 8]"),
@@ -33,10 +37,15 @@ def design(
     """A prior for a wanted curve. -o FILE.toml saves it as a SOURCE."""
     outputs.check(suffixes=(".csv", ".json", ".toml"))
     wanted = {"leverage": leverage, "profile": profile, "curve": curve}
-    try:
-        numbers: dict[str, Any] = {k: [*map(float, v.split(","))] for k, v in wanted.items() if v}
-    except ValueError as error:
-        raise lv.InputError(f"Give numbers with commas between them ({error}).") from None
+    numbers: dict[str, Any] = {key: options.numbers(text) for key, text in wanted.items() if text}
     outputs.deliver(
-        lv.design(**numbers, questions=questions, answers=answers, first=first, n=n, seed=seed)
+        lv.design(
+            **numbers,
+            questions=questions,
+            answers=answers,
+            first=first,
+            shells=shells,
+            n=n,
+            seed=seed,
+        )
     )

@@ -5,11 +5,12 @@ import functools
 from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from leveraged.base.errors import InputError
+import leveraged as lv
+from leveraged.base.errors import InputError, one_of
 
 if TYPE_CHECKING:
     from leveraged.core.goal import Constraints
@@ -20,13 +21,27 @@ Jobs = Annotated[
 ]
 Samples = Annotated[int | None, Option(metavar="N", help="Take N samples, even if exact is cheap.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
-Family = Annotated[
-    str, Argument(metavar="SOURCE", help="A spec (spike:n=8,p=0.3) or a .toml file.")
-]
 Given = Annotated[list[str] | None, Option(metavar="Q=A", help="A known answer. Repeatable.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, not the table.")]
 Truth = Annotated[
     str | None, Option(metavar="SOURCE", help="Where answers come from, if not from the prior.")
+]
+Predict = Annotated[
+    str,
+    Option(
+        metavar="unasked|fresh",
+        help="Under noise: count the unasked questions, or a fresh response to every question.",
+    ),
+]
+Price = Annotated[
+    str,
+    Option(
+        metavar="surprisal|movement",
+        help="Under noise: an answer costs its surprisal, or how far it moves the belief.",
+    ),
+]
+Noise = Annotated[
+    float | None, Option(metavar="P", help="The chance that an answer of SOURCE is wrong.")
 ]
 Test = Annotated[str | None, Option(metavar="TABLE", help="Score on the rows of this table.")]
 
@@ -43,12 +58,39 @@ class Sampling:
 class Method(Sampling):
     """Also what it counts."""
 
-    predict: Annotated[
-        str, Option(metavar="WHAT", help="unasked questions, or a fresh response to every one.")
-    ] = "unasked"
-    price: Annotated[
-        str, Option(metavar="WHAT", help="An answer's surprisal, or the belief's movement.")
-    ] = "surprisal"
+    predict: Predict = "unasked"
+    price: Price = "surprisal"
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    """How several results go into one table."""
+
+    column: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Show only this: leverage, earned, received, remaining, loss, deduced, "
+            "increments, or exit for the EXIT function.",
+        ),
+    ] = None
+    against: Annotated[
+        str | None,
+        Option(metavar="asked|share", help="Go by the number of questions, or by their share."),
+    ] = None
+
+    def check(self) -> None:
+        """Refuse a misspelling before the work."""
+        from leveraged.analysis.compare import COLUMNS_TO_COMPARE
+
+        one_of("--column", self.column or "leverage", COLUMNS_TO_COMPARE)
+        one_of("--against", self.against or "asked", ("asked", "share"))
+
+    def of(self, results: dict[str, Any]) -> Any:
+        """The only result as it is, unless one of these flags is given; else their comparison."""
+        if len(results) == 1 and self.column is None and self.against is None:
+            return next(iter(results.values()))
+        return lv.compare(results, self.column, against=self.against)
 
 
 @dataclass(frozen=True)
@@ -146,14 +188,14 @@ class Limits(Scores):
 
         costs = pairs("--cost", self.cost, questions)
         try:
-            numbers = {question: float(cost) for question, cost in costs.items()}
+            amounts = {question: float(cost) for question, cost in costs.items()}
         except ValueError as error:
             raise InputError(f"--cost takes a number ({error}). Write --cost Q=2.5.") from None
         return Constraints(
             given=pairs("--given", self.given, questions),
             exclude=self.exclude or (),
             targets=self.target or None,
-            costs=numbers,
+            costs=amounts,
             budget=self.budget,
             until=self.until,
             aim=self.aim,
@@ -167,6 +209,14 @@ class Limits(Scores):
 def names(text: str) -> list[str]:
     """A list with commas; a name that holds one goes in double quotes."""
     return [name.strip() for row in csv.reader([text], skipinitialspace=True) for name in row]
+
+
+def numbers(text: str) -> list[float]:
+    """A list with commas."""
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError as error:
+        raise InputError(f"Give numbers with commas between them ({error}).") from None
 
 
 def pairs(flag: str, settings: list[str] | None, questions: Container[str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import leveraged as lv
-from leveraged.cli.options import Seed
+from leveraged.cli.options import Noise, Seed
 from leveraged.cli.overwriting import same_table
 
 
@@ -63,9 +63,7 @@ class Reading(TableFlags):
     answers: Annotated[
         int | None, Option(metavar="A", help="Answers a question in a .npy prior.  [default: 2]")
     ] = None
-    noise: Annotated[
-        float | None, Option(metavar="P", help="The chance that an answer of SOURCE is wrong.")
-    ] = None
+    noise: Noise = None
     fit: Annotated[
         str | None,
         Option(metavar="auto|classes|traits", help="The model of a sample.  [default: auto]"),

@@ -118,7 +118,7 @@ class LearnerBatch(BeliefBatch):
             member = self.members[parent]
             members.append(member if column < 0 else teach(member, column, answer))
             matrices.append(self._matrices[parent] if column < 0 else answer_matrix(members[-1]))
-        return LearnerBatch(members, matrices)
+        return type(self)(members, matrices)
 
     def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:
         drops = np.zeros(candidates.shape)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError
 from leveraged.core.protocols import Learner
-from leveraged.core.space import Space
+from leveraged.core.space import Space, require_whole
 from leveraged.kernels.entropy import LIKELY, law_entropies
 
 _SLACK = 1e-6  # A learner may well compute in single precision.
@@ -46,6 +46,7 @@ def space_of(learner: Learner) -> Space:
             f"This {type(learner).__name__} is not a learner, which has space, matrix() and "
             "observe(). Turn a table, a file name or a spec into one with leveraged.load."
         )
+    require_whole(learner.space)
     return learner.space
 
 

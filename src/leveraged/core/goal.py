@@ -127,6 +127,11 @@ class Goal:
         return not self.fresh and not self.movement
 
     @property
+    def unconstrained(self) -> bool:
+        """Whether every question may be asked, and counts."""
+        return bool(self.allowed.all() and self.targets.all())
+
+    @property
     def opening(self) -> tuple[int, ...]:
         """The columns that are asked first, whatever they tell."""
         return self.included + self.drawn

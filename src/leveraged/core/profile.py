@@ -34,6 +34,10 @@ class Profile(NamedTuple):
     extrapolated_below: float = 0.0
     """The t under which `slope` is an extrapolation."""
     notes: tuple[str, ...] = ()
+    repeat: Shape = np.zeros_like
+    """φ(t): the entropy of a second response to a question that was already asked."""
+    noise: float = 0.0
+    """h: the entropy that is left in a response once the truth behind it is known."""
 
 
 def flat(eta0: float, level: float, layer: float) -> Profile:
@@ -59,6 +63,15 @@ def class_information(weights: Floats, laws: Floats) -> float:
     series = mean * x**2 * (1 / 2 - x / 6 + x**2 / 12 - x**3 / 20)
     terms = np.where(near, series, rel_entr(laws, mean) - deviations)
     return float(weights @ terms.sum(axis=1)) / math.log(2)
+
+
+def one_size_only(prior: object) -> InputError:
+    """The error for the limit of a prior that is no family, or of its class."""
+    kind = prior if isinstance(prior, type) else type(prior)
+    return InputError(
+        f"This prior ({kind.__name__}) has one size only, and so no limit. Use "
+        "curve, or a family that grows with n, such as spike, coins, blocks or degree."
+    )
 
 
 def require_room(answers: int, questions: int) -> None:

@@ -3,13 +3,15 @@
 import collections
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, listing, unknown, whole_number
 from leveraged.base.memory import require_memory
+from leveraged.base.words import count
+from leveraged.core.names import MOST_SPELLED, BitStrings, Repeated
 from leveraged.core.ranges import answer_meant
 
 MOST_BITS = 62
@@ -48,22 +50,23 @@ class Space:
         """Names that count from 0: bit strings if both counts are powers of two, else decimals."""
         whole_number("questions", questions, 1)
         whole_number("answers", answers, 1)
-        require_memory(
-            _BYTES_PER_NAME * (questions + answers) + _BYTES_PER_ENTRY * questions * answers,
-            f"A space of {questions:,} questions with {answers:,} answers each",
-            "Choose a smaller one.",
-        )
         in_bits = questions.bit_count() == answers.bit_count() == 1
+        is_lazy = in_bits and questions > MOST_SPELLED
+        _require_room(1 if is_lazy else questions, answers)
 
-        def count_to(count: int) -> tuple[str, ...]:
-            if not in_bits or count == 1:
-                return tuple(map(str, range(count)))
+        def count_to(length: int) -> tuple[str, ...]:
+            if not in_bits or length == 1:
+                return tuple(map(str, range(length)))
             names = ["0", "1"]
-            while len(names) < count:
+            while len(names) < length:
                 names = [bit + name for bit in "01" for name in names]
             return tuple(names)
 
         space = cls.__new__(cls)  # These names need no check, and all share one alphabet.
+        if is_lazy:
+            space.questions = cast(Any, BitStrings(questions.bit_length() - 1))
+            space.answers = cast(Any, Repeated(count_to(answers), questions))
+            return space
         space.questions = count_to(questions)
         space.answers = (count_to(answers),) * questions
         space.sizes = np.full(questions, answers)
@@ -72,11 +75,18 @@ class Space:
     @functools.cached_property
     def sizes(self) -> Ints:
         """(Q,): how many answers each question admits."""
+        if is_vast(self):
+            require_whole(self)
+            return np.full(len(self), len(self.answers[0]))
         return np.array([len(options) for options in self.answers], np.int64)
 
     def index(self, question: object) -> int:
         """The question's column in the answer matrix."""
         name = _spell(question, self.questions)
+        if is_vast(self):
+            if name not in self.questions:
+                raise unknown("question", question, self.questions)
+            return int(name, 2)
         if name not in self._columns:
             raise unknown("question", question, self.questions)
         return self._columns[name]
@@ -109,6 +119,26 @@ class Space:
         return f"<Space of the questions {listing(self.questions, 4)}>"
 
 
+def is_vast(space: Space) -> bool:
+    """Whether its questions are so many that nothing is held for each until it is needed."""
+    return isinstance(cast(object, space.questions), BitStrings)
+
+
+def require_whole(space: Space) -> None:
+    """Refuse to work on every question of a space that has too many for that."""
+    if is_vast(space):
+        remedy = "Choose a smaller one. A curve in closed form can also stop early, with --upto."
+        _require_room(len(space), len(space.answers[0]), remedy)
+
+
+def _require_room(questions: int, answers: int, remedy: str = "Choose a smaller one.") -> None:
+    require_memory(
+        _BYTES_PER_NAME * (questions + answers) + _BYTES_PER_ENTRY * questions * answers,
+        f"A space of {count(questions, 'question')} with {answers:,} answers each",
+        remedy,
+    )
+
+
 def count_maps(sizes: Ints) -> float:
     """The product of these alphabet sizes, for estimates. It is capped far past all memory."""
     with np.errstate(over="ignore"):
@@ -120,7 +150,7 @@ def _names(values: Iterable[object], what: str) -> tuple[str, ...]:
     if not names:
         raise InputError(f"{what} are missing. Give at least one.")
     if len(set(names)) < len(names):
-        repeated = [name for name, count in collections.Counter(names).items() if count > 1]
+        repeated = [name for name, uses in collections.Counter(names).items() if uses > 1]
         raise InputError(f"{what} repeat {listing(repeated)}. Give each its own name.")
     return names
 

@@ -4,9 +4,9 @@ import dataclasses
 import functools
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
@@ -15,10 +15,18 @@ from leveraged.base.files import reading
 from leveraged.core.protocols import Prior
 from leveraged.core.table_info import table_info, with_table_info
 from leveraged.fitting.fitted import Fitted
+from leveraged.io.distributions import (
+    from_dit,
+    from_function,
+    from_joint,
+    from_outcomes,
+    is_dit,
+    is_joint,
+)
 from leveraged.io.saved_priors import read_prior
-from leveraged.io.specs import build, read_toml
 from leveraged.priors import FAMILIES, Catalog, Dense, Mixture, Noisy
 from leveraged.priors.key import Key
+from leveraged.priors.specs import build, read_toml
 from leveraged.tables.readers import TABLE_SUFFIXES
 from leveraged.tables.table import checked
 
@@ -36,6 +44,7 @@ def load(
     *,
     catalog: bool = False,
     answers: int | None = None,
+    questions: int | Sequence[object] | None = None,
     noise: float | None = None,
     seed: int = 0,
     fit: str | None = None,
@@ -56,7 +65,7 @@ def load(
     saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml. `noise` is the chance
     that a response is wrong.
     """
-    return load_for((), source, catalog, answers, noise, seed, fit, **table_options)
+    return load_for((), source, catalog, answers, noise, seed, fit, questions, **table_options)
 
 
 def load_for(
@@ -67,35 +76,54 @@ def load_for(
     noise: float | None = None,
     seed: int = 0,
     fit: str | None = None,
+    questions: int | Sequence[object] | None = None,
     **table_options: Any,
 ) -> Prior:
     """As `load`, where the columns that other arguments have `asked` for stay questions."""
     kind = kind_of(source)
     options = {name: value for name, value in table_options.items() if value is not None}
+    if kind == "joint array" and np.ndim(cast(Any, source)) == 2:
+        if catalog or options or fit:
+            kind = "table"
+        else:
+            note("The array adds up to 1, so it is read as the joint law of two questions.")
+    if questions is not None and kind not in ("function", "dict of outcomes"):
+        raise InputError(f"questions is for a function or a dict, and this source is a {kind}.")
     if kind != "table" and (catalog or options):
         option = "catalog" if catalog else next(iter(options))
         flag = {"splits": "split", "scales": "scale"}.get(option, option).replace("_", "-")
         raise InputError(f"--{flag} is for tables, and this source is a {kind}. Drop it.")
-    if kind != "vector" and answers is not None:
+    if kind not in ("vector", "function") and answers is not None:
         raise InputError(f"--answers is for .npy vectors, and this source is a {kind}. Drop it.")
     if fit is not None and (kind != "table" or catalog):
         what = "a catalog" if catalog else f"a {kind}"
         raise InputError(f"--fit is for a sample of cases, and this source is {what}. Drop it.")
 
-    prior: Prior
     if kind == "table":
         from leveraged.io.tables import TableSource  # It takes half a second, for pandas.
 
         table = TableSource(source, catalog, options)
         return _table_prior(table, noise, seed, fit, frozenset(asked), frozenset())
-    if kind == "vector":
-        vector = source if isinstance(source, np.ndarray) else _map_vector(Path(str(source)))
-        prior = Dense(vector, answers=2 if answers is None else answers)
-    elif kind == "spec":
-        prior = build(str(source))
-    else:
-        prior = (read_toml if kind == "spec file" else read_prior)(Path(str(source)))
+    prior = _written_prior(source, kind, answers, questions)
     return prior if noise is None else Noisy(prior, noise)
+
+
+def _written_prior(source: Any, kind: str, answers: int | None, questions: Any) -> Prior:
+    """Of any source but a table."""
+    if kind in ("vector", "joint array"):
+        array = source if isinstance(source, np.ndarray) else _map_vector(Path(source))
+        if is_joint(array) and answers is None:
+            return from_joint(array)
+        return Dense(array, answers=2 if answers is None else answers)
+    if kind == "function":
+        return from_function(source, questions, 2 if answers is None else answers)
+    if kind == "dict of outcomes":
+        return from_outcomes(source, questions)
+    if kind == "dit distribution":
+        return from_dit(source)
+    if kind == "spec":
+        return build(str(source))
+    return (read_toml if kind == "spec file" else read_prior)(Path(source))
 
 
 def _table_prior(
@@ -130,8 +158,16 @@ def _table_prior(
 
 
 def kind_of(source: object) -> str:
-    """One of "table", "vector", "saved prior", "spec file" and "spec"."""
+    """Such as "table", "vector", "saved prior", "spec file" or "spec"."""
+    if is_dit(source):
+        return "dit distribution"
+    if isinstance(source, Mapping):
+        return "dict of outcomes"
+    if callable(source):
+        return "function"
     if isinstance(source, np.ndarray):
+        if is_joint(source):
+            return "joint array"
         return "table" if source.ndim == 2 or source.dtype.names else "vector"
     if isinstance(source, tuple) and len(source) == 2 and hasattr(source[1], "types"):
         return "table"  # From SciPy's loadarff.
@@ -140,7 +176,7 @@ def kind_of(source: object) -> str:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"This {type(source).__name__} is no source. "
-            "Give a file name, a spec, a DataFrame or a NumPy vector."
+            "Give a file name, a spec, a DataFrame, a NumPy array, a dict or a function."
         )
     name = os.fspath(source)
     suffix = Path(source).suffix.lower()

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from leveraged.analysis.circuit import MOST_INPUTS
+from leveraged.analysis.compare import Comparison
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
@@ -17,6 +18,7 @@ from leveraged.analysis.run import Run
 from leveraged.analysis.theory.correlators import Correlators
 from leveraged.analysis.theory.design import Design
 from leveraged.analysis.theory.limit import Limit
+from leveraged.analysis.theory.low_shells import PartialCorrelators
 from leveraged.base.arrays import Floats
 from leveraged.base.stored import entry, require
 from leveraged.circuits.circuit import Circuit
@@ -141,7 +143,7 @@ def _forecast(forecast: Forecast) -> None:
 
 @check_shapes.register
 def _limit(limit: Limit) -> None:
-    _have_length(limit, _length(limit.t, "t"), "gamma", "received", "leverage")
+    _have_length(limit, _length(limit.t, "t"), "gamma", "received", "leverage", "repeat")
     require(((limit.t >= 0) & (limit.t <= 1)).all(), "t", "hold shares from 0 to 1")
     for curve in limit.finite.values():
         require(len(curve.received) > len(curve.questions), "finite", "hold whole curves")
@@ -183,3 +185,22 @@ def _circuit(circuit: Circuit) -> None:
         require(earlier, "gates", "read inputs and earlier gates")
     literals = range(2 * (1 + circuit.n + circuit.size))
     require(all(out in literals for out in circuit.outputs), "outputs", "read inputs and gates")
+
+
+@check_shapes.register
+def _partial_correlators(result: PartialCorrelators) -> None:
+    sized = len(result.sizes) == len(result.questions) > 0 and min(result.sizes) > 0
+    require(sized, "sizes", "hold a count for each question")
+    _have_length(result, len(result.columns), "values")
+    alike = list(map(len, result.columns)) == list(map(len, result.contrasts))
+    require(alike, "contrasts", "go with 'columns'")
+    for columns in result.columns:
+        inside = all(0 <= column < len(result.sizes) for column in columns)
+        require(inside and len(set(columns)) == len(columns), "columns", "hold positions")
+
+
+@check_shapes.register
+def _comparison(comparison: Comparison) -> None:
+    kinds = [isinstance(result, Ledger | Limit) for result in comparison.results.values()]
+    require(kinds and all(kinds), "results", "hold ledgers and limits")
+    require(comparison.against in ("asked", "share"), "against", "be asked or share")

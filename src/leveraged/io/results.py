@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from leveraged.analysis.compare import Comparison
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
@@ -18,22 +19,27 @@ from leveraged.analysis.run import Run
 from leveraged.analysis.theory.correlators import Correlators
 from leveraged.analysis.theory.design import Design
 from leveraged.analysis.theory.limit import Limit
+from leveraged.analysis.theory.low_shells import PartialCorrelators
 from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT, check_output, replace
 from leveraged.base.spelling import inert
 from leveraged.base.stored import entry, read_stored, require
 from leveraged.circuits.circuit import Circuit
+from leveraged.core.names import MOST_STORED, BitStrings
 from leveraged.core.protocols import Prior
 from leveraged.core.result import Result, infinite_keys, json_keys, kind_name
+from leveraged.core.space import MOST_BITS
 from leveraged.io.prediction_tables import prediction_table
 from leveraged.io.result_shapes import check_shapes
 from leveraged.io.saved_priors import prior_json
-from leveraged.io.specs import to_toml
+from leveraged.priors.specs import to_toml
 
 _KINDS: dict[str, type[Result]] = {
     kind_name(kind): kind
     for kind in (
         Circuit,
+        Comparison,
+        PartialCorrelators,
         Correlators,
         Curve,
         Design,
@@ -101,6 +107,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Result):
         record = {name: _plain(getattr(value, name)) for name in json_keys(value)}
         return {"kind": kind_name(type(value))} | record
+    if isinstance(value, BitStrings):
+        return list(value) if len(value) <= MOST_STORED else {"bits": value.bits}
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray) and value.dtype.kind in "bO":
@@ -113,8 +121,13 @@ def _plain(value: Any) -> Any:
 def _from_record(record: Any) -> Result:
     name = entry(record, "kind", str)
     require(name in _KINDS, "kind", f"name a kind of result, not {name!r}")
-    values = {}
+    values: dict[str, Any] = {}
     for field in dataclasses.fields(_KINDS[name]):
+        if field.name == "questions" and name == "curve" and _is_by_bits(record):
+            bits = entry(record["questions"], "bits", int)
+            require(0 < bits <= MOST_BITS, "bits", f"be from 1 to {MOST_BITS}")
+            values[field.name] = BitStrings(bits)
+            continue
         # A field that is younger than the file is absent, and takes its default.
         if field.name in record or not _has_default(field):
             values[field.name] = entry(record, field.name, field.type, _from_record)
@@ -128,6 +141,11 @@ def _from_record(record: Any) -> Result:
     for key in json_keys(result):
         getattr(result, key)
     return result
+
+
+def _is_by_bits(record: dict[str, Any]) -> bool:
+    """Whether the questions were too many to be listed."""
+    return isinstance(record.get("questions"), dict)
 
 
 def _has_default(field: dataclasses.Field[Any]) -> bool:

@@ -26,10 +26,10 @@ _SERIES_BELOW = 1e-3  # Under this, four terms of a series are good to 1e-13.
 
 
 @vector_kernel
-def term(mass: float) -> float:
-    """-mass * log2(mass) to a relative 1e-15, and 0 at 0.
+def log2(mass: float) -> float:
+    """To a relative 1e-15, and -1023 at 0.
 
-    Numba does not vectorize log2. This does: mass = m * 2^e with m within a factor √2 of 1,
+    Numba does not vectorize its own. This does: mass = m * 2^e with m within a factor √2 of 1,
     and log2 m is an odd series in s = (m - 1) / (m + 1).
     """
     bits = np.float64(mass).view(np.int64)
@@ -40,7 +40,13 @@ def term(mass: float) -> float:
     series = _SERIES[0]
     for coefficient in _SERIES[1:]:
         series = series * z + coefficient
-    return float(-mass * (np.int32(e) + s * series))
+    return float(np.int32(e) + s * series)
+
+
+@vector_kernel
+def term(mass: float) -> float:
+    """-mass * log2(mass), and 0 at 0."""
+    return -mass * log2(mass)
 
 
 @vector_kernel

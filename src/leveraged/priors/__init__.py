@@ -10,7 +10,10 @@ from leveraged.priors.dense import Dense
 from leveraged.priors.exchangeable import Exchangeable
 from leveraged.priors.gibbs import Gibbs, Occam, Occamer, Pragmatist
 from leveraged.priors.guide import Guide
+from leveraged.priors.ldpc import LDPC
 from leveraged.priors.linear import Linear
+from leveraged.priors.markov import Markov
+from leveraged.priors.mixed import Mixed
 from leveraged.priors.mixture import Mixture
 from leveraged.priors.noisy import Noisy
 from leveraged.priors.polynomials import Code, Degree
@@ -24,6 +27,7 @@ FAMILIES: dict[str, tuple[type, str]] = {
     "spike": (Spike, "spike:n=8,p=0.3"),
     "coins": (Coins, "coins:n=6,a=1,b=1"),
     "exchangeable": (Exchangeable, "exchangeable:n=6,laws=0.9/0.1+0.4/0.6"),
+    "markov": (Markov, "markov:n=10,flip=0.05"),
     "clique": (Clique, "clique:n=4,r=4"),
     "parity": (Parity, "parity:n=4,r=4"),
     "mds": (MDS, "mds:n=4,m=2,r=4,k=2"),
@@ -31,14 +35,17 @@ FAMILIES: dict[str, tuple[type, str]] = {
     "degree": (Degree, "degree:n=8,law=min,r=2"),
     "code": (Code, "code:n=8,d=4"),
     "linear": (Linear, "linear:generator=1/0/1+0/1/1"),
+    "ldpc": (LDPC, "ldpc:n=8,bit_degree=3,check_degree=6"),
     "gibbs": (Gibbs, "gibbs:n=4,beta=1.5,alpha=1,mu=-0.1"),
     "occam": (Occam, "occam:n=4"),
     "occamer": (Occamer, "occamer:n=3,m=2"),
     "pragmatist": (Pragmatist, "pragmatist:n=2"),
     "dense": (Dense, "dense:weights=1/2/2/1"),
+    "mixed": (Mixed, "examples/mixed.toml"),
 }
 
 __all__ = [
+    "LDPC",
     "MDS",
     "Blocks",
     "Catalog",
@@ -52,22 +59,25 @@ __all__ = [
     "Gibbs",
     "Guide",
     "Linear",
+    "Markov",
+    "Mixed",
     "Mixture",
     "Noisy",
     "Occam",
     "Occamer",
     "Parity",
     "Pragmatist",
+    "Sampler",
     "Spike",
     "Uniform",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    """`Fitted` is public under this name, and lives in `fitting`, which builds on this package."""
-    if name != "Fitted":
+    """The fitted priors are public here, and live in `fitting`, which builds on this package."""
+    if name not in ("Fitted", "Sampler"):
         raise AttributeError(f"module 'leveraged.priors' has no attribute {name!r}")
-    return importlib.import_module("leveraged.fitting.fitted").Fitted
+    return getattr(importlib.import_module(f"leveraged.fitting.{name.lower()}"), name)
 
 
 def __dir__() -> list[str]:

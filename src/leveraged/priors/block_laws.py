@@ -4,6 +4,7 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.core.belief import normalized
+from leveraged.core.ledger import difference
 from leveraged.parallel.workers import Workers
 from leveraged.priors.dense import Dense
 from leveraged.routes.sweep import sweep_route
@@ -52,16 +54,34 @@ class BlockLaw(ABC):
         return Lapse(self, lapse)
 
 
+class BlockType(NamedTuple):
+    """Consecutive blocks of one law, and their `share` of the questions as n grows."""
+
+    law: BlockLaw
+    share: float
+    columns: slice
+
+    @property
+    def size(self) -> int:
+        """How many questions are of this type."""
+        return int(self.columns.stop - self.columns.start)
+
+    @property
+    def increments(self) -> Floats:
+        """ζ(i): the entropy of an answer when i others of its block are known."""
+        return difference(self.law.entropies[1:], self.law.entropies[:-1])
+
+
 class Listed(BlockLaw):
     """Any law, by the weights of all A^r patterns."""
 
     def __init__(self, m: int, weights: ArrayLike) -> None:
-        self._dense = Dense(weights, answers=2**m)
+        self.dense = Dense(weights, answers=2**m)
         self.m = m
-        self.r = len(self._dense.space)
+        self.r = len(self.dense.space)
 
     def log2_chances(self, patterns: Ints) -> Floats:
-        table = self._dense.probabilities.reshape((2**self.m,) * self.r, order="F")
+        table = self.dense.probabilities.reshape((2**self.m,) * self.r, order="F")
         chances = np.empty(len(patterns))
         for known, rows in _by_known(patterns):
             marginal = table.sum(axis=tuple(np.flatnonzero(~known)))
@@ -69,7 +89,7 @@ class Listed(BlockLaw):
         return np.log2(chances)
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        numbers = rng.choice(self._dense.probabilities.size, count, p=self._dense.probabilities)
+        numbers = rng.choice(self.dense.probabilities.size, count, p=self.dense.probabilities)
         return numbers[:, None] >> self.m * np.arange(self.r) & 2**self.m - 1
 
     def spectrum(self, known: int) -> tuple[Floats, Floats]:
@@ -78,11 +98,11 @@ class Listed(BlockLaw):
     @functools.cached_property
     def entropies(self) -> Floats:
         with Workers() as workers:
-            route = sweep_route(self._dense.probabilities, self._dense.space.sizes, self.r)
+            route = sweep_route(self.dense.probabilities, self.dense.space.sizes, self.r)
             return route.compute(workers)[0]
 
     def with_lapse(self, lapse: float) -> BlockLaw:
-        vector = self._dense.probabilities
+        vector = self.dense.probabilities
         return Listed(self.m, (1 - lapse) * vector + lapse / len(vector))
 
 
@@ -94,30 +114,30 @@ class Clique(BlockLaw):
     def __init__(self, m: int, r: int, nu: Sequence[float] | None = None) -> None:
         self.m = m
         self.r = whole_number("r", r, 1, MOST_BLOCK)
-        self._nu = normalized(np.ones(2**m) if nu is None else nu)
-        if len(self._nu) != 2**m:
-            raise InputError(f"nu has {len(self._nu)} weights. Give one an answer: {2**m}.")
+        self.nu = normalized(np.ones(2**m) if nu is None else nu)
+        if len(self.nu) != 2**m:
+            raise InputError(f"nu has {len(self.nu)} weights. Give one an answer: {2**m}.")
 
     def log2_chances(self, patterns: Ints) -> Floats:
         top = patterns.max(axis=1)
         agree = ((patterns == top[:, None]) | (patterns < 0)).all(axis=1)
-        return np.log2(np.where(top < 0, 1, self._nu[top] * agree))
+        return np.log2(np.where(top < 0, 1, self.nu[top] * agree))
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        return rng.choice(len(self._nu), (count, 1), p=self._nu).repeat(self.r, axis=1)
+        return rng.choice(len(self.nu), (count, 1), p=self.nu).repeat(self.r, axis=1)
 
     def spectrum(self, known: int) -> tuple[Floats, Floats]:
-        return np.zeros(len(self._nu)), np.log2(self._nu)
+        return np.zeros(len(self.nu)), np.log2(self.nu)
 
 
-class _Determined(BlockLaw):
+class Determined(BlockLaw):
     """Any k answers are uniform, and fix the others."""
 
     even = True
     k: int
 
     @abstractmethod
-    def _completed(self, places: Ints, answers: Ints) -> Ints:
+    def completed(self, places: Ints, answers: Ints) -> Ints:
         """(N, r), from the (N, k) answers at k places."""
 
     def log2_chances(self, patterns: Ints) -> Floats:
@@ -127,34 +147,34 @@ class _Determined(BlockLaw):
         for known, rows in _by_known(patterns[over]):
             places = np.flatnonzero(known)[: self.k]
             seen = patterns[over[rows]]
-            fits = (self._completed(places, seen[:, places]) == seen)[:, known].all(axis=1)
+            fits = (self.completed(places, seen[:, places]) == seen)[:, known].all(axis=1)
             logs[over[rows][~fits]] = -np.inf
         return np.asarray(logs)
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        return self._completed(np.arange(self.k), rng.integers(2**self.m, size=(count, self.k)))
+        return self.completed(np.arange(self.k), rng.integers(2**self.m, size=(count, self.k)))
 
     def spectrum(self, known: int) -> tuple[Floats, Floats]:
         bits = np.full(1, float(self.m * min(known, self.k)))
         return bits, -bits
 
 
-class Parity(_Determined):
+class Parity(Determined):
     """The answers XOR to `coset`."""
 
     def __init__(self, m: int, r: int, coset: int = 0) -> None:
         self.m = m
         self.r = whole_number("r", r, 2, MOST_BLOCK)
         self.k = r - 1
-        self._coset = whole_number("coset", coset, 0, 2**m - 1)
+        self.coset = whole_number("coset", coset, 0, 2**m - 1)
 
-    def _completed(self, places: Ints, answers: Ints) -> Ints:
-        blocks = (np.bitwise_xor.reduce(answers, axis=1) ^ self._coset)[:, None].repeat(self.r, 1)
+    def completed(self, places: Ints, answers: Ints) -> Ints:
+        blocks = (np.bitwise_xor.reduce(answers, axis=1) ^ self.coset)[:, None].repeat(self.r, 1)
         blocks[:, places] = answers
         return np.asarray(blocks)
 
 
-class ReedSolomon(_Determined):
+class ReedSolomon(Determined):
     """The values at 0, ..., r - 1 of a polynomial over GF(2^m) with k coefficients."""
 
     def __init__(self, m: int, r: int, k: int) -> None:
@@ -162,7 +182,7 @@ class ReedSolomon(_Determined):
         self.r = whole_number("r (at most 2^m)", r, 1, min(2**m, MOST_BLOCK))
         self.k = whole_number("k", k, 1, r)
 
-    def _completed(self, places: Ints, answers: Ints) -> Ints:
+    def completed(self, places: Ints, answers: Ints) -> Ints:
         """Lagrange's formula, in which subtraction is XOR and products add logarithms."""
         powers, logs = _field(self.m)
         gaps = logs[np.arange(self.r)[:, None] ^ places]  # logs[0] is 0: a factor left out.
@@ -180,17 +200,17 @@ class TiltedParity(BlockLaw):
     def __init__(self, r: int, theta: float, coset: int) -> None:
         self.m = 1
         self.r = whole_number("r", r, 2, MOST_BLOCK)
-        self._theta = real_number("theta", theta, _LEAST_TILT, 1 - _LEAST_TILT)
-        self._coset = whole_number("coset", coset, 0, 1)
+        self.theta = real_number("theta", theta, _LEAST_TILT, 1 - _LEAST_TILT)
+        self.coset = whole_number("coset", coset, 0, 1)
 
     def _log2(self, known: ArrayLike, ones: ArrayLike) -> Floats:
         def can_close(left: ArrayLike, parity: ArrayLike) -> Floats:
-            return np.log2(1 + (-1.0) ** parity * (1 - 2 * self._theta) ** left)  # type: ignore[operator]
+            return np.log2(1 + (-1.0) ** parity * (1 - 2 * self.theta) ** left)  # type: ignore[operator]
 
         known = np.asarray(known)
         ones = np.asarray(ones)
-        logs = ones * math.log2(self._theta) + (known - ones) * math.log2(1 - self._theta)
-        closing = can_close(self.r - known, ones + self._coset) - can_close(self.r, self._coset)
+        logs = ones * math.log2(self.theta) + (known - ones) * math.log2(1 - self.theta)
+        closing = can_close(self.r - known, ones + self.coset) - can_close(self.r, self.coset)
         return logs + closing
 
     def log2_chances(self, patterns: Ints) -> Floats:
@@ -210,22 +230,22 @@ class Lapse(BlockLaw):
     def __init__(self, law: BlockLaw, lapse: float) -> None:
         self.m = law.m
         self.r = law.r
-        self._law = law
-        self._lapse = lapse
+        self.law = law
+        self.lapse = lapse
 
     def _mixed(self, logs: Floats, known: Ints | int) -> Floats:
-        uniform = math.log2(self._lapse) - self.m * known
-        return np.logaddexp2(np.log2(1 - self._lapse) + logs, uniform)
+        uniform = math.log2(self.lapse) - self.m * known
+        return np.logaddexp2(np.log2(1 - self.lapse) + logs, uniform)
 
     def log2_chances(self, patterns: Ints) -> Floats:
-        return self._mixed(self._law.log2_chances(patterns), (patterns >= 0).sum(axis=1))
+        return self._mixed(self.law.log2_chances(patterns), (patterns >= 0).sum(axis=1))
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
         uniform = rng.integers(2**self.m, size=(count, self.r))
-        return np.where(rng.random((count, 1)) < self._lapse, uniform, self._law.draw(count, rng))
+        return np.where(rng.random((count, 1)) < self.lapse, uniform, self.law.draw(count, rng))
 
     def spectrum(self, known: int) -> tuple[Floats, Floats]:
-        many, logs = self._law.spectrum(known)
+        many, logs = self.law.spectrum(known)
         others = self.m * known + np.log2(max(0, 1 - np.exp2(many - self.m * known).sum()))
         return np.append(many, others), self._mixed(np.append(logs, -np.inf), known)
 

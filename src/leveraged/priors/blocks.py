@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,21 +19,14 @@ from leveraged.core.profile import Profile
 from leveraged.core.space import Space
 from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
-from leveraged.priors.block_laws import LAWS, BlockLaw, complete, next_laws
+from leveraged.priors.block_laws import LAWS, BlockLaw, BlockType, complete, next_laws
 from leveraged.priors.family import Family, closed_form
+from leveraged.priors.noisy_blocks import NoisyBlocks
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.model import NoiseModel
+from leveraged.routes.partners import among_asked, partner_profile
 
 _MOST_LISTED_BITS = 16  # The entropy of an uneven block is a sum over all its patterns.
-
-
-class _Type(NamedTuple):
-    law: BlockLaw
-    share: float
-    columns: slice
-
-    @property
-    def increments(self) -> Floats:
-        """ζ(i): the entropy of an answer when i others of its block are known."""
-        return difference(self.law.entropies[1:], self.law.entropies[:-1])
 
 
 class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
@@ -48,7 +41,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
             raise InputError("block is a list of types. Write each as a [[block]] table in TOML.")
         self._m = m
         self._block = block
-        self._types: list[_Type] = []
+        self._types: list[BlockType] = []
         start = 0
         shares = [real_number("share", b["share"], 0, 1) for b in block if "share" in b]
         if sum(shares) > 1 + TIE:
@@ -61,14 +54,17 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
             law = law.with_lapse(lapse) if lapse else law
             if law.r > len(self.space):
                 raise InputError(f"A block of {law.r} needs more than 2^{n} questions. Raise n.")
-            stop = start + law.r * int(share * len(self.space) / law.r + TIE)
-            self._types.append(_Type(law, share, slice(start, stop)))
+            blocks = int(share * len(self.space) / law.r + TIE)
+            stop = start + law.r * min(blocks, (len(self.space) - start) // law.r)
+            self._types.append(BlockType(law, share, slice(start, stop)))
             start = stop
         left = max(0.0, 1 - sum(kind.share for kind in self._types))
-        self._types.append(_Type(LAWS["fresh"](m), left, slice(start, len(self.space))))
+        self._types.append(BlockType(LAWS["fresh"](m), left, slice(start, len(self.space))))
 
     def entropy(self) -> float:
         """H(p); NaN after an answer in a lapsed or tilted block of over 2^16 patterns."""
+        if not self.observed_count:
+            return float(sum(kind.size * kind.increments.mean() for kind in self._types))
         return sum(len(rows) * _entropy(law, pattern) for law, pattern, rows in self._states())
 
     def _states(self) -> Iterator[tuple[BlockLaw, tuple[int, ...], Ints]]:
@@ -114,32 +110,21 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         return np.asarray(sum(parts))
 
     def exact_curve(self, upto: int, workers: Workers) -> Route | None:
-        if (self._known >= 0).any():
+        if self.observed_count:
             return None
         questions = len(self.space)
+        count = min(upto + 1, questions)
         increments = sum(
-            (kind.columns.stop - kind.columns.start) * _hypergeometric(kind.increments, questions)
-            for kind in self._types
+            kind.size * among_asked(kind.increments, questions, count) for kind in self._types
         )
         return closed_form(np.asarray(increments / questions), questions, upto)
 
     def limit_profile(self) -> Profile:
         """As n grows, each partner is known with chance t, and the blocks observed do not count."""
-        parts = [kind.share * kind.increments for kind in self._types]
+        return partner_profile([kind.share * kind.increments for kind in self._types])
 
-        def gamma(t: Floats) -> Floats:
-            return np.asarray(sum(_bernstein(part, t) for part in parts))
-
-        def slope(t: Floats) -> Floats:
-            """Dividing term i of a Bernstein polynomial of degree d by t leaves d / i times
-            term i - 1 of degree d - 1."""
-            total = np.zeros(len(t))
-            for part in parts:
-                known = np.arange(1, len(part))
-                total += _bernstein(difference(part[0], part[1:]) * len(known) / known, t)
-            return total
-
-        return Profile(float(sum(part[0] for part in parts)), gamma, 0.0, slope)
+    def _under_noise(self, channel: Channel) -> NoiseModel:
+        return NoisyBlocks(channel, len(self.space), self._types)
 
     def resized(self, n: int) -> "Blocks":
         """The blocks observed become the first of their type."""
@@ -147,7 +132,7 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         for old, new in zip(self._types, prior._types, strict=True):
             blocks = self._known[old.columns].reshape(-1, old.law.r)
             known = blocks[(blocks >= 0).any(axis=1)].ravel()
-            room = new.columns.stop - new.columns.start
+            room = new.size
             if old is self._types[-1]:  # Leftover questions tell nothing, and may be fewer.
                 known = known[:room]
             if len(known) > room:
@@ -190,40 +175,6 @@ class MDS(Blocks):
 
     def __init__(self, n: int, m: int = 1, *, r: int, k: int, lapse: float = 0) -> None:
         super().__init__(n, m, block=[{"law": "mds", "r": r, "k": k, "lapse": lapse}])
-
-
-def _bernstein(coefficients: Floats, t: Floats) -> Floats:
-    """Σ_i c_i C(d, i) t^i (1 - t)^(d - i), by logarithms, which hold at both ends."""
-    from scipy.special import xlog1py, xlogy
-
-    degree = len(coefficients) - 1
-    total = np.zeros(len(t))
-    for i in np.flatnonzero(coefficients).tolist():
-        logs = math.log(math.comb(degree, i)) + xlogy(i, t) + xlog1py(degree - i, -t)
-        total += coefficients[i] * np.exp(logs)
-    return total
-
-
-def _hypergeometric(increments: Floats, questions: int) -> Floats:
-    """By ℓ: Σ_i ζ(i) times the chance that i of a question's r - 1 partners are among ℓ others."""
-    partners = len(increments) - 1
-    logs = np.log(np.maximum(np.arange(-partners, questions), 1))  # Of x, from x = -partners on.
-
-    def log_less(step: int) -> Floats:
-        """log(ℓ - step), and 0 where that is no number: those terms are left out below."""
-        return logs[partners - step : partners - step + questions]
-
-    log_chance = np.zeros(questions)
-    total = np.zeros(questions)
-    for step in range(partners):
-        log_chance += log_less(step)[::-1] - math.log(questions - 1 - step)
-    for known, increment in enumerate(np.trim_zeros(increments, "b")):
-        if known:
-            log_chance += log_less(known - 1) - log_less(partners - known)[::-1]
-            log_chance += math.log((partners - known + 1) / known)
-        possible = slice(known, questions - partners + known)
-        total[possible] += increment * np.exp(log_chance[possible])
-    return total
 
 
 @functools.lru_cache(2**14)

@@ -10,7 +10,11 @@ from leveraged.base.errors import InputError, real_number
 from leveraged.core.belief import column_entropies
 from leveraged.core.profile import Profile, flat
 from leveraged.core.space import Space
-from leveraged.priors.symmetric import Symmetric, smooth_sequence
+from leveraged.priors.symmetric import Symmetric
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.dirichlet import Dirichlet
+from leveraged.routes.noise.model import NoiseModel
+from leveraged.routes.tallies import smooth_sequence
 
 _TAYLOR_BELOW = 1e-3  # Under this relative step, five terms give ψ's rise to all digits.
 _ASYMPTOTIC_FROM = 100  # From here, three terms give ψ(x + 1) - ln x to 12 digits.
@@ -81,6 +85,9 @@ class Coins(Symmetric):
     def limit_profile(self) -> Profile:
         eta0 = float(column_entropies(self._counts / self._counts.sum()))
         return flat(eta0, _known_bias_entropy(self._counts), _bias_information(self._counts))
+
+    def _under_noise(self, channel: Channel) -> NoiseModel:
+        return Dirichlet(channel, len(self.space), self._alpha)
 
     def _unobserved(self, n: int) -> "Coins":
         return Coins(n, self._m, alpha=self._alpha.tolist())

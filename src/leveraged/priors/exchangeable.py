@@ -1,11 +1,12 @@
 """One of a few answer laws, drawn once and used for every question."""
 
+import functools
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.base.arrays import Floats, Ints, real_array
+from leveraged.base.arrays import Floats, real_array
 from leveraged.base.errors import InputError
 from leveraged.core.belief import column_entropies, normalized
 from leveraged.core.hooks import HasLimit, Route
@@ -13,17 +14,24 @@ from leveraged.core.profile import Profile, class_information, flat, require_roo
 from leveraged.core.space import Space
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
-from leveraged.priors.symmetric import smooth_sequence, symmetric_route
+from leveraged.priors.symmetric import symmetric_route
+from leveraged.routes.class_laws import ClassLaws
+from leveraged.routes.mixture_batch import MixtureBatch
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.exchangeable import FewLaws
+from leveraged.routes.noise.model import Conditioned, HasNoiseModel, NoiseModel
+from leveraged.routes.tallies import (
+    MOST_TALLY_TERMS,
+    TooManyTalliesError,
+    by_tally,
+    smooth_sequence,
+    tally_terms,
+)
 
-_MOST_TERMS = 2 * 10**8  # Tallies times entries of the laws: a few seconds.
 _NEGLIGIBLE = 1e-13  # A share of H(p) below the rounding that results allow for.
 
 
-class _TooManyTalliesError(Exception):
-    """The sum over tallies would take too long."""
-
-
-class Exchangeable(Mixture, HasLimit):
+class Exchangeable(Mixture, HasLimit, HasNoiseModel):
     """A finite mixture of answer laws: `laws` has a row for each, chosen by `weights`."""
 
     def __init__(self, n: int, laws: ArrayLike, weights: ArrayLike | None = None) -> None:
@@ -39,7 +47,22 @@ class Exchangeable(Mixture, HasLimit):
             raise InputError(
                 f"weights has {len(self._shares)} numbers. Give one a law: {len(table)}."
             )
-        super().__init__(self._shares, self._rows[:, :, None].repeat(len(space), 2), space=space)
+        self.space = space
+        self._known = {}
+
+    # A closed form needs neither of these two, which grow with the number of questions.
+    @functools.cached_property
+    def _laws(self) -> ClassLaws:  # type: ignore[override]
+        return ClassLaws(self.space, np.tile(self._rows.T.copy(), (len(self.space.sizes), 1)))
+
+    @functools.cached_property
+    def _classes(self) -> MixtureBatch:  # type: ignore[override]
+        return MixtureBatch(self._laws, self._laws.start(self._shares))
+
+    @property
+    def weights(self) -> Floats:
+        """(laws,): the chance of each law, given the answers so far."""
+        return super().weights if self._known else self._shares
 
     def entropy(self) -> float:
         """H(p): the joint entropy of all answers; NaN if their tallies are too many to sum.
@@ -52,9 +75,9 @@ class Exchangeable(Mixture, HasLimit):
         between = float(column_entropies(weights))
         if _doubt_bound(weights, laws, unasked) <= _NEGLIGIBLE * (within + between):
             return within + between
-        if _terms(laws, unasked) > _MOST_TERMS:
+        if tally_terms(laws, unasked) > MOST_TALLY_TERMS:
             return super().entropy()
-        chances, posteriors = _by_tally(weights, laws, unasked)
+        chances, posteriors = by_tally(weights, laws, unasked)
         return within + max(0.0, between - float(chances @ column_entropies(posteriors)))
 
     @property
@@ -74,10 +97,10 @@ class Exchangeable(Mixture, HasLimit):
 
         def term(k: int) -> float:
             nonlocal spent
-            spent += _terms(laws, k)
-            if spent > _MOST_TERMS:
-                raise _TooManyTalliesError
-            chances, posteriors = _by_tally(weights, laws, k)
+            spent += tally_terms(laws, k)
+            if spent > MOST_TALLY_TERMS:
+                raise TooManyTalliesError
+            chances, posteriors = by_tally(weights, laws, k)
             return float(chances @ column_entropies(laws.T @ posteriors))
 
         return smooth_sequence(term, count, float(weights @ column_entropies(laws.T)))
@@ -85,14 +108,24 @@ class Exchangeable(Mixture, HasLimit):
     def exact_curve(self, upto: int, workers: Workers) -> Route | None:
         try:
             return symmetric_route(self._increments, len(self.space), self.observed_count, upto)
-        except _TooManyTalliesError:
+        except TooManyTalliesError:
             return super().exact_curve(upto, workers)
 
     def limit_profile(self) -> Profile:
         weights, laws = self._distinct_laws()
         eta0 = float(column_entropies(weights @ laws))
         level = float(weights @ column_entropies(laws.T))
-        return flat(eta0, level, class_information(weights, laws))
+        profile = flat(eta0, level, class_information(weights, laws))
+        # The truth is the law, so every response to a question is drawn anew.
+        return profile._replace(repeat=profile.gamma, noise=level)
+
+    def _noise_model(self, channel: Channel) -> NoiseModel:
+        model = FewLaws(channel, len(self.space), self._shares, self._rows)
+        if not self._known:
+            return model
+        allowed = np.ones((len(self.space), channel.size))
+        allowed[list(self._known)] = np.eye(channel.size)[list(self._known.values())]
+        return Conditioned(model, allowed)
 
     def resized(self, n: int) -> "Exchangeable":
         prior = Exchangeable(n, self._rows, self._shares)
@@ -108,33 +141,3 @@ def _doubt_bound(weights: Floats, laws: Floats, answers: int) -> float:
     overlaps = np.minimum(np.sqrt(laws) @ np.sqrt(laws).T, 1) ** answers
     np.fill_diagonal(overlaps, 0)
     return float(np.sqrt(weights) @ overlaps @ np.sqrt(weights)) / math.log(2)
-
-
-def _terms(laws: Floats, answers: int) -> int:
-    return laws.size * math.comb(answers + laws.shape[1] - 1, answers)
-
-
-def _by_tally(weights: Floats, laws: Floats, answers: int) -> tuple[Floats, Floats]:
-    """For each possible tally of so many answers: its chance, and a column of the laws' chances."""
-    from scipy.special import gammaln, xlogy
-
-    counts = np.arange(answers + 1)
-    tallies = _tallies(answers, laws.shape[1])
-    logs = np.zeros((len(laws), len(tallies)))
-    for answer, chances in enumerate(laws.T):
-        logs += (xlogy(counts, chances[:, None]) - gammaln(counts + 1))[:, tallies[:, answer]]
-    joint = np.exp(logs - logs.max()) * weights[:, None]
-    masses = joint.sum(axis=0)
-    possible = masses > 0
-    return masses[possible] / masses.sum(), joint[:, possible] / masses[possible]
-
-
-def _tallies(total: int, parts: int) -> Ints:
-    """Every way to write `total` as an ordered sum of `parts` counts."""
-    rows = np.array([[total]])
-    for _ in range(parts - 1):
-        rest = rows[:, -1] + 1
-        taken = np.arange(rest.sum()) - (rest.cumsum() - rest).repeat(rest)
-        rows = rows.repeat(rest, axis=0)
-        rows = np.column_stack([rows[:, :-1], taken, rows[:, -1] - taken])
-    return rows

@@ -1,6 +1,7 @@
 """What the families share whose maps are too many to list."""
 
 import copy
+import functools
 from abc import abstractmethod
 from collections.abc import Iterable
 from typing import Self
@@ -12,6 +13,8 @@ from leveraged.base.errors import InputError
 from leveraged.core.belief import impossible, surprisals
 from leveraged.core.hooks import ExpectedBits, HasVector, Route
 from leveraged.core.space import Space
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.model import Conditioned, HasNoiseModel, NoiseModel
 
 
 class HasProbability:
@@ -40,13 +43,18 @@ class HasProbability:
         """(N,), for (N, Q) positions of answers."""
 
 
-class Family(HasProbability, HasVector):
+class Family(HasProbability, HasVector, HasNoiseModel):
     """Keeps the answers heard, and leaves the rest of the belief to the family."""
 
     def __init__(self, space: Space) -> None:
         self.space = space
-        self._known = np.full(len(space), -1, np.int32)
-        self._evidence = 0.0  # The surprisal of those answers.
+        self._heard = 0
+        self._evidence = 0.0  # The surprisal of the answers heard.
+
+    @functools.cached_property
+    def _known(self) -> Ints:
+        """(Q,): each answer's row, or -1."""
+        return np.full(self.space.sizes.shape, -1, np.int32)
 
     def matrix(self) -> Floats:
         """(A, Q): the probability of each answer to each question."""
@@ -65,6 +73,7 @@ class Family(HasProbability, HasVector):
         posterior._known = self._known.copy()
         posterior._evidence = self._evidence + surprisal
         posterior._known[column] = row
+        posterior._heard = self._heard + 1
         posterior._learn(column, row)
         return posterior
 
@@ -84,9 +93,22 @@ class Family(HasProbability, HasVector):
     def _log2_prior(self, maps: Ints) -> Floats:
         """(N,): before any answer."""
 
+    @abstractmethod
+    def _under_noise(self, channel: Channel) -> NoiseModel:
+        """Before any answer."""
+
+    def _noise_model(self, channel: Channel) -> NoiseModel:
+        model = self._under_noise(channel)
+        return Conditioned(model, self._allowed()) if self.observed_count else model
+
     @property
     def observed_count(self) -> int:
-        return int(np.count_nonzero(self._known >= 0))
+        return self._heard
+
+    def _allowed(self) -> Floats:
+        """(Q, A): 1 where an answer agrees with those heard, else 0."""
+        known = self._known[:, None]
+        return ((known < 0) | (known == np.arange(self.space.sizes[0]))).astype(np.float64)
 
     def _told_the_same(self, fresh: Self, columns: Iterable[int]) -> Self:
         """`fresh` after the answers heard here, taken in question order and put to `columns`."""
@@ -116,7 +138,7 @@ class Family(HasProbability, HasVector):
         return vector / vector.sum()
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: Q = {len(self.space):,}, A = {self.space.sizes[0]}>"
+        return f"<{type(self).__name__}: Q = {len(self.space):,}, A = {len(self.space.answers[0])}>"
 
 
 def closed_form(increments: Floats, questions: int, upto: int) -> Route:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from copy import deepcopy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,10 @@ from leveraged.core.space import Space
 from leveraged.kernels import nested
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family
+from leveraged.routes.binary_codes import dual
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.codes import NoisyCode
+from leveraged.routes.noise.model import NoiseModel, OneOf
 from leveraged.routes.sweep import sweep_route
 
 LISTED = 22  # Up to this many questions, the curve is exact by the dense sweep.
@@ -43,7 +47,10 @@ class Nested(Family, HasExactCurve, HasExactOrder):
         super().__init__(space)
         self._dimensions = dimensions
         self._weights = weights
-        self._words = -(-int(dimensions[-1]) // 64)
+
+    @property
+    def _words(self) -> int:
+        return -(-int(self._dimensions[-1]) // 64)
 
     def entropy(self) -> float:
         """H(p): the joint entropy of all answers."""
@@ -112,6 +119,23 @@ class Nested(Family, HasExactCurve, HasExactOrder):
                 logs[at] += chance
         return logs
 
+    def _under_noise(self, channel: Channel) -> NoiseModel:
+        return OneOf(self._noisy_classes(channel), self._weights)
+
+    def _noisy_classes(self, channel: Channel) -> list[NoiseModel]:
+        def rank(at: int) -> int:
+            return int(self._dimensions[at])
+
+        def rows(at: int) -> Mask:
+            return self._generator(slice(None))[:, : rank(at)].T
+
+        return [
+            NoisyCode(
+                channel, len(self.space), functools.partial(rank, at), functools.partial(rows, at)
+            )
+            for at in range(len(self._weights))
+        ]
+
     def vector(self) -> Floats:
         """Each class's codewords, by doubling those of the rows before."""
         places = 1 << np.arange(len(self.space))
@@ -140,18 +164,39 @@ class Nested(Family, HasExactCurve, HasExactOrder):
 
 
 class Linear(Nested):
-    """A uniform codeword of the binary code with this `generator`: a row a basis word."""
+    """A uniform codeword of a binary linear code.
 
-    def __init__(self, generator: ArrayLike) -> None:
-        problem = "The generator must be rows of equal length, with entries 0 and 1."
-        rows = real_array(generator, problem)
-        if rows.ndim != 2 or not rows.size or not np.isin(rows, [0, 1]).all():
-            raise InputError(problem)
-        self._rows = rows.astype(bool)
-        super().__init__(Space.numbered(rows.shape[1], 2), np.array([len(rows)]), np.ones(1))
+    Give its `generator`, with a row for each basis word, or its parity `checks`, with a row for
+    each set of answers that must XOR to 0. Either may be sparse, and may have dependent rows.
+    """
+
+    def __init__(self, generator: ArrayLike | None = None, *, checks: ArrayLike | None = None):
+        if (generator is None) == (checks is None):
+            raise InputError("linear needs 'generator' or 'checks'. Give one of the two matrices.")
+        if checks is None:
+            self._rows = _bits(generator, "The generator")
+        else:
+            self._rows = spanning_rows(_bits(checks, "The checks"))
+        space = Space.numbered(self._rows.shape[1], 2)
+        super().__init__(space, np.array([len(self._rows)]), np.ones(1))
 
     def _generator(self, columns: slice) -> Mask:
         return self._rows[:, columns].T
+
+
+def spanning_rows(checks: Mask) -> Mask:
+    """A generator of the code with these checks. It has a row even if the code is only 0."""
+    rows = dual(checks)
+    return rows if len(rows) else np.zeros((1, checks.shape[1]), bool)
+
+
+def _bits(matrix: Any, name: str) -> Mask:
+    problem = f"{name} must be rows of equal length, with entries 0 and 1."
+    dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    rows = np.atleast_2d(real_array(dense, problem))
+    if rows.ndim != 2 or not rows.size or not np.isin(rows, [0, 1]).all():
+        raise InputError(problem)
+    return rows.astype(bool)
 
 
 def step_bits(code: Nested, order: Ints, targets: Mask | None = None) -> Floats:

@@ -13,7 +13,7 @@ from leveraged.core.batches import BeliefBatch
 from leveraged.core.belief import impossible, normalized
 from leveraged.core.hooks import HasBatch, HasExactCurve, HasPairInformation, HasVector, Route
 from leveraged.core.protocols import Learner
-from leveraged.core.space import Space, count_maps
+from leveraged.core.space import Space, count_maps, is_vast
 from leveraged.core.table_info import FromTable
 from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
@@ -37,7 +37,7 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
         if _holds_learner(weights) or _holds_learner(laws):
             raise InputError(
                 "Mixture takes weights and an answer matrix for each class, not priors. To mix "
-                "dense priors, give Dense the weighted sum of their probabilities."
+                "priors, use Mixed(priors, weights)."
             )
         if space is not None and not isinstance(space, Space):
             raise InputError(f"space must be a leveraged.Space, not {type(space).__name__}.")
@@ -116,6 +116,8 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
         return self._settle(self._laws.matrices(self._laws.by_slot))
 
     def _listable(self) -> bool:
+        if is_vast(self.space):
+            return False
         maps = count_maps(np.maximum(self.space.sizes, 2))
         return bool(maps <= _LISTED and maps * len(self.weights) <= _MOST_TERMS)
 

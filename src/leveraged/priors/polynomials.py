@@ -9,20 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats, Ints, Mask
-from leveraged.base.errors import InputError, whole_number
+from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.base.memory import require_memory
 from leveraged.core.belief import column_entropies
-from leveraged.core.hooks import HasLimit
+from leveraged.core.hooks import ExpectedBits, HasLimit, Route
 from leveraged.core.profile import Profile, class_information
 from leveraged.core.space import MOST_BITS, Space
 from leveraged.parallel.workers import Workers
-from leveraged.priors.linear import LISTED, Nested, step_bits
+from leveraged.priors.linear import Nested, step_bits
 from leveraged.priors.rate_laws import rate_profile
-from leveraged.routes.sweep import sweep_route
+from leveraged.routes.affine import MOST_AFFINE_BITS, affine_kinds
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.codes import threshold_profile
+from leveraged.routes.noise.model import NoiseModel, OneOf
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_AFFINE_SECONDS = 1.0
 _BYTES_PER_WORD = 24  # Three copies of the generator.
 
 
@@ -67,6 +71,33 @@ class _Polynomials(Nested, HasLimit):
         monomials = np.argsort(np.bitwise_count(numbers), kind="stable")[: self._dimensions[-1]]
         return ~numbers[columns, None] & numbers[monomials] == 0
 
+    def exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        if self._n != MOST_AFFINE_BITS or self.observed_count:
+            return super().exact_curve(upto, workers)
+
+        def compute(workers: Workers) -> ExpectedBits:
+            received, remaining, _ = self._over_all_sets()[:, : upto + 1]
+            return ExpectedBits(received, remaining)
+
+        return Route("kinds of set under affine maps", _AFFINE_SECONDS, compute)
+
+    def _over_all_sets(self) -> Floats:
+        """By ℓ: received, remaining, and received if the class were told. Before any answer."""
+        everything = np.ones(len(self.space), bool)
+        means = np.zeros((3, len(self.space) + 1))
+        for size, kinds in enumerate(affine_kinds(self._n)):
+            for columns, share in kinds:
+                surprisal, remaining, told = step_bits(self, np.array(columns, int), everything)
+                means[:, size] += share * np.array([surprisal.sum(), remaining[-1], told.sum()])
+        return means
+
+    def _under_noise(self, channel: Channel) -> NoiseModel:
+        return OneOf(
+            self._noisy_classes(channel),
+            self._weights,
+            lambda: threshold_profile(self.limit_profile(), channel),
+        )
+
     def _log2_by_degree(self) -> Floats:
         """p_j = Σ w_d 2^-K_d over the classes that hold the map."""
         with np.errstate(divide="ignore"):
@@ -102,13 +133,22 @@ class _Polynomials(Nested, HasLimit):
 
 
 class Code(_Polynomials):
-    """A uniform polynomial of degree at most d in n bits: the Reed-Muller code RM(d, n)."""
+    """A uniform polynomial of degree at most d in n bits: the Reed-Muller code RM(d, n).
 
-    def __init__(self, n: int, d: int) -> None:
-        super().__init__(
-            n, [whole_number("d", d, 0, whole_number("n", n, 1, MOST_BITS))], np.ones(1)
-        )
-        self._rate = self._dimensions[0] / 2**n
+    In place of d, `rate` picks the first such code whose dimension is that share of 2^n.
+    """
+
+    def __init__(self, n: int, d: int | None = None, *, rate: float | None = None) -> None:
+        rates = _dimensions(whole_number("n", n, 1, MOST_BITS)) / 2**n
+        if (d is None) == (rate is None):
+            raise InputError("code needs 'd', its degree, or else its rate. Give d=VALUE.")
+        if rate is None:
+            d = whole_number("d", d, 0, n)
+            self._rate = float(rates[d])
+        else:
+            self._rate = real_number("rate", rate, 2.0**-MOST_BITS, 1)
+            d = int(np.searchsorted(rates, self._rate))
+        super().__init__(n, [d], np.ones(1))
 
     def limit_profile(self) -> Profile:
         held = f"The code's rate, {self._rate:.4g}, is held as n grows, so its degree grows too."
@@ -122,9 +162,7 @@ class Code(_Polynomials):
         return Profile(1.0, gamma, 0.0, slope, notes=(held,))
 
     def resized(self, n: int) -> "Code":
-        rates = _dimensions(whole_number("n", n, 1, MOST_BITS)) / 2**n
-        fresh = Code(n, int(np.searchsorted(rates, self._rate)))
-        return self._told_the_same(fresh, self._observed_columns(n))
+        return self._told_the_same(Code(n, rate=self._rate), self._observed_columns(n))
 
 
 class Degree(_Polynomials):
@@ -159,35 +197,42 @@ class Degree(_Polynomials):
         }
         return pd.DataFrame(columns).rename_axis("degree")
 
-    def split(self, *, samples: int = 100, seed: int = 0) -> "pd.DataFrame":
-        """Received entropy by ℓ, as the `class_average` plus what is learned of the `label`.
+    def split(self, *, steps: bool = False, samples: int = 100, seed: int = 0) -> "pd.DataFrame":
+        """Divide the received entropy into what the classes hold and what tells them apart.
 
-        Exact up to n = 4. Above, `samples` orders are drawn, and `*_stderr` columns added.
+        Args:
+            steps: Give what each further answer adds, in place of the running totals.
+            samples: The question orders to draw past n = 5. Up to there the figures are exact.
+            seed: Of those orders.
+
+        Returns:
+            By the number of questions asked: the `class_average`, which would be paid if the class
+            were told, and the `label`, which is the rest. With `steps`, their `total` too. Sampled
+            figures have `_stderr` columns.
+
+        Raises:
+            InputError: If there are fewer than two samples.
         """
         import pandas as pd
 
         prior = Degree(self._n, *self._arguments)
-        questions = len(self.space)
-        with Workers() as workers:
-            if questions <= LISTED:
-                whole, *classes = (
-                    sweep_route(part.vector(), self.space.sizes, questions).compute(workers)[0]
-                    for part in (prior, *(Code(self._n, d) for d in range(self._n + 1)))
-                )
-                told = self._weights @ np.array(classes)
-                return pd.DataFrame({"class_average": told, "label": whole - told}).rename_axis(
-                    "asked"
-                )
+        is_exact = self._n <= MOST_AFFINE_BITS
+        if is_exact:
+            whole, _, told = prior._over_all_sets()[:, None]
+        else:
             rng = np.random.default_rng(seed)
-            orders = (
-                rng.permutation(questions) for _ in range(whole_number("samples", samples, 2))
-            )
-            whole, _, told = np.stack(
-                list(workers.map(functools.partial(step_bits, prior), orders)), axis=1
-            ).cumsum(axis=2)
+            count = whole_number("samples", samples, 2)
+            orders = (rng.permutation(len(self.space)) for _ in range(count))
+            with Workers() as workers:
+                by_order = list(workers.map(functools.partial(step_bits, prior), orders))
+            whole, _, told = np.stack(by_order, axis=1).cumsum(axis=2)
         parts = {"class_average": told, "label": whole - told}
+        if steps:
+            parts = {name: np.diff(values) for name, values in (parts | {"total": whole}).items()}
         columns = {name: values.mean(axis=0) for name, values in parts.items()}
-        columns |= {f"{k}_stderr": v.std(axis=0, ddof=1) / samples**0.5 for k, v in parts.items()}
+        if not is_exact:
+            for name, values in parts.items():
+                columns[f"{name}_stderr"] = values.std(axis=0, ddof=1) / samples**0.5
         return pd.DataFrame(columns).rename_axis("asked")
 
     def limit_profile(self) -> Profile:

@@ -13,9 +13,14 @@ from leveraged.core.ledger import ratio
 from leveraged.core.profile import Profile, class_information, flat
 from leveraged.core.space import Space
 from leveraged.priors.symmetric import Symmetric
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.exchangeable import FewLaws
+from leveraged.routes.noise.model import NoiseModel
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ROUNDING = 1e-30
 
 
 class Spike(Symmetric):
@@ -37,6 +42,13 @@ class Spike(Symmetric):
         with np.errstate(divide="ignore"):
             self._start = self._logs = np.log2([self._p, self._rest])
         self._refuted = False
+
+    def entropy(self) -> float:
+        """H(p): the joint entropy of all answers."""
+        if self._refuted or not self._unasked:
+            return float(self._m * self._unasked)
+        weights = np.exp2(self._logs)
+        return float(column_entropies(weights) + weights[1] * self._log2_others(self._unasked))
 
     def flow(self) -> "pd.DataFrame":
         """By k: the chance P_k that k answers all confirm the spike, and its height r_k then."""
@@ -86,13 +98,17 @@ class Spike(Symmetric):
 
     def _log2_others(self, unasked: ArrayLike) -> Floats:
         """log2(A^unasked - 1): of the maps on so many questions, all but the spike."""
-        bits = self._m * np.asarray(unasked, np.float64)
+        return self._m * np.asarray(unasked, np.float64) + self._log2_share(unasked)
+
+    def _log2_share(self, unasked: ArrayLike) -> Floats:
+        """The same, as a share of all those maps."""
         with np.errstate(divide="ignore"):
-            return bits + np.log2(1 - np.exp2(-bits))
+            return np.log2(1 - np.exp2(-self._m * np.asarray(unasked, np.float64)))
 
     def _confirmed(self, logs: Floats, unasked: int, count: int) -> Floats:
         """log2 P_k for k < count."""
-        survivors = self._log2_others(unasked - np.arange(count)) - self._log2_others(unasked)
+        asked = np.arange(count)
+        survivors = self._log2_share(unasked - asked) - self._log2_share(unasked) - self._m * asked
         return np.logaddexp2(logs[0], logs[1] + survivors)
 
     def _next_laws(self, logs: Floats, unasked: int, count: int, whole: bool = True) -> Floats:
@@ -152,6 +168,15 @@ class Spike(Symmetric):
         laws = np.stack([np.arange(2**self._m) == 0, np.full(2**self._m, self._u)])
         eta0 = float(column_entropies(weights @ laws))
         return flat(eta0, float(weights[1]) * self._m, class_information(weights, laws))
+
+    def _under_noise(self, channel: Channel) -> NoiseModel:
+        """A mixture with the uniform prior, which gives the spike some weight of its own."""
+        each = self._rest * 2.0 ** -float(self._log2_others(len(self.space)))
+        if each < _ROUNDING:
+            each = 0.0
+        laws = np.stack([np.arange(channel.size) == 0, np.full(channel.size, self._u)])
+        weights = np.array([self._p, self._rest])
+        return FewLaws(channel, len(self.space), weights + np.array([-each, each]), laws, weights)
 
     def _unobserved(self, n: int) -> "Spike":
         if self._p < self._rest:  # The smaller of the two holds the digits.

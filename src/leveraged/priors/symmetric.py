@@ -1,5 +1,6 @@
 """Priors to which all unasked questions look alike, so that all follows from the increments."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Self
@@ -20,13 +21,8 @@ from leveraged.core.profile import require_room
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family, closed_form
 
+_MOST_SUMMED = 2**25
 _MOST_TERMS = 10**9  # Of the sum over settled questions: some tens of seconds.
-# With these, a spline gives the terms past the exact ones to about 1e-11.
-_EXACT_TERMS = 256
-_NODES_AN_OCTAVE = 24
-_FIRST_NODE = 200
-_SPLINE_DEGREE = 5
-_SETTLED = 1e-15  # A term that is this near its end, as a share of the first, has reached it.
 # Measured, for one order: the call, each question, and each step until the increments settle.
 _SECONDS_PER_CALL = 1e-4
 _SECONDS_PER_QUESTION = 1e-8
@@ -50,10 +46,12 @@ class Symmetric(Family, HasExactCurve, HasExactOrder, HasDrops, HasLimit):
 
     @property
     def _unasked(self) -> int:
-        return int(np.count_nonzero(self._known < 0))
+        return len(self.space) - self.observed_count
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers."""
+        """H(p): the joint entropy of all answers; NaN past 2^25 questions."""
+        if self._unasked > _MOST_SUMMED:
+            return math.nan
         return float(self._increments(self._unasked).sum())
 
     def exact_curve(self, upto: int, workers: Workers) -> Route | None:
@@ -113,28 +111,3 @@ def symmetric_route(
         bits[asked] += chances * steps[:size]
         mass[asked] += chances
     return closed_form(bits / mass * (unasked / questions), questions, upto)
-
-
-def smooth_sequence(term: Callable[[int], float], count: int, end: float) -> Floats:
-    """term(0), term(1), ..., which fall smoothly to `end` and cost more the further out they lie.
-
-    Far out, a spline through some exact terms gives the others.
-    """
-    from scipy.interpolate import make_interp_spline
-
-    nodes = np.arange(min(count, _EXACT_TERMS))
-    if count > _EXACT_TERMS:
-        octaves = max(1, count.bit_length() - (_EXACT_TERMS - 1).bit_length())
-        far = np.geomspace(_EXACT_TERMS, count - 1, _NODES_AN_OCTAVE * octaves)
-        nodes = np.union1d(nodes, far.round().astype(int))
-    values = np.full(len(nodes), end)
-    for at, node in enumerate(nodes):
-        values[at] = term(int(node))
-        if values[at] - end < _SETTLED * values[0]:
-            break
-    if len(nodes) == count:
-        return values
-    tail = slice(_FIRST_NODE, None)
-    spline = make_interp_spline(np.log(nodes[tail]), values[tail] - end, k=_SPLINE_DEGREE)
-    beyond = spline(np.log(np.arange(_EXACT_TERMS, count))).clip(0)
-    return np.append(values[:_EXACT_TERMS], end + beyond)

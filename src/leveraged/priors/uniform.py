@@ -6,6 +6,9 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.core.profile import Profile, flat
 from leveraged.core.space import Space
 from leveraged.priors.symmetric import Symmetric
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.exchangeable import FewLaws
+from leveraged.routes.noise.model import NoiseModel
 
 
 class Uniform(Symmetric):
@@ -14,6 +17,10 @@ class Uniform(Symmetric):
     def __init__(self, n: int, m: int = 1) -> None:
         super().__init__(Space.boolean(n, m))
         self._m = m
+
+    def entropy(self) -> float:
+        """H(p): the joint entropy of all answers."""
+        return float(self._m * self._unasked)
 
     def _open_matrix(self) -> Floats:
         return np.full((2**self._m, 1), 0.5**self._m)
@@ -29,6 +36,9 @@ class Uniform(Symmetric):
 
     def limit_profile(self) -> Profile:
         return flat(float(self._m), float(self._m), 0.0)
+
+    def _under_noise(self, channel: Channel) -> NoiseModel:
+        return FewLaws(channel, len(self.space), np.ones(1), self._open_matrix().T)
 
     def _unobserved(self, n: int) -> "Uniform":
         return Uniform(n, self._m)

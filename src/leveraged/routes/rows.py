@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
-from leveraged.base.memory import require_memory
+from leveraged.base.memory import capacity, require_memory
 from leveraged.core.belief import column_entropies
 from leveraged.core.hooks import ExpectedBits, HasVector
 from leveraged.core.ledger import difference
@@ -22,6 +22,7 @@ BYTES_PER_MAP = 48
 _SECONDS_PER_CALL = 1e-4
 _SECONDS_PER_READ = 2.5e-9
 _EXTRA_READS = 4
+_MOST_LISTED = 2**24
 _BYTES_PER_CELL = 12  # Three copies of the codes.
 
 
@@ -83,9 +84,13 @@ class Rows:
         return self.codes.size * (splits + _EXTRA_READS) * _SECONDS_PER_READ + _SECONDS_PER_CALL
 
 
-def listed_vector(prior: HasVector, sizes: Ints) -> Floats:
+def listed_vector(prior: HasVector, sizes: Ints, remedy: str = "Use fewer questions.") -> Floats:
     """The prior's dense vector, if that fits in memory."""
-    require_memory(
-        BYTES_PER_MAP * count_maps(sizes), "Listing every map of this prior", "Use fewer questions."
-    )
+    require_memory(BYTES_PER_MAP * count_maps(sizes), "Listing every map of this prior", remedy)
     return prior.vector()
+
+
+def can_list(sizes: Ints) -> bool:
+    """Whether a dense vector over these alphabets is made in seconds, and fits in memory twice."""
+    maps = count_maps(sizes)
+    return maps <= _MOST_LISTED and 2 * BYTES_PER_MAP * maps < capacity()

@@ -6,12 +6,22 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
-from leveraged.base.time_limits import SAMPLING_SECONDS
+from leveraged.base.errors import note
+from leveraged.base.time_limits import QUICK_SECONDS, SAMPLING_SECONDS
+from leveraged.base.words import duration
 from leveraged.core.branches import METRICS, Branches, Policy, in_turn
 from leveraged.core.goal import Goal
-from leveraged.core.hooks import HasExactCurve, Route
+from leveraged.core.hooks import ExpectedBits, HasExactCurve, HasVector, Route
+from leveraged.core.protocols import Learner
 from leveraged.parallel.checkpoints import Checkpoint
 from leveraged.parallel.workers import Outcome, Workers
+from leveraged.priors.catalog import Catalog
+from leveraged.priors.dense import Dense
+from leveraged.priors.family import Family
+from leveraged.priors.mixed import Mixed
+from leveraged.priors.responses import CurveDraws, noisy_draws, noisy_route
+from leveraged.routes.paired_sweep import paired_route, paired_seconds
+from leveraged.routes.rows import can_list
 from leveraged.scoring.accuracy import commonest_answers, hits, sampled_accuracy
 from leveraged.scoring.evaluation import Evaluation
 from leveraged.scoring.figures import Figures
@@ -20,6 +30,7 @@ from leveraged.scoring.moments import RunningMoments
 # Fewer samples give no usable error, and more than these add little.
 _FEWEST_SAMPLES = 30
 _MOST_SAMPLES = 2000
+_LONG_SECONDS = 300.0
 # Pieces are long enough to be worth sending, and many enough to keep the workers busy.
 _ORDERS_PIECE_SECONDS = 0.1
 _FEWEST_PIECES = 8
@@ -42,9 +53,8 @@ def exact_route(evaluation: Evaluation) -> Route:
     """
     goal = evaluation.goal
     learner = evaluation.learner
-    unconstrained = evaluation.plain and goal.allowed.all() and goal.targets.all()
-    if unconstrained and isinstance(learner, HasExactCurve):
-        route = learner.exact_curve(goal.steps, evaluation.workers)
+    if evaluation.truth.is_own and goal.unconstrained:
+        route = own_route(learner, goal.steps, goal.fresh, goal.movement, evaluation.workers)
         if route is not None:
             return route
     levels = evaluation.start().levels()
@@ -58,7 +68,44 @@ def exact_route(evaluation: Evaluation) -> Route:
         return totals.T / sets.round()
 
     seconds = sum(count * evaluation.seconds(members) for count, members in levels)
-    return Route("all branches", seconds, compute)
+    branches = Route("all branches", seconds, compute)
+    if seconds > QUICK_SECONDS and goal.plain and goal.unconstrained:
+        return _over_both_vectors(evaluation, seconds) or branches
+    return branches
+
+
+def own_route(
+    learner: Learner, upto: int, fresh: bool, movement: bool, workers: Workers
+) -> Route | None:
+    """The quickest route that a prior offers, where it is right and every question counts."""
+    noisy = noisy_route(learner, upto, fresh, movement)
+    if noisy is not None and noisy.seconds == 0:
+        return noisy
+    # Where an answer settles its question for good, all four readings are one.
+    settles = isinstance(learner, Family | Dense | Catalog | Mixed)
+    if isinstance(learner, HasExactCurve) and (settles or not (fresh or movement)):
+        return learner.exact_curve(upto, workers) or noisy
+    return noisy
+
+
+def _over_both_vectors(evaluation: Evaluation, rival_seconds: float) -> Route | None:
+    """For a wrong prior, if both it and the truth can list their maps and that is quicker."""
+    learner = evaluation.learner
+    sizes = learner.space.sizes
+    alike = evaluation.truth.space == learner.space
+    if not (alike and isinstance(learner, HasVector) and can_list(sizes)):
+        return None
+    padded = np.maximum(sizes, 2)
+    steps = evaluation.goal.steps
+    if not can_list(padded) or paired_seconds(padded, steps) > rival_seconds:
+        return None
+    if (true := evaluation.truth.vector()) is None:
+        return None
+    vectors = [true, learner.vector()]
+    if (padded > sizes).any():
+        widths = [(0, extra) for extra in (padded - sizes)[::-1]]
+        vectors = [np.pad(vector.reshape(sizes[::-1]), widths).ravel() for vector in vectors]
+    return paired_route(vectors[0], vectors[1], padded, steps)
 
 
 def exact_figures(evaluation: Evaluation, route: Route, checkpoint: Checkpoint = None) -> Figures:
@@ -73,6 +120,10 @@ def sampled_orders(
 ) -> Figures:
     """Each order serves every count of questions, so that neighbours share their noise."""
     goal = evaluation.goal
+    if evaluation.truth.is_own and goal.unconstrained:
+        draws = noisy_draws(evaluation.learner, goal.steps, goal.fresh, goal.movement)
+        if draws is not None:
+            return _mean_of_draws(evaluation, draws, samples, seconds)
     route = evaluation.order_route
     each = route.exact_order_seconds(goal.steps) if route else _run_seconds(evaluation)
     count = samples or affordable_samples(each, seconds)
@@ -99,6 +150,23 @@ def sampled_orders(
     if route:
         return moments.figures("sampled orders")
     return moments.figures("sampled runs", evaluation.one_truth_notes(np.concatenate(extremes)))
+
+
+def _mean_of_draws(
+    evaluation: Evaluation, draws: CurveDraws, samples: int | None, seconds: float
+) -> Figures:
+    count = samples or affordable_samples(draws.seconds, seconds)
+    if count * draws.seconds > _LONG_SECONDS:
+        note(f"Sampling takes {duration(count * draws.seconds)} (--upto shortens it).")
+
+    def one(number: int) -> ExpectedBits:
+        return draws.draw(np.random.default_rng([evaluation.seed, 0, number]))
+
+    moments = RunningMoments()
+    for received, remaining in evaluation.workers.spread(one, range(count)):
+        moments.add(np.stack([received, remaining, remaining])[..., None])
+        evaluation.workers.report(moments.count / count)
+    return moments.figures("sampled runs", draws.notes)
 
 
 def rows_seconds(folds: list[Evaluation]) -> float:

@@ -15,6 +15,7 @@ from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
 from leveraged.core.table_info import calibration_of, table_info
 from leveraged.fitting.fitted import Fitted, sample_of
+from leveraged.fitting.sampler import Sampler, fresh_draws
 from leveraged.parallel.workers import Workers
 from leveraged.scoring.aims import with_aim, with_opening
 from leveraged.scoring.evaluation import Evaluation
@@ -31,6 +32,7 @@ _CROSS_VALIDATED = (
     "The figures are cross-validated: each row is scored by a fit, and by questions, that were "
     "chosen without it."
 )
+_FRESH = "The figures are scored on fresh draws, which the fit has not seen."
 _UNCHECKED = "The figures are that prior's own forecast. Give --test TABLE to check them."
 
 
@@ -67,7 +69,10 @@ def evaluations_of(
     This is the one place where the user's `truth` is told apart.
     """
     pairs: list[tuple[Learner, Truth]]
-    if truth is None and isinstance(learner, Fitted):
+    if truth is None and isinstance(learner, Sampler):
+        space, rows = rows_in(learner.space, table_info(learner), fresh_draws(learner))
+        pairs = _on_rows([(belief_of(learner, given, workers), rows)], space, given, goal, _FRESH)
+    elif truth is None and isinstance(learner, Fitted):
         folds = sample_of(learner).folds(workers)
         held_out = [(belief_of(fit, given, workers), rows) for fit, rows in folds]
         pairs = _on_rows(held_out, learner.space, given, goal, _CROSS_VALIDATED)

@@ -10,8 +10,10 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError, listing
 from leveraged.core.batches import BeliefBatch, batch_of
 from leveraged.core.belief import answer_matrix, column_entropies, space_of
+from leveraged.core.hooks import HasVector
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.space import Space
+from leveraged.routes.rows import Rows, can_list
 from leveraged.scoring.recoded import RecodedBatch
 from leveraged.tables.cases import Cases
 from leveraged.tables.matching import matched
@@ -49,6 +51,10 @@ class Truth(ABC):
     def step_seconds(self, members: float) -> float:
         """An estimate of the time that it adds to one step of this many branches."""
         return 0.0
+
+    def vector(self) -> Floats | None:
+        """The chance of each map of `space`, if another prior gives them and they fit in memory."""
+        return None
 
     def identity(self) -> list[np.ndarray]:
         """What a checkpoint needs, besides some draws, to tell this truth from another."""
@@ -104,6 +110,17 @@ class OtherPrior(Truth):
 
     def step_seconds(self, members: float) -> float:
         return self._beliefs.seconds(members, False)
+
+    def vector(self) -> Floats | None:
+        own_sizes = self._prior.space.sizes
+        if not isinstance(self._prior, HasVector) or not can_list(own_sizes):
+            return None
+        if self._prior.space == self.space:
+            return self._prior.vector()
+        rows = Rows.of_vector(self._prior.vector(), own_sizes)
+        codes = zip(self._positions, rows.codes[self._columns], strict=True)
+        recoded = np.stack([positions[answers] for positions, answers in codes])
+        return Rows(recoded, rows.weights, self.space.sizes).vector()
 
     def identity(self) -> list[np.ndarray]:
         return [self._matrix().astype(np.float32)]  # Sharp priors can differ and still draw alike.

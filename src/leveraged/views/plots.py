@@ -1,8 +1,8 @@
 """Results as charts."""
 
 import io
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 from matplotlib import rc_context
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from leveraged.analysis.compare import Comparison, compare, series_of
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
@@ -17,12 +18,14 @@ from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.theory.correlators import Correlators
 from leveraged.analysis.theory.design import Design
 from leveraged.analysis.theory.limit import Limit
+from leveraged.analysis.theory.low_shells import PartialCorrelators
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, unknown
 from leveraged.core.ledger import Ledger, difference, scored_apart
 from leveraged.core.result import Result
 from leveraged.scoring.score_errors import ScorePairs
 from leveraged.views import theory
+from leveraged.views.comparisons import draw_comparison, draw_series, label_axes
 from leveraged.views.findings import headline
 from leveraged.views.text import Style, marked, printable, shortened
 from leveraged.views.trees import draw_tree
@@ -35,15 +38,45 @@ _MOST_POINTS = 1000
 _DISCRETE = 60  # Past this many points, bars and markers blur into areas and lines.
 
 
-def plot(result: Result, kind: str | None = None, *, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw a result on `ax`, or on a new figure, and return the Axes. Nothing is shown.
+def plot(
+    result: Result | Mapping[str, Any] | Sequence[Any],
+    kind: str | None = None,
+    *,
+    ax: Axes | None = None,
+    against: str | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw a result, or several curves in one plot. Nothing is shown.
 
-    The first `kind` is the default. Any ledger has "leverage" and "bits" (stacked), and a curve
-    has "exit". A plan has "error" first if it has scores, then "strategies", "accuracy", and "tree"
-    (to `depth=`) if adaptive. A limit and a design have "leverage" and "profile", a forecast
-    "information", and correlators "correlators".
-    `style`, such as `label=`, goes to Matplotlib.
+    Args:
+        result: Any result but a prediction or a circuit; or a dict or list of curves, plans and
+            limits, which go through `compare`.
+        kind: By default the first that the result has. Any ledger has "leverage" and "bits"
+            (stacked), and a curve has "exit" and "profile". A plan has "error" first if it has
+            scores, then "strategies", "accuracy", and "tree" (to `depth=`) if adaptive. A limit and
+            a design have "leverage" and "profile", a forecast "information", and correlators
+            "correlators". For several results, or with `against`, it is a column of `compare`.
+        ax: Where to draw. By default, on a new figure.
+        against: "asked" for the number of questions, or "share" for their share of all.
+        **style: Such as `label=` or `color=`. It goes to Matplotlib.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the result has no such plot.
     """
+    if isinstance(result, Comparison) and (kind or against):
+        result = compare(
+            cast(Any, result.results), kind or result.column, against=against or result.against
+        )
+        kind = None
+    elif isinstance(result, Mapping | list | tuple) or against is not None:
+        if isinstance(result, Result):
+            result = {style.pop("label", type(result).__name__.lower()): result}
+        result = compare(result, "increments" if kind == "profile" else kind, against=against)
+        kind = None
+    result = cast(Result, result)
     if not (kinds := kinds_of(result)):
         raise InputError(f"This {type(result).__name__} has no plot. Give a curve, plan or limit.")
     kind = kind or next(iter(kinds))
@@ -63,7 +96,7 @@ def chart(
 ) -> bytes:
     """A file with these kinds of plot side by side, by default the first two."""
     kinds = kinds or tuple(kinds_of(result))[:2]
-    size = size or ((13, 5.5) if "tree" in kinds else (5.5 * len(kinds), 4.2))
+    size = size or ((13, 5.5) if "tree" in kinds else (max(7, 5.5 * len(kinds)), 4.2))
     figure = Figure(size, layout="constrained")
     widths = [1 + 0.7 * (k == "tree") for k in kinds]
     axes = figure.subplots(1, len(kinds), width_ratios=widths, squeeze=False)[0]
@@ -82,6 +115,10 @@ def _saved(figure: Figure, suffix: str) -> bytes:
 
 def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, Style], None]]:
     """What can be drawn of this result, the default first."""
+    if isinstance(result, Comparison):
+        return {result.column: draw_comparison}
+    if isinstance(result, PartialCorrelators):
+        return {"correlators": theory.draw_shells, "leverage": theory.draw_second_order}
     if isinstance(result, Forecast):
         return {"information": _information}
     if isinstance(result, Correlators):
@@ -92,7 +129,7 @@ def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, Style], None]]:
         return {}
     if not isinstance(result, Plan):
         return {"leverage": _leverage, "bits": _bits} | (
-            {"exit": _exit} if isinstance(result, Curve) else {}
+            {"exit": _exit, "profile": _profile} if isinstance(result, Curve) else {}
         )
     tree = (
         {"tree": lambda plan, ax, style: draw_tree(plan.tree, plan.scales, ax, **style)}
@@ -229,10 +266,15 @@ def _bits(result: Ledger, ax: Axes, style: Style) -> None:
 
 
 def _exit(result: Curve, ax: Axes, style: Style) -> None:
-    revealed = np.linspace(0, 1, 201)
-    ax.plot(revealed, result.exit(revealed), **style)
+    draw_series(series_of(result, "exit", "share"), ax, style)
+    label_axes("exit", "share", ax)
     ax.set_title(marked("EXIT function", result.exact), loc="left")
-    ax.set(xlabel="chance that each other answer is known", ylabel="bits in a fresh answer")
+
+
+def _profile(result: Curve, ax: Axes, style: Style) -> None:
+    draw_series(series_of(result, "increments", "share"), ax, style)
+    label_axes("increments", "share", ax)
+    ax.set_title(marked("Profile", result.exact), loc="left")
 
 
 def _information(result: Forecast, ax: Axes, style: Style) -> None:

@@ -15,6 +15,7 @@ from leveraged.core.ledger import Ledger, scored_apart
 from leveraged.core.result import Result, columns_of
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
+from leveraged.views.comparisons import comparison_summary
 from leveraged.views.layout import WIDTH, Grid, Lines, Part, as_text, fitted_widths
 from leveraged.views.scores import percent, prediction_summary, score_tables
 from leveraged.views.text import figure, printable, thinned, worded
@@ -32,6 +33,8 @@ def summary(result: Result) -> list[Part]:
 summary.register(theory.limit_summary)
 summary.register(theory.design_summary)
 summary.register(theory.correlators_summary)
+summary.register(theory.partial_summary)
+summary.register(comparison_summary)
 summary.register(circuit_summary)
 summary.register(prediction_summary)
 

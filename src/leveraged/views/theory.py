@@ -7,6 +7,7 @@ import numpy as np
 from leveraged.analysis.theory.correlators import Correlators
 from leveraged.analysis.theory.design import Design
 from leveraged.analysis.theory.limit import Limit
+from leveraged.analysis.theory.low_shells import PartialCorrelators
 from leveraged.base.arrays import Floats
 from leveraged.core.result import columns_of
 from leveraged.views.layout import Grid, Part
@@ -15,13 +16,18 @@ from leveraged.views.text import Style, figure, marked, thinned
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_STRONGEST = 3
 _EACH = 64  # Up to this many correlators are shown one by one.
 
 
 def limit_summary(limit: Limit) -> list[Part]:
     last = int(limit.t.argmax())
     columns = columns_of(limit)
-    shown = {name: columns[name] for name in ("t", "gamma", "received", "leverage")}
+    shown: dict[str, Floats] = {
+        name: columns[name]
+        for name in ("t", "gamma", "repeat", "received", "leverage")
+        if name in columns
+    }
     shown |= {f"at n = {n}": columns[f"leverage_n{n}"] for n in limit.finite}
     errors = {f"at n = {n}": columns.get(f"leverage_n{n}_stderr") for n in limit.finite}
     parts: list[Part] = [
@@ -29,8 +35,18 @@ def limit_summary(limit: Limit) -> list[Part]:
             f"The limit of infinitely many questions, in bits a question. At first an answer "
             f"holds {figure(limit.eta0)} (eta0); gamma is what a fresh one holds at t."
         ),
-        *_table(shown, errors),
+        *thinned_table(shown, errors),
     ]
+    if limit.repeat is not None:
+        counted = (
+            "a fresh response to every question"
+            if limit.predict == "fresh"
+            else "the unasked questions"
+        )
+        parts.append(
+            f"Noise puts {figure(limit.noise_entropy)} bits into each response, and repeat is what "
+            f"a second response holds. The leverage counts {counted}, and pays by {limit.price}."
+        )
     if limit.finite:
         parts.append(
             "Finite sizes show their leverage at the nearest whole question; ± marks what is "
@@ -54,7 +70,7 @@ def design_summary(design: Design) -> list[Part]:
         }
     else:
         columns = {"asked": design.at, **columns, "increment": design.increments}
-    return ["What the wanted curve requires:", *_table(columns)]
+    return ["What the wanted curve requires:", *thinned_table(columns)]
 
 
 def correlators_summary(result: Correlators) -> list[Part]:
@@ -75,6 +91,44 @@ def correlators_summary(result: Correlators) -> list[Part]:
         Grid([list(column) for column in zip(*rows, strict=True)]),
         f"To second order, which holds near the uniform prior, G is {estimate}.",
     ]
+
+
+def partial_summary(result: PartialCorrelators) -> list[Part]:
+    names = result.names
+    rows = [("shell", "sets", "sum of squares", "strongest", "correlator")]
+    for shell in np.unique(result.shell).tolist():
+        sets = np.flatnonzero(result.shell == shell)
+        summary = str(shell), f"{len(sets):,}", figure((result.values[sets] ** 2).sum())
+        strongest = sets[
+            np.argsort(-abs(result.values[sets]).round(12), kind="stable")[:_STRONGEST]
+        ]
+        for place, at in enumerate(strongest):
+            cells = names[at], figure(result.values[at].round(12))
+            rows.append((*(("", "", "") if place else summary), *cells))
+    leverage = result.second_order_leverage
+    valid = 1 + np.count_nonzero(~np.isnan(leverage))
+    curve = {"asked": np.arange(valid, dtype=float), "received": result.second_order[:valid]}
+    ending = "" if valid == len(leverage) else " It ends where its entropy would start to fall."
+    return [
+        f"The correlators up to shell {result.upto}:",
+        Grid([list(column) for column in zip(*rows, strict=True)], text=[3]),
+        "The curve to second order in them, which holds only near the uniform prior." + ending,
+        *thinned_table(curve | {"leverage": leverage[:valid]}),
+    ]
+
+
+def draw_shells(result: PartialCorrelators, ax: "Axes", style: Style) -> None:
+    shells = range(1, result.upto + 1)
+    ax.bar(shells, np.bincount(result.shell, result.values**2, result.upto + 1)[1:], **style)
+    ax.set(xlabel="shell", ylabel="sum of squared correlators", xticks=shells)
+    ax.set_title("Correlators", loc="left")
+
+
+def draw_second_order(result: PartialCorrelators, ax: "Axes", style: Style) -> None:
+    look: Style = {"marker": "."}
+    ax.plot(result.second_order_leverage, **(look | style))
+    ax.set(xlabel="questions asked", ylabel="bits cleared per bit received")
+    ax.set_title("Leverage to second order", loc="left")
 
 
 def draw_leverage(result: Limit | Design, ax: "Axes", style: Style) -> None:
@@ -103,7 +157,9 @@ def draw_profile(result: Limit | Design, ax: "Axes", style: Style) -> None:
         if (errors := ledger.increments_stderr) is not None:
             ends = shares.repeat(2)[1:-1]
             draw_band(ax, ends, steps.repeat(2), errors.repeat(2), color=stairs.get_edgecolor())
-    gamma = result.gamma if isinstance(result, Limit) else result.increments
+    gamma = result.increments if isinstance(result, Design) else result.gamma
+    if isinstance(result, Limit) and result.price == "movement":
+        gamma = gamma - result.noise_entropy
     _draw(result, gamma, ax, style, "Profile", "bits in a fresh answer")
     ax.set_ylim(bottom=0)
 
@@ -151,9 +207,10 @@ def _draw(
     ax.legend(frameon=False)
 
 
-def _table(
+def thinned_table(
     columns: dict[str, Floats], errors: dict[str, Floats | None] | None = None
 ) -> list[Part]:
+    """At most about twenty evenly spaced rows, and a line that says so."""
     length = len(next(iter(columns.values())))
     step = next((length // parts for parts in (10, 16) if length % parts == 1), length // 20 + 1)
     rows = sorted({*range(0, length, step if length > 25 else 1), length - 1})

@@ -56,9 +56,9 @@ def test_finite_sizes_close_in(spec):
 
 @pytest.mark.parametrize("kind", ["leverage", "profile"])
 def test_sampled_sizes_are_drawn_in_a_band_of_two_standard_errors(kind):
-    limit = lv.limit(lv.load("code:n=3,d=1"), sizes=[3, 5])
+    limit = lv.limit(lv.load("code:n=3,d=1"), sizes=[3, 6])
     (band,) = lv.plot(limit, kind, ax=Figure().add_subplot()).collections  # None for n = 3.
-    curve, asked = limit.finite[5], 16
+    curve, asked = limit.finite[6], 32
     middle, error = curve.leverage[asked], curve.stderr["leverage"][asked]
     if kind == "profile":
         middle, error = curve.increments[asked], curve.increments_stderr[asked]
@@ -199,12 +199,12 @@ def test_a_designed_level_curve_has_no_boundary_layer():
 
 
 def test_finite_sizes_are_printed_and_saved_beside_the_limit(tmp_path):
-    sizes = "--size", 2, "--size", 5
+    sizes = "--size", 2, "--size", 6
     done = command("limit", "degree:n=8", "--at", 0.5, *sizes, "-o", "a.csv", cwd=tmp_path)
     (row,) = pd.read_csv(tmp_path / "a.csv").itertuples()
     close(row.leverage_n2, lv.curve(lv.load("degree:n=2")).leverage[2])
-    assert 0 < row.leverage_n5_stderr < 0.001  # It is rounded up, not shown as none.
-    assert f"{row.leverage_n2:.3f}  {row.leverage_n5:.3f}±0.001" in done.stdout
+    assert 0 < row.leverage_n6_stderr < 0.001  # It is rounded up, not shown as none.
+    assert f"{row.leverage_n2:.3f}  {row.leverage_n6:.3f}±0.001" in done.stdout
 
 
 @pytest.mark.parametrize("level", [3, 200])

@@ -4,11 +4,16 @@ import dataclasses
 import functools
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.analysis.theory.low_shells import (
+    PartialCorrelators,
+    partial_correlators,
+    second_order,
+)
 from leveraged.base.arrays import Floats, Ints, real_array
 from leveraged.base.errors import InputError, whole_number
 from leveraged.core.belief import impossible
@@ -61,15 +66,8 @@ class Correlators(Result):
         questions = len(self.questions)
         masks = np.arange(len(self.values))
         touched = sum((masks // size**column % size > 0).astype(int) for column in range(questions))
-        power = np.bincount(touched, self.values**2)
-        return np.array(
-            [
-                k * math.log2(size)
-                - sum(power[r] * math.comb(k, r) / math.comb(questions, r) for r in range(1, k + 1))
-                / (2 * math.log(2))
-                for k in range(questions + 1)
-            ]
-        )
+        power = np.bincount(touched, self.values**2).astype(np.float64)
+        return second_order(power, questions, math.log2(size))
 
     def matrix(self) -> Floats:
         """(A, Q): each column is the inverse transform of the correlators within its question."""
@@ -100,33 +98,49 @@ class Correlators(Result):
         return prior
 
 
-def correlators(prior: Prior | ArrayLike, *, answers: int = 2) -> Correlators:
+@overload
+def correlators(
+    prior: Prior | ArrayLike, *, answers: int = 2, shell: None = None
+) -> Correlators: ...
+@overload
+def correlators(prior: Learner, *, shell: int) -> PartialCorrelators: ...
+def correlators(
+    prior: Learner | ArrayLike, *, answers: int = 2, shell: int | None = None
+) -> Correlators | PartialCorrelators:
     """The correlators of a prior, or a belief given by its correlators.
 
     Args:
         prior: A prior that can list its maps. Or the correlators by mask, each from -1 to 1.
         answers: With correlators, the answers to each question: a power of two.
+        shell: Stop at this shell. The prior may then be of any kind and size, such as a table.
 
     Returns:
-        The correlators, as a learner that is updated in this basis.
+        All correlators, as a learner that is updated in this basis; or those up to `shell`.
 
     Raises:
         InputError: If the answers are not bit strings of one length, or a value is no correlator.
     """
+    if shell is not None:
+        learner = prior if isinstance(prior, Learner) else correlators(prior, answers=answers)
+        return partial_correlators(learner, whole_number("shell", shell, 1))
     if isinstance(prior, Learner):
         space = prior.space
         if len(set(space.sizes.tolist())) > 1 or not isinstance(prior, HasVector):
             raise InputError(
                 "Correlators need a prior that can list its maps, with as many answers to every "
-                "question. Give a dense prior, a family, or a catalog of yes and no."
+                "question. For any other, stop at a shell, as with --shell 2."
             )
     else:
         values = _checked(prior)
         space = Dense(np.ones(values.shape), answers=whole_number("answers", answers, 2)).space
     if int(space.sizes[0]).bit_count() > 1 or space.sizes[0] == 1:
-        raise InputError(f"Correlators are over bits, and {space.sizes[0]} answers are not 2^m.")
+        raise InputError(
+            f"Correlators are over bits, and {space.sizes[0]} answers are not 2^m. "
+            "For any answers, stop at a shell, as with --shell 2."
+        )
     if isinstance(prior, HasVector):
-        values = _transform(listed_vector(prior, space.sizes))
+        remedy = "Stop at a shell, as with --shell 2, or use fewer questions."
+        values = _transform(listed_vector(prior, space.sizes, remedy))
     return Correlators(questions=space.questions, answers=space.answers, values=values)
 
 

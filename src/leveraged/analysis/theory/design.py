@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leveraged.analysis.theory.lattice import Lattice, leverage_of
 from leveraged.analysis.theory.limit import limit
 from leveraged.analysis.theory.prior_search import MOST_STATES, search_prior
+from leveraged.analysis.theory.shells import MOST_SHELL_MAPS, build_by_shells
 from leveraged.base.arrays import Floats, entries
 from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.core.goal import TIE
@@ -47,6 +49,8 @@ class Design(Result):
     between it and what the prior has."""
     source: dict[str, Any] | None
     """The family and keys of the prior, as `save` writes them to TOML; None if there is none."""
+    failed_shell: int | None = None
+    """If it was built by shells: the first that could not be met, or None if all were."""
 
     @property
     def prior(self) -> Prior:
@@ -65,6 +69,7 @@ def design(
     questions: int | None = None,
     answers: int = 2,
     first: float | None = None,
+    shells: bool = False,
     n: int | None = None,
     seed: int = 0,
 ) -> Design:
@@ -77,6 +82,8 @@ def design(
         questions: With `leverage`, how many there are. By default, one more than it lists.
         answers: With `leverage`, the answers to each question.
         first: With `leverage`, G_1 in bits.
+        shells: With `leverage`, build the prior one shell of correlators at a time, each of which
+            fixes the next G. The result then has a `failed_shell`.
         n: With `profile` or `curve`, the bits of a question. By default, 8.
         seed: Of the search for a dense prior.
 
@@ -89,9 +96,9 @@ def design(
     if sum(wanted is not None for wanted in (leverage, profile, curve)) != 1:
         raise InputError("Give exactly one of --leverage, --profile and --curve.")
     if leverage is None:
-        if (questions, answers, first) != (None, 2, None):
+        if (questions, answers, first, shells) != (None, 2, None, False):
             raise InputError(
-                "--questions, --answers and --first go with --leverage. Give -n instead."
+                "--questions, --answers, --first and --shells go with --leverage. Give -n instead."
             )
         n = whole_number("n", _DEFAULT_BITS if n is None else n, 1, MOST_BITS)
         return _for_profile(profile, n) if curve is None else _for_curve(curve, n)
@@ -106,7 +113,12 @@ def design(
     answers = whole_number("answers", answers, 2)
     if first is not None:
         first = real_number("first", first, _LEAST_FIRST, math.log2(answers))
-    return _finite(wanted, questions, answers, first, whole_number("seed", seed, 0))
+    if shells and questions * math.log2(answers) > math.log2(MOST_SHELL_MAPS):
+        raise InputError(
+            f"Building by shells takes up to {MOST_SHELL_MAPS:,} maps, and these are "
+            f"{answers}^{questions}. Use fewer questions, or drop --shells."
+        )
+    return _finite(wanted, questions, answers, first, shells, whole_number("seed", seed, 0))
 
 
 def _for_profile(profile: Any, n: int) -> Design:
@@ -168,23 +180,36 @@ def _in_the_limit(
     )
 
 
-def _finite(wanted: Floats, questions: int, answers: int, first: float | None, seed: int) -> Design:
+def _finite(
+    wanted: Floats, questions: int, answers: int, first: float | None, shells: bool, seed: int
+) -> Design:
     received, increments = _entropies(wanted, questions)
     source = None
+    built = None
     residuals: dict[str, float] = {}
-    if questions * math.log(answers + 1) > math.log(MOST_STATES):
+    if questions * math.log(answers + 1) > math.log(MOST_STATES) + TIE:
         scale = math.log2(answers) if first is None else first
         notes = [
             "That is too many questions to search for a prior. These entropies are necessary only."
         ]
     else:
-        weights, found, start = search_prior(wanted, questions, answers, first, _MET / 10, seed)
+        lattice = Lattice(questions, answers)
+        weights = search_prior(lattice, wanted, first, seed)
+        if shells:
+            unit = np.append(received, received[-1] + increments[-1])[: questions + 1]
+            built = build_by_shells(lattice, unit, first, weights, seed)
+            weights = built.weights
+        entropies = lattice.entropies(weights)
+        found = leverage_of(entropies, len(wanted))
+        start = float(entropies[1])
         source = {"family": "dense", "answers": answers, "weights": weights.tolist()}
         scale = start if first is None else first
         residuals["leverage"] = float(abs(found - wanted).max())
         if first is not None:
             residuals["first"] = abs(start - first)
         notes = [_verdict(residuals["leverage"], first, start)]
+        if built is not None:
+            notes.insert(0, built.remark or "Every shell has a completion.")
     return Design(
         at=np.arange(len(wanted) + 1.0),
         leverage=np.append(math.nan, wanted),
@@ -193,6 +218,7 @@ def _finite(wanted: Floats, questions: int, answers: int, first: float | None, s
         residual=max(residuals.values(), default=math.nan),
         residuals=residuals,
         source=source,
+        failed_shell=built.failed if built else None,
         notes=tuple(notes),
     )
 

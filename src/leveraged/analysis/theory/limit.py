@@ -1,8 +1,9 @@
 """The infinite system: leverage against the share t of the questions asked."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +11,23 @@ from numpy.typing import ArrayLike
 from leveraged.analysis.curve import curve
 from leveraged.analysis.expected import Curve
 from leveraged.base.arrays import Floats, entries
-from leveraged.base.errors import InputError, real_number, whole_number
+from leveraged.base.errors import InputError, one_of, real_number, whole_number
 from leveraged.core.hooks import HasLimit
-from leveraged.core.ledger import zero_error_notes
-from leveraged.core.profile import CHECKED_SHARES, Profile, Shape, check_falling, shape_of
+from leveraged.core.ledger import difference, zero_error_notes
+from leveraged.core.profile import (
+    CHECKED_SHARES,
+    Profile,
+    Shape,
+    check_falling,
+    one_size_only,
+    shape_of,
+)
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.result import Result
 from leveraged.core.slopes import function_profile, polygon_profile
 from leveraged.parallel.workers import ExecutorLike, Progress
+from leveraged.priors.noisy import Noisy
+from leveraged.priors.specs import as_family
 
 _NEAR = 1e-13  # How far before t, as a share of t, γ is read to find a step.
 _LEAST_STEP = 1e-3  # The share of η₀ from which a step is pointed out.
@@ -37,7 +47,11 @@ _GAP_TO_ERROR = 15  # Halving cuts the rule's error to a sixteenth.
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Limit(Result):
-    """L(t) = (η₀ - (1 - t) γ(t)) / g(t), in bits a question."""
+    """L(t) = (η₀ - (1 - t) γ(t)) / g(t), in bits a question.
+
+    Under noise, `predict="fresh"` takes t φ(t) off the numerator, and `price="movement"` takes
+    t h off the denominator.
+    """
 
     _COLUMNS = ("t", "gamma", "received", "leverage")
     _INFINITE = ("leverage",)
@@ -47,15 +61,23 @@ class Limit(Result):
     gamma: Floats
     """The entropy of a fresh answer. At a step, the value just after it."""
     received: Floats
-    """g(t), the area under γ."""
+    """g(t), the area under γ; less t h if the price is the belief's movement."""
     leverage: Floats
     """At t = 0, its limit from the right, which may be infinite."""
     finite: dict[int, Curve] = field(default_factory=dict)
     """The curves of the `sizes` asked for, by n."""
+    predict: str = "unasked"
+    price: str = "surprisal"
+    repeat: Floats | None = None
+    """φ(t): the entropy of a second response to a question already asked; None without noise."""
+    noise_entropy: float = 0.0
+    """h: the entropy that is left in a response once the truth behind it is known."""
 
     def _columns(self) -> dict[str, Any]:
         """With each finite size's leverage, after the whole number of questions nearest to t."""
         columns = super()._columns()
+        if self.repeat is not None:
+            columns["repeat"] = self.repeat
         for n, ledger in self.finite.items():
             asked = np.rint(self.t * len(ledger.questions)).astype(int)
             columns[f"leverage_n{n}"] = ledger.leverage[asked]
@@ -65,10 +87,13 @@ class Limit(Result):
 
 
 def limit(
-    prior: Prior | Callable[[float], float] | Sequence[float],
+    prior: Prior | str | os.PathLike[str] | Callable[[float], float] | Sequence[float],
     *,
     at: ArrayLike | None = None,
     eta0: float | None = None,
+    noise: float | None = None,
+    predict: str = "unasked",
+    price: str = "surprisal",
     sizes: Iterable[int] = (),
     samples: int | None = None,
     seed: int = 0,
@@ -79,10 +104,13 @@ def limit(
     """The limit of a prior's family as n grows, with any answers that it has observed held.
 
     Args:
-        prior: A member of a family that grows with n. Or a profile γ: a function of t, or its
-            values at evenly spaced t from 0 to 1.
+        prior: A member of a family that grows with n, or its spec or TOML file, in which n may be
+            left out. Or a profile γ: a function of t, or its values at evenly spaced t from 0 to 1.
         at: The shares t of the questions asked. By default, from 0 to 1 in steps of 0.01.
         eta0: With a profile, the entropy of the first answer, if it is above γ(0).
+        noise: The chance that a response is wrong.
+        predict: "unasked" counts the questions not yet asked, and "fresh" a new response to each.
+        price: "surprisal" of a response, or "movement" of the belief about the true answers.
         sizes: Each n at which to add the family's curve, after the same answers.
         samples, seed, jobs, executor, progress: For those curves, as in `curve`.
 
@@ -93,6 +121,9 @@ def limit(
         InputError: If the prior has one size only, if nothing is received in the limit, if no
             prior has the profile, or if a size has no room for the blocks or the answers.
     """
+    fresh = one_of("predict", predict, ("unasked", "fresh")) == "fresh"
+    movement = one_of("price", price, ("surprisal", "movement")) == "movement"
+    prior = _with_noise(as_family(prior, any_size=True), noise)
     profile = _profile(prior, eta0)
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
     sizes = [whole_number("A size", n, 1) for n in listed]
@@ -104,15 +135,19 @@ def limit(
         raise InputError("at is empty. Give at least one t from 0 to 1.")
     grid = np.union1d(t, _KNOTS).astype(np.float64)
     means = _running_means(profile.gamma, grid)
-    if not means[-1] > _LEAST_AREA * means[0]:
+    start = means[0]
+    if movement:
+        means = difference(means, profile.noise)
+    if not means[-1] > _LEAST_AREA * start:
         raise InputError(
             "This prior has no limit: all its learning ends within a vanishing share of the "
             "questions, so nothing is received per question. Use curve at a finite size."
         )
     gamma = profile.gamma(t)
     mean = means[np.searchsorted(grid, t)]
+    repeat = profile.repeat(t)
     with np.errstate(divide="ignore", over="ignore"):
-        leverage = (profile.slope(t) + gamma) / mean
+        leverage = (profile.slope(t) + (difference(gamma, repeat) if fresh else gamma)) / mean
         if profile.layer:
             leverage += profile.layer / mean / t
     notes = [*profile.notes, *_remarks(profile, t)]
@@ -128,6 +163,8 @@ def limit(
                 finite[n] = curve(
                     prior.resized(n),
                     samples=samples,
+                    predict=predict,
+                    price=price,
                     seed=seed,
                     jobs=jobs,
                     executor=executor,
@@ -143,17 +180,28 @@ def limit(
         received=t * mean,
         leverage=leverage,
         finite=finite,
+        predict=predict,
+        price=price,
+        repeat=repeat if profile.noise else None,
+        noise_entropy=profile.noise,
         notes=tuple(notes),
     )
+
+
+def _with_noise(source: Any, noise: float | None) -> Any:
+    if noise is None or real_number("noise", noise, 0, 1) == 0:
+        return source
+    if not isinstance(source, Learner):
+        raise InputError("A profile does not tell what noise would do to it. Give a family.")
+    if not isinstance(source, HasLimit):
+        raise one_size_only(source)
+    return Noisy(cast(Prior, source), noise)
 
 
 def _profile(source: Any, eta0: float | None) -> Profile:
     if isinstance(source, Learner):
         if not isinstance(source, HasLimit):
-            raise InputError(
-                f"This prior ({type(source).__name__}) has one size only, and so no limit. Use "
-                "curve, or a family that grows with n, such as spike, coins, blocks or degree."
-            )
+            raise one_size_only(source)
         if eta0 is not None:
             raise InputError("A prior has its own eta0. Give that only with a profile.")
         return source.limit_profile()

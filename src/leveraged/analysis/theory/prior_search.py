@@ -1,84 +1,94 @@
-"""A search for the dense prior with a wanted leverage curve, by gradient descent on its logits."""
+"""A search for the dense prior with a wanted leverage curve, by Gauss-Newton steps."""
 
-import functools
+import itertools
 import math
 
 import numpy as np
 
+from leveraged.analysis.theory.lattice import Lattice, cleared_by_step, leverage_of
+from leveraged.analysis.theory.starts import structured_starts
 from leveraged.base.arrays import Floats
 
 MOST_STATES = 3**10
-"""Ten binary questions, at which a search takes about a minute."""
-_STARTS = 12
+"""Ten binary questions, at which a search takes up to about a minute."""
+_ENOUGH = 1e-9
+_STRUCTURED_STARTS = 60
+_RANDOM_STARTS = 12
 # Leverage has no scale, so without a floor on G_1 a search drifts to certainty.
 _LEAST_FIRST = 0.05
-_MOST_STEPS = 200  # From one start. A search that needs more is better started anew.
+_MOST_STEPS = 300
+# A start is given up when so many steps have not taken this share off its gaps.
+_PATIENCE = 12
+_LEAST_GAIN = 0.1
+_DAMPING = (1e-14, 1e-3, 1e6)  # The least, the first and the most.
 
 
-def search_prior(
-    wanted: Floats, questions: int, answers: int, first: float | None, enough: float, seed: int
-) -> tuple[Floats, Floats, float]:
-    """The best weights found from several starts, their leverages, and their G_1."""
-    from scipy.optimize import least_squares
-    from scipy.special import softmax
-
-    rule = np.vstack([np.eye(answers), np.ones(answers)])  # Keep one answer, or keep all.
-    asked = functools.reduce(
-        np.add.outer, [np.append(np.ones(answers, int), 0)] * questions
-    ).ravel()
-    by_size = (asked == np.arange(questions + 1)[:, None]) / np.array(
-        [[math.comb(questions, k)] for k in range(questions + 1)]
-    )
-    steps = np.arange(1, len(wanted) + 1)
-    # Cleared and received at each step are linear in G.
-    received = np.eye(questions + 1)[steps]
-    cleared = np.zeros((len(steps), questions + 1))
-    cleared += (questions - steps[:, None]) * (received - np.roll(received, 1, axis=1))
-    cleared[:, 1] += questions
-
-    def on_every_axis(matrix: Floats, rows: Floats) -> Floats:
-        for _ in range(questions):
-            rows = (matrix @ rows.reshape(len(rows), matrix.shape[1], -1)).swapaxes(1, 2)
-        return rows.reshape(len(rows), -1)
-
-    def figures(logits: Floats) -> tuple[Floats, Floats, Floats]:
-        weights = softmax(logits)
-        masses = on_every_axis(rule, weights[None])[0]
-        logs = np.log2(masses + 1e-300)
-        return weights, logs, by_size @ -(masses * logs)
-
-    def gaps(logits: Floats) -> Floats:
-        entropies = figures(logits)[2]
-        found = cleared @ entropies / (received @ entropies)
-        if first is None:
-            start = min(0, entropies[1] - _LEAST_FIRST)
-        else:
-            start = entropies[1] / first - 1  # Relative, so that a small G_1 counts as much.
-        return np.append(found - wanted, start)
-
-    def slopes(logits: Floats) -> Floats:
-        weights, logs, entropies = figures(logits)
-        by_weight = on_every_axis(rule.T, -by_size * logs)
-        by_logit = weights * (by_weight - (by_weight @ weights)[:, None])
-        paid = (received @ entropies)[:, None]
-        chain = (cleared - (cleared @ entropies)[:, None] / paid * received) / paid
-        if first is not None:
-            start = by_logit[1] / first
-        elif entropies[1] < _LEAST_FIRST:
-            start = by_logit[1]
-        else:
-            start = np.zeros_like(logits)
-        return np.vstack([chain @ by_logit, start])
-
+def search_prior(lattice: Lattice, wanted: Floats, first: float | None, seed: int) -> Floats:
+    """The best weights found from several starts."""
     rng = np.random.default_rng(seed)
+    structured = structured_starts(lattice, wanted, rng)[:_STRUCTURED_STARTS]
+    scattered = [
+        np.exp(rng.normal(0, 1 + attempt % 4, lattice.maps)) for attempt in range(_RANDOM_STARTS)
+    ]
+    # In turn, since a curve without any structure is met from the first random start.
+    starts = itertools.chain(structured[:2], scattered[:1], structured[2:], scattered[1:])
     best = (math.inf, np.zeros(0))
-    for attempt in range(_STARTS):
-        start = rng.normal(0, 1 + attempt % 4, answers**questions)
-        logits = least_squares(
-            gaps, start, slopes, tr_solver="lsmr", max_nfev=_MOST_STEPS, gtol=1e-14
-        ).x
-        best = min(best, (abs(gaps(logits)).max(), logits), key=lambda pair: pair[0])
-        if best[0] < enough:
+    for start in starts:
+        found = _descend(_Gaps(lattice, wanted, first), np.sqrt(start / start.sum()))
+        best = min(best, found, key=lambda pair: pair[0])
+        if best[0] < _ENOUGH:
             break
-    weights, _, entropies = figures(best[1])
-    return weights, cleared @ entropies / (received @ entropies), float(entropies[1])
+    return best[1]
+
+
+class _Gaps:
+    """How far a prior is from what is wanted. It is given by the roots of its weights, so that a
+    weight can reach 0, and one that starts there stays."""
+
+    def __init__(self, lattice: Lattice, wanted: Floats, first: float | None) -> None:
+        self._lattice = lattice
+        self._wanted = wanted
+        self._first = first
+
+    def at(self, roots: Floats) -> Floats:
+        entropies = self._lattice.entropies(roots**2)
+        if self._first is None:
+            start = min(0, entropies[1] / _LEAST_FIRST - 1)
+        else:
+            start = entropies[1] / self._first - 1  # Relative, so that a small G_1 counts as much.
+        return np.append(leverage_of(entropies, len(self._wanted)) - self._wanted, start)
+
+    def slopes(self, roots: Floats) -> Floats:
+        lattice = self._lattice
+        steps = len(self._wanted)
+        entropies = lattice.entropies(roots**2)
+        by_weight = lattice.slopes(roots**2)
+        by_root = 2 * roots * (by_weight - (by_weight @ roots**2)[:, None])
+        received = np.eye(len(entropies))[1 : steps + 1]
+        leverage = leverage_of(entropies, steps)[:, None]
+        chain = cleared_by_step(lattice.questions, steps) - leverage * received
+        scale = self._first or (_LEAST_FIRST if entropies[1] < _LEAST_FIRST else math.inf)
+        return np.vstack([chain / entropies[1 : steps + 1, None] @ by_root, by_root[1] / scale])
+
+
+def _descend(gaps: _Gaps, roots: Floats) -> tuple[float, Floats]:
+    """The widest gap that is left, and the weights. The steps are damped as by Levenberg."""
+    least, damping, most = _DAMPING
+    now = gaps.at(roots)
+    history = [np.linalg.norm(now)]
+    while abs(now).max() > _ENOUGH and len(history) < _MOST_STEPS and damping < most:
+        left, values, right = np.linalg.svd(gaps.slopes(roots), full_matrices=False)
+        while damping < most:
+            tried = roots - (values / (values**2 + damping * history[-1]) * (now @ left)) @ right
+            tried /= np.linalg.norm(tried)
+            after = gaps.at(tried)
+            if np.linalg.norm(after) < history[-1]:
+                roots = tried
+                now = after
+                damping = max(least, damping / 4)
+                break
+            damping *= 4
+        history.append(np.linalg.norm(now))
+        if len(history) > _PATIENCE and history[-1] > (1 - _LEAST_GAIN) * history[-_PATIENCE]:
+            break
+    return float(abs(now).max()), roots**2

@@ -1,7 +1,9 @@
 """Named families: specs such as `uniform:n=3,m=2`, and the same in TOML."""
 
 import contextlib
+import inspect
 import json
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -11,12 +13,19 @@ from typing import Any
 from leveraged.base.errors import InputError, whole_number
 from leveraged.base.files import FORMAT, reading
 from leveraged.base.keys import call_by_name
+from leveraged.core.hooks import HasLimit
+from leveraged.core.profile import one_size_only
 from leveraged.core.protocols import Prior
 from leveraged.priors import FAMILIES
 
+_ANY_N = 10  # Large enough for every block. No limit depends on it.
 
-def build(spec: str) -> Prior:
-    """The prior of the named family, with the spec's keys as its arguments."""
+
+def build(spec: str, *, any_size: bool = False) -> Prior:
+    """The prior of the named family, with the spec's keys as its arguments.
+
+    With `any_size`, here and below, n may be left out.
+    """
     name, _, settings = spec.partition(":")
     keys: dict[str, object] = {}
     for setting in filter(str.strip, settings.split(",")):
@@ -26,10 +35,10 @@ def build(spec: str) -> Prior:
                 f"Cannot read {setting!r} in {spec!r}. Write each key once: key=value."
             )
         keys[key] = _value(text)
-    return _family(name, keys)
+    return _family(name, keys, any_size)
 
 
-def read_toml(path: Path) -> Prior:
+def read_toml(path: Path, *, any_size: bool = False) -> Prior:
     """`family` names it, and the other keys are its arguments."""
     with reading(path):
         content = path.read_bytes()
@@ -42,7 +51,19 @@ def read_toml(path: Path) -> Prior:
     )
     if "family" not in keys:
         raise InputError(f'{path} names no family. Start it with a line such as family = "blocks".')
-    return _family(keys.pop("family"), keys)
+    return _family(keys.pop("family"), keys, any_size)
+
+
+def as_family(given: Any, any_size: bool = False) -> Any:
+    """The prior of a spec, a TOML file or a table of keys. Anything else is left as it is."""
+    if isinstance(given, Mapping):
+        keys = dict(given)
+        return _family(keys.pop("family", ""), keys, any_size)
+    if not isinstance(given, str | os.PathLike):
+        return given
+    if Path(given).suffix.lower() == ".toml":
+        return read_toml(Path(given), any_size=any_size)
+    return build(os.fspath(given), any_size=any_size)
 
 
 def to_toml(keys: Mapping[str, Any]) -> str:
@@ -52,9 +73,25 @@ def to_toml(keys: Mapping[str, Any]) -> str:
     )
 
 
-def _family(name: object, keys: Mapping[str, Any]) -> Prior:
+def _family(name: object, keys: Mapping[str, Any], any_size: bool) -> Prior:
+    if any_size and str(name) in FAMILIES and "n" not in keys:
+        keys = _with_size(str(name), keys)
     prior: Prior = call_by_name("prior", name, {n: kind for n, (kind, _) in FAMILIES.items()}, keys)
     return prior
+
+
+def _with_size(name: str, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    family = FAMILIES[name][0]
+    if name == "mixed" and isinstance(keys.get("priors"), list):
+        return {**keys, "priors": [as_family(prior, any_size=True) for prior in keys["priors"]]}
+    if not issubclass(family, HasLimit) and "n" in inspect.signature(family).parameters:
+        raise one_size_only(family)
+    if name == "code" and "d" in keys:
+        raise InputError(
+            "The limit of a code holds its rate, which d gives only together with n. Give n too, "
+            "or the rate in place of d, as in code:rate=0.5."
+        )
+    return {**keys, "n": _ANY_N} if "n" in inspect.signature(family).parameters else keys
 
 
 def _value(text: str) -> object:

@@ -1,0 +1,224 @@
+"""A weighted mixture of any priors on one space."""
+
+import copy
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError
+from leveraged.base.words import count
+from leveraged.core.batches import teach
+from leveraged.core.belief import answer_matrix, impossible, normalized
+from leveraged.core.hooks import HasExactCurve, HasLimit, HasVector, Route
+from leveraged.core.profile import Profile, Shape, class_information, one_size_only
+from leveraged.core.protocols import Learner, Prior
+from leveraged.core.space import is_vast
+from leveraged.kernels.entropy import law_entropy
+from leveraged.parallel.workers import Workers
+from leveraged.priors.catalog import listed_rows
+from leveraged.priors.family import HasProbability
+from leveraged.routes.noise.channel import Channel
+from leveraged.routes.noise.listed import Words
+from leveraged.routes.noise.model import (
+    Decoded,
+    HasNoiseModel,
+    NoiseModel,
+    OneOf,
+    no_noise,
+    noise_model,
+)
+from leveraged.routes.rows import can_list
+from leveraged.routes.sweep import sweep_route
+
+_LARGE_N = 10  # At this size, the answer matrices of the families stand for their limits.
+
+
+class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel):
+    """One of the `priors` is drawn by `weights`, and then a map from it.
+
+    The priors have the same questions and answers. Each may be given as a spec, or in TOML as a
+    table with its `family`.
+    """
+
+    def __init__(self, priors: Sequence[Any], weights: ArrayLike | None = None) -> None:
+        from leveraged.priors.specs import as_family  # It lists this class among the families.
+
+        if not isinstance(priors, list | tuple) or not priors:
+            raise InputError('priors is a list, as in priors = ["uniform:n=3", "spike:n=3,p=0.5"].')
+        self.priors: tuple[Prior, ...] = tuple(map(as_family, priors))
+        self.weights = normalized(np.ones(len(priors)) if weights is None else weights)
+        if len(self.weights) != len(priors):
+            raise InputError(
+                f"weights has {len(self.weights)} numbers. Give one a prior: {len(priors)}."
+            )
+        for at, prior in enumerate(self.priors, 1):
+            if not isinstance(prior, Prior):
+                raise InputError(f"Entry {at} is no prior. Give a spec, or what load returns.")
+            if prior.space != self.priors[0].space:
+                raise InputError(
+                    f"Prior {at} has other questions or answers than the first. Give all the same."
+                )
+        self.space = self.priors[0].space
+        self._heard = 0
+
+    def matrix(self) -> Floats:
+        """(A, Q): the probability of each answer to each question."""
+        matrix = np.tensordot(self.weights, self._matrices, 1)
+        return np.asarray(matrix / matrix.sum(axis=0))
+
+    def observe(self, question: object, answer: object) -> Self:
+        """The posterior: each prior that allows the answer learns it, and is reweighed."""
+        column, row = self.space.locate(question, answer)
+        joint = self.weights * self._matrices[:, row, column]
+        if not joint.any():
+            raise impossible(self.space, column, row)
+        posterior = copy.copy(self)
+        left = itertools.compress(self.priors, joint)
+        posterior.priors = tuple(cast(Prior, teach(prior, column, row)) for prior in left)
+        posterior.weights = normalized(joint[joint > 0])
+        posterior._heard = self._heard + 1
+        del posterior._matrices
+        return posterior
+
+    def sample(self, rng: np.random.Generator) -> Ints:
+        """(Q,): one map, as the position of each answer in its alphabet."""
+        return self.priors[rng.choice(len(self.priors), p=self.weights)].sample(rng)
+
+    def entropy(self) -> float:
+        """H(p): the joint entropy of all answers; NaN if the maps are too many to list."""
+        return law_entropy(self.vector()) if self._is_listable() else math.nan
+
+    def vector(self) -> Floats:
+        vectors = (_vector(prior) for prior in self.priors)
+        return np.asarray(sum(map(np.multiply, self.weights, vectors)))
+
+    def exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        if not self._is_listable() or self.space.sizes.min() < 2:
+            return None
+        return sweep_route(self.vector(), self.space.sizes, upto)
+
+    @property
+    def observed_count(self) -> int:
+        return self._heard
+
+    def limit_profile(self) -> Profile:
+        return self._mixed_profile([family.limit_profile() for family in self._families()], None)
+
+    def resized(self, n: int) -> "Mixed":
+        return Mixed([family.resized(n) for family in self._families()], self.weights)
+
+    @functools.cached_property
+    def _matrices(self) -> Floats:
+        return np.stack([answer_matrix(prior) for prior in self.priors])
+
+    def _is_listable(self) -> bool:
+        lists = all(isinstance(prior, HasVector) for prior in self.priors)
+        return lists and not is_vast(self.space) and can_list(self.space.sizes)
+
+    def _log2_chances(self, maps: Ints) -> Floats:
+        logs = np.zeros(len(maps))
+        for at, answers in enumerate(maps.tolist()):
+            belief = self
+            for column, row in enumerate(answers):
+                logs[at] += np.log2(belief.matrix()[row, column])
+                if logs[at] == -np.inf:
+                    break
+                belief = cast(Self, teach(belief, column, row))
+        return logs
+
+    def _families(self) -> list[HasLimit]:
+        if self._heard:
+            raise InputError(
+                "The limit of a mixture is known only before any answer. Give it as it was then."
+            )
+        for prior in self.priors:
+            if not isinstance(prior, HasLimit):
+                raise one_size_only(prior)
+        return cast(list[HasLimit], list(self.priors))
+
+    def _mixed_profile(self, profiles: list[Profile], channel: Channel | None) -> Profile:
+        """Which prior was drawn is worth few bits. It is learned at once, or never."""
+        laws = self.resized(_LARGE_N)._matrices.transpose(2, 0, 1)
+        columns, counts = np.unique(laws, axis=0, return_counts=True)
+        heard = channel.responses(columns) if channel else columns
+        told = counts @ [class_information(self.weights, column) for column in heard] / counts.sum()
+        notes = [note for profile in profiles for note in profile.notes]
+        if len(columns) > 1:
+            notes.append(f"The entropy of the first answer is taken from n = {_LARGE_N}.")
+
+        def mean(shapes: list[Shape]) -> Shape:
+            return lambda t: self.weights @ np.stack([shape(t) for shape in shapes])
+
+        return Profile(
+            eta0=float(self.weights @ [profile.eta0 for profile in profiles] + told),
+            gamma=mean([profile.gamma for profile in profiles]),
+            layer=float(self.weights @ [profile.layer for profile in profiles] + told),
+            slope=mean([profile.slope for profile in profiles]),
+            extrapolated_below=max(profile.extrapolated_below for profile in profiles),
+            notes=tuple(dict.fromkeys(notes)),
+            repeat=mean([profile.repeat for profile in profiles]) if channel else np.zeros_like,
+            noise=channel.bits if channel else 0.0,
+        )
+
+    def _noise_model(self, channel: Channel) -> NoiseModel:
+        models = [_noise_model_of(prior, channel) for prior in self.priors]
+        return OneOf(
+            models,
+            self.weights,
+            lambda: self._mixed_profile([model.profile() for model in models], channel),
+        )
+
+    def __repr__(self) -> str:
+        return f"<Mixed: {count(len(self.priors), 'prior')}, Q = {len(self.space):,}>"
+
+
+def _vector(prior: Prior) -> Floats:
+    """A user's own prior is listed by following every answer."""
+    if isinstance(prior, HasVector):
+        return prior.vector()
+
+    def from_column(belief: Learner, column: int) -> Floats:
+        size = belief.space.sizes[column]
+        law = answer_matrix(belief)[:size, column]
+        if column == 0:
+            return law
+        rows = np.zeros((size, math.prod(belief.space.sizes[:column].tolist())))
+        for row in np.flatnonzero(law).tolist():
+            rows[row] = law[row] * from_column(teach(belief, column, row), column - 1)
+        return rows.ravel()
+
+    return from_column(prior, len(prior.space) - 1)
+
+
+def _noise_model_of(prior: Prior, channel: Channel) -> NoiseModel:
+    return (
+        noise_model(prior, channel) if isinstance(prior, HasNoiseModel) else _Listed(channel, prior)
+    )
+
+
+class _Listed(NoiseModel):
+    """Any prior whose maps can be listed. That is done when they are first needed."""
+
+    def __init__(self, channel: Channel, prior: Prior) -> None:
+        super().__init__(channel, len(prior.space))
+        self._prior = prior
+
+    def decode(self, likelihoods: Floats) -> Decoded:
+        return self._words.decode(likelihoods)
+
+    def decode_seconds(self) -> float:
+        return self._words.decode_seconds()
+
+    @functools.cached_property
+    def _words(self) -> Words:
+        sizes = self._prior.space.sizes
+        if not isinstance(self._prior, HasVector) or (sizes != self.channel.size).any():
+            raise no_noise()
+        rows = listed_rows(self._prior, sizes)
+        return Words(self.channel, rows.codes.T, rows.weights)

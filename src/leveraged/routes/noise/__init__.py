@@ -1,0 +1,1 @@
+"""Priors whose answers arrive through noise: their posteriors, curves and limits."""
