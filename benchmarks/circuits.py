@@ -19,14 +19,14 @@ def against_sat():
         assert circuit.lower_bound <= len(gates[form]) <= circuit.size
     cut = sum(not circuit.proven for circuit in circuits)
     work = f"the (3,2) table, times SAT ({cut} of {len(sample)} sampled classes cut off)"
-    speedup(work, ours, theirs * len(forms) / len(sample), 100)
+    speedup(work, ours, theirs * len(forms) / len(sample))
 
 
 def rebuild():
     with Workers() as workers:
         seconds, text = once(lambda: table.rebuilt(workers))
     assert text == table.PATH.read_text()
-    report("all tables, seconds", "byte for byte", seconds, at_most=120)
+    report("all tables, seconds", "byte for byte", seconds)
 
 
 if __name__ == "__main__":

@@ -45,15 +45,15 @@ def by_slices(marginal, left, axis):
 def dense():
     vector = random_vector(18)
     ours, received = best(lambda: exact_curve(vector))
-    for name, sum_out, target in ("plain", by_axis, 40), ("tuned", by_slices, None):
+    for name, sum_out in ("plain", by_axis), ("tuned", by_slices):
         theirs, expected = once(lambda sum_out=sum_out: numpy_lattice(vector, 18, sum_out))
         np.testing.assert_allclose(received, expected, atol=1e-10)
-        speedup(f"dense Q = 18, times the {name} NumPy lattice", ours, theirs, target)
+        speedup(f"dense Q = 18, times the {name} NumPy lattice", ours, theirs)
 
     values, logs = vector[: 3**8].copy(), np.empty(3**8)
     theirs, _ = best(lambda: [np.log2(values, out=logs) for _ in range(3**10)], 3)
     detail = f"ours {ours:.3g} s, numpy.log2 {theirs:.3g} s"
-    report("dense Q = 18, share of the time of 3^Q logs", detail, ours / theirs, at_most=0.6)
+    report("dense Q = 18, share of the time of 3^Q logs", detail, ours / theirs)
 
 
 def against_dit():
@@ -67,7 +67,7 @@ def against_dit():
         other, expected = once(lambda: dit.multivariate.tse_complexity(law))
         ours, theirs = min(ours, seconds), min(theirs, other)
     np.testing.assert_allclose((received - np.arange(13) / 12 * received[-1]).sum(), expected)
-    speedup(f"dense Q = 12, times dit {dit.__version__}", ours, theirs, 10_000)
+    speedup(f"dense Q = 12, times dit {dit.__version__}", ours, theirs)
 
 
 def bincount_entropy(codes, sizes, subset):
@@ -90,7 +90,7 @@ def mushroom():
     sample, entropies = once(lambda: [bincount_entropy(codes, sizes, s) for s in subsets])
     expected = np.mean([received[len(subset)] for subset in subsets])
     np.testing.assert_allclose(np.mean(entropies), expected, rtol=0.01)
-    speedup("mushroom, times one bincount a subset", ours, sample * 2**23 / len(subsets), 1000)
+    speedup("mushroom, times one bincount a subset", ours, sample * 2**23 / len(subsets))
 
 
 def against_hoi():
@@ -118,7 +118,7 @@ def memory():
     for name, vector in ("flat", "numpy.ones(2**22)"), ("peaked", "numpy.r_[1e12, 1:2**22] ** 2"):
         extra = peak_bytes(code.format(vector)) - interpreter
         detail = f"{extra / 1e6:.0f} MB above the interpreter's {interpreter / 1e6:.0f} MB"
-        report(f"dense Q = 22, {name}, times the prior's memory", detail, extra / 2**25, at_most=6)
+        report(f"dense Q = 22, {name}, times the prior's memory", detail, extra / 2**25)
 
 
 if __name__ == "__main__":

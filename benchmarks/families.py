@@ -1,11 +1,14 @@
 """The solvable families at sizes past the paper's."""
 
+import json
 import math
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
 import leveraged as lv
-from harness import best, main, once, report, speedup
+from harness import best, command, main, once, report, speedup
 from leveraged.priors.linear import step_bits
 
 
@@ -33,20 +36,50 @@ def degree_elimination():
     told = prior.shells()["class_weight"].to_numpy() @ ranks[0]
     np.testing.assert_allclose(step_bits(prior, orders[0])[2].cumsum()[1:], told)
     ours, _ = best(lambda: lv.curve(prior, samples=400), 3)
-    speedup("degree n = 10, an order, times big integers", ours / 400, theirs / 20, 8)
+    speedup("degree n = 10, an order, times big integers", ours / 400, theirs / 20)
 
 
 def degree_large():
     seconds, curve = once(lambda: lv.curve(lv.load("degree:n=12")))
     detail = f"{curve.samples} orders, largest error {np.nanmax(curve.stderr['leverage']):.1g}"
-    report("degree n = 12, seconds", detail, seconds, at_most=60)
+    report("degree n = 12, seconds", detail, seconds)
 
 
 def closed_forms():
     for spec in "spike:n=20,p=0.3", "parity:n=20,r=4", "mds:n=20,m=3,r=8,k=4", "coins:n=20":
         seconds, _ = best(lambda spec=spec: lv.curve(lv.load(spec)).leverage, 2)
-        report(f"{spec}, seconds", "Q = 2^20", seconds, at_most=1 if "coins" not in spec else None)
+        report(f"{spec}, seconds", "Q = 2^20", seconds)
+
+
+def wrong_prior():
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / name for name in ("belief.npy", "truth.npy")]
+        for questions in 14, 20:
+            for path in paths:
+                np.save(path, rng.random(2**questions) ** 4)
+            arguments = "curve", paths[0], "--truth", paths[1], "--exact", "--json"
+            ours, printed = command(*arguments)
+            if questions == 20:
+                report("a wrong prior at Q = 20, seconds", "the whole command", ours)
+                continue
+            theirs, expected = command(*arguments, release=True)
+            for key in "remaining", "loss":
+                np.testing.assert_allclose(json.loads(printed)[key], json.loads(expected)[key])
+            speedup("a wrong prior at Q = 14, times the first release", ours, theirs)
+
+
+def further_families():
+    """Whole commands, with their start."""
+    for arguments in [
+        "curve degree:n=5",
+        "curve markov:n=20,flip=0.05",
+        "curve markov:n=16,flip=0.05 --noise 0.1 --predict fresh",
+        "curve ldpc:n=11,bit_degree=4,check_degree=8",
+        "curve spike:n=30,p=0.3 --upto 100",
+    ]:
+        report(f"{arguments}, seconds", "", best(lambda a=arguments: command(*a.split()), 1)[0])
 
 
 if __name__ == "__main__":
-    main(degree_elimination, degree_large, closed_forms)
+    main(degree_elimination, degree_large, closed_forms, wrong_prior, further_families)

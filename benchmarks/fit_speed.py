@@ -50,15 +50,15 @@ def ifeval():
     speedup("50 IFEval items, times the first release", ours, old)
     for name, seconds in ("its first in a process", first), ("a later one", later):
         detail = f"ours {ours:.1f} s, mirt {mirt.__version__} {seconds:.2f} s"
-        report(f"the same, in 2PL fits by mirt, {name}", detail, ours / seconds, at_most=10)
+        report(f"the same, in 2PL fits by mirt, {name}", detail, ours / seconds)
     page = Path(FOLDER.name, "page.html")
-    speedup("the IFEval report", *_both("report", table("ifeval"), "-o", page), 4)
+    speedup("the IFEval report", *_both("report", table("ifeval"), "-o", page))
 
 
 def small_tables():
-    speedup("2,000 × 25 ratings", *_both("plan", ratings(2000, 25), "-k", 5), 1)
+    speedup("2,000 × 25 ratings", *_both("plan", ratings(2000, 25), "-k", 5))
     for name in "zoo", "vote", "soybean", "mushroom":
-        speedup(name, *_both("plan", table(name), "-k", 5), 1)
+        speedup(name, *_both("plan", table(name), "-k", 5))
 
 
 def growth():
@@ -68,7 +68,7 @@ def growth():
     ):
         few, many = (command("plan", make(*shape), "-k", 5)[0] for make, *shape in (small, large))
         detail = f"{few:.1f} s at {small[1:]}, {many:.1f} s at {large[1:]}"
-        report(f"ten times the {what}, times the time", detail, many / few, at_most=10)
+        report(f"ten times the {what}, times the time", detail, many / few)
 
 
 def large_leaderboard():

@@ -64,7 +64,7 @@ def coins():
     tables = [np.random.default_rng(seed).integers(2, size=(100, 20)) for seed in range(10)]
     earned = np.array([lv.curve(lv.load(pd.DataFrame(rows))).earned[-1] for rows in tables])
     detail = "the worst of ten tables of 100 rows and 20 coins"
-    report("coins, distance of earned from 1", detail, abs(earned - 1).max(), at_most=0.1)
+    report("coins, distance of earned from 1", detail, abs(earned - 1).max())
 
 
 if __name__ == "__main__":

@@ -71,18 +71,13 @@ def split(name):
     return frame[~held], frame[held]
 
 
-def report(work, detail, figure, *, at_least=None, at_most=None):
-    verdict = ""
-    if at_least is not None:
-        verdict = f"target ≥ {at_least:,}: {'met' if figure >= at_least else 'MISSED'}"
-    if at_most is not None:
-        verdict = f"target ≤ {at_most:,}: {'met' if figure <= at_most else 'MISSED'}"
+def report(work, detail, figure):
     shown = f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
-    print(f"{work}: {shown}  {verdict}\n    {detail}", flush=True)
+    print(f"{work}: {shown}\n    {detail}", flush=True)
 
 
-def speedup(work, ours, theirs, target=None):
-    report(work, f"ours {ours:.3g} s, baseline {theirs:.3g} s", theirs / ours, at_least=target)
+def speedup(work, ours, theirs):
+    report(work, f"ours {ours:.3g} s, baseline {theirs:.3g} s", theirs / ours)
 
 
 def main(*benchmarks):

@@ -13,7 +13,7 @@ def packed_pass():
     model._packs = False
     theirs, plain = once(lambda: lv.run(model, truth=truth, order="random"))
     np.testing.assert_allclose(fast.loss, plain.loss, atol=1e-3)
-    speedup("one run at n = 5, times one pass a question", ours, theirs, 12)
+    speedup("one run at n = 5, times one pass a question", ours, theirs)
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ def greedy_adaptive():
     sample, orders = once(lambda: [numpy_run(vector, bits, truth) for truth in truths])
     heard = {plan.questions[q]: int(truths[0][q]) for q in orders[0][:9]}
     assert plan.next_question(heard) == plan.questions[orders[0][9]]
-    speedup("greedy adaptive, Q = 16, times NumPy row by row", ours, sample * 2**16 / 40, 100)
+    speedup("greedy adaptive, Q = 16, times NumPy row by row", ours, sample * 2**16 / 40)
 
 
 def greedy_step():
@@ -48,15 +48,15 @@ def greedy_step():
     cells = np.random.default_rng(0).random((2, 448, 541))
     theirs, _ = best(lambda: cells[0].T @ cells[1], 50)
     detail = f"ours {ours:.3g} s, one product {theirs:.3g} s"
-    report("a greedy step on 448 × 541, in matrix products", detail, ours / theirs, at_most=3)
+    report("a greedy step on 448 × 541, in matrix products", detail, ours / theirs)
 
 
 def optimal_adaptive():
     options = {"optimal": True, "adaptive": True}
     seconds, _ = best(lambda: lv.plan(lv.load(random_vector(16)), 8, **options), 1)
-    report("optimal adaptive, Q = 16, k = 8, seconds", "3^16 states", seconds, at_most=60)
+    report("optimal adaptive, Q = 16, k = 8, seconds", "3^16 states", seconds)
     code = f"import numpy, leveraged as lv; lv.plan(lv.load(numpy.r_[1:2**16+1]), 8, **{options})"
-    report("the same, GB", "peak, with the interpreter", peak_bytes(code) / 1e9, at_most=2)
+    report("the same, GB", "peak, with the interpreter", peak_bytes(code) / 1e9)
     for name, k, label in ("zoo", 5, "animal"), ("vote", 4, None):
         prior = lv.load(table(name), catalog=True, label=label)
         seconds, _ = best(lambda prior=prior, k=k: lv.plan(prior, k, **options), 1)

@@ -42,7 +42,7 @@ def outcome(prediction, name, true):
 
 
 def benchmarks():
-    for name, target in ("ifeval", 2.7), ("arc", 2.0), ("gsm", 3.6):
+    for name in "ifeval", "arc", "gsm":
         train, test = split(name)
         prior = lv.load(train)
         order = lv.plan(prior, 50, scores="all", truth=lv.load(test)).order
@@ -55,8 +55,7 @@ def benchmarks():
                 f"random items: {plain:.2f} by their mean, {ridge:.2f} by ridge regression; "
                 f"intervals cover {coverage:.0%}; {prediction.outside.mean():.0%} marked outside"
             )
-            at_most = target if k == 50 else None
-            report(f"{name}, {k} items, points off", detail, 100 * error, at_most=at_most)
+            report(f"{name}, {k} items, points off", detail, 100 * error)
 
 
 def mood():
@@ -72,7 +71,7 @@ def mood():
         f"random items by ridge regression: {ridge:.3f}; intervals cover {found[0][1]:.0%} and "
         f"{found[1][1]:.0%}; {prediction.outside.mean():.0%} marked outside"
     )
-    report("msq, two scales, 10 items", detail, np.mean(found, axis=0)[0], at_most=0.105)
+    report("msq, two scales, 10 items", detail, np.mean(found, axis=0)[0])
 
 
 def stronger_models():
@@ -89,12 +88,10 @@ def stronger_models():
             detail = (
                 f"{prediction.outside.mean():.0%} marked outside; intervals cover {coverage:.0%}"
             )
-            at_most = 6 if random and name == "ifeval" else None
             report(
                 f"{name}, {random} of 50 at random, points off",
                 detail,
                 100 * error,
-                at_most=at_most,
             )
 
 

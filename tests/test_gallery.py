@@ -2,6 +2,7 @@
 
 import ast
 import re
+import runpy
 import subprocess
 import sys
 
@@ -109,3 +110,10 @@ def test_only_public_names_are_used():
             elif isinstance(node, ast.Attribute):
                 assert node.attr in ("__name__", "__doc__") or node.attr[0] != "_", name
                 assert node.attr in public.get(ast.unparse(node.value), [node.attr]), name
+
+
+@pytest.mark.slow
+def test_the_study_of_networks():
+    study = runpy.run_path(str(ROOT / "examples" / "networks.py"))["study"]
+    shallow, deep = study(5, 500, depths=(1, 8))[1]
+    assert 1.3 < shallow["500 draws"] < deep["500 draws"] < deep["as a catalog"]

@@ -142,7 +142,9 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: Style) -> None:
         if ledger.stderr:
             draw_band(ax, shares, leverage, ledger.stderr["leverage"], color=line.get_color())
     _draw(result, result.leverage, ax, style, "Leverage", "bits cleared per bit received")
-    ax.axhline(1, color="grey", linestyle="--", linewidth=1)
+    low, high = ax.get_ylim()
+    if abs(np.clip(1, low, high) - 1) < high - low:  # Further off, it would squeeze the curves.
+        ax.axhline(1, color="grey", linestyle="--", linewidth=1)
     finite = result.leverage[np.isfinite(result.leverage)]
     if len(finite) and finite.max() > 5 * finite.min():
         ax.set_yscale("log")

@@ -47,7 +47,7 @@ def test_and_of_any_code_of_ten_bits(rows):
     comes_back(lv.priors.Linear(np.random.default_rng(rows).integers(2, size=(rows, 10))))
 
 
-@pytest.mark.parametrize("wanted", [[1.5, 1.6, 1.55], [1, 1, 4 / 3], [2.5, 2.2, 2, 1.8]])
+@pytest.mark.parametrize("wanted", [[1.5, 1.6, 1.55], [1, 1, 4 / 3], [2.5, 2.2, 2, 1.9]])
 def test_a_prior_is_built_shell_by_shell(wanted):
     design = lv.design(wanted, shells=True)
     assert design.failed_shell is None

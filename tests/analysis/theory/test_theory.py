@@ -63,7 +63,7 @@ def test_sampled_sizes_are_drawn_in_a_band_of_two_standard_errors(kind):
     if kind == "profile":
         middle, error = curve.increments[asked], curve.increments_stderr[asked]
     corners = band.get_paths()[0].vertices
-    heights = corners[corners[:, 0] == asked / 32, 1]
+    heights = corners[corners[:, 0] == asked / 64, 1]
     assert error > 0
     for edge in middle - 2 * error, middle + 2 * error:
         close(abs(heights - edge).min(), 0)

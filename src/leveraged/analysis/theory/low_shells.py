@@ -148,7 +148,7 @@ def partial_correlators(learner: Learner, upto: int) -> PartialCorrelators:
     notes = table_info(learner).notes
     if table_info(learner).rows:
         notes += (
-            "These are the correlators of the fitted model, which are nearer 0 than the rows'.",
+            "These are the correlators of the fitted model, which smooths those of the rows.",
         )
     return PartialCorrelators(
         questions=space.questions,
