@@ -1,16 +1,24 @@
 """Every example in the README and the manual runs, and prints what the page shows."""
 
+import dataclasses
 import doctest
+import inspect
 import re
+import runpy
 import shlex
 import shutil
 
 import pytest
+import typer
 
 import leveraged as lv
+import write_reference
 from cases import ROOT, command
+from leveraged.cli.app import app
+from leveraged.cli.help import EXAMPLES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+SLOW_PAGES = {"survey.md", "benchmark.md"}
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -18,7 +26,13 @@ def blocks(page):
     return re.findall(r"^```(python|console)\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
+        for page in filter(blocks, PAGES)
+    ],
+)
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -50,3 +64,53 @@ def test_every_public_name_exists_and_is_documented():
     for name in lv.__all__:
         assert getattr(lv, name)
         assert f"`{name}" in manual
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    assert write_reference.PAGE.read_text("utf-8") == write_reference.reference()
+
+
+def public_things():
+    for things in write_reference.public().values():
+        for name, thing in things.items():
+            yield name, thing
+            if inspect.isclass(thing):
+                yield from ((f"{name}.{own}", one) for own, one in write_reference.members(thing))
+
+
+def test_every_argument_and_attribute_is_explained():
+    unexplained = []
+    for name, thing in public_things():
+        docstring = inspect.getdoc(thing) or ""
+        names = []
+        if dataclasses.is_dataclass(thing):
+            docstring = "\n".join(inspect.getdoc(base) or "" for base in thing.__mro__)
+            names = [field.name for field in dataclasses.fields(thing) if field.name != "notes"]
+        elif "(" in write_reference.call(name, thing):
+            parameters = inspect.signature(thing).parameters.values()
+            names = [p.name for p in parameters if p.name != "self" and p.kind != p.VAR_POSITIONAL]
+        explained = re.findall(r"\w+", " ".join(re.findall(r"^    (\S[^:\n]*):", docstring, re.M)))
+        unexplained += [f"{name}: {own}" for own in names if own not in explained]
+        unexplained += [name] * (not docstring)
+    assert unexplained == []
+
+
+def test_every_help_has_groups_and_an_example():
+    for name in typer.main.get_command(app).commands:
+        assert command(name, "--help").stdout.endswith(f"Example:\n  leveraged {EXAMPLES[name]}\n")
+    sections = re.split(r"^(?=\w.*:$)", command("plan", "--help").stdout, flags=re.M)
+    assert [text.partition(":")[0] for text in sections if "\n  --score " in text] == ["Scores"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(EXAMPLES.keys() - {"circuit-tables"}))  # It takes a minute.
+def test_the_examples_of_the_help_run(name, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    done = command(*shlex.split(EXAMPLES[name]), cwd=tmp_path, input="stop\n")
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_example_tables_are_generated(tmp_path):
+    runpy.run_path(str(ROOT / "examples" / "make_data.py"))["main"](tmp_path)
+    for path in tmp_path.iterdir():
+        assert path.read_text() == (ROOT / "examples" / path.name).read_text()

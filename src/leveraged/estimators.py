@@ -94,9 +94,19 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.n_jobs = n_jobs
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Fit a model to the rows of `X`, and choose the columns. `y` is not used.
+        """Fit a model to the rows, and choose the columns.
 
         Where fewer than `k` columns tell anything about the others, the most uncertain fill up.
+
+        Args:
+            X: A row for each case.
+            y: Is not used.
+
+        Returns:
+            This estimator.
+
+        Raises:
+            ValueError: If the table cannot be read, or has fewer than `k` questions.
         """
         cells = self._checked(X, reset=True)
         names = [str(name) for name in self._names()]
@@ -126,13 +136,27 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def transform(self, X: ArrayLike) -> Any:
-        """The selected columns of `X`; with `fill`, all columns, from the selected ones alone."""
+        """Keep the chosen columns; or with `fill`, predict all the others from them.
+
+        Args:
+            X: A row for each case, with the columns that `fit` saw.
+
+        Returns:
+            The chosen columns, or with `fill` all of them.
+        """
         check_is_fitted(self)
         selected = self._checked(X, reset=False)[:, self.get_support()]
         return self._filled(selected) if self.fill else selected
 
     def inverse_transform(self, X: ArrayLike) -> Any:
-        """All columns, from what `transform` gave. Each gap gets its likeliest answer."""
+        """Fill in the columns that were not chosen.
+
+        Args:
+            X: What `transform` gave.
+
+        Returns:
+            All columns. Each gap has its likeliest answer.
+        """
         check_is_fitted(self)
         cells = check_array(X, dtype=None, ensure_all_finite=False)
         if cells.shape[1] != len(self.get_feature_names_out()):
@@ -140,7 +164,14 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         return cells if self.fill else self._filled(cells)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
-        """The names of the columns that `transform` gives."""
+        """Name the columns that `transform` gives.
+
+        Args:
+            input_features: The names of all columns. By default, those that `fit` saw.
+
+        Returns:
+            The names.
+        """
         selected = super().get_feature_names_out(input_features)
         if not self.fill:
             return selected

@@ -131,6 +131,7 @@ def test_a_curve(case):
     assert record == {
         "format": 1,
         "kind": "curve",
+        "by_draws": {},
         "predict": case.predict,
         "price": case.price,
         "extraction_ratio_stderr": None,

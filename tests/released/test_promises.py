@@ -14,6 +14,7 @@ import typer
 
 import leveraged as lv
 from cases import close, coins
+from leveraged import estimators
 from leveraged.cli.app import app
 from leveraged.io.results import to_json
 from leveraged.tables.columns import Roles
@@ -21,6 +22,7 @@ from leveraged.tables.readers.sheets import Layout
 
 HERE = Path(__file__).parent
 STORED = HERE / "format1"
+STORED_0_2 = HERE / "version0.2"
 
 
 def arguments(function):
@@ -37,9 +39,9 @@ def interface():
     found = {
         name: [o for p in c.params for o in p.opts if o[0] == "-"] for name, c in commands.items()
     }
-    for module in lv, lv.priors, lv.learners:
+    for module in lv, lv.priors, lv.learners, lv.hooks, estimators:
         for name in sorted({*module.__all__} - {"InputError", "hooks", "learners", "priors"}):
-            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            thing, path = getattr(module, name), f"{module.__name__}.{name}".replace(".core", "")
             if dataclasses.is_dataclass(thing):
                 found[path] = [field.name for field in dataclasses.fields(thing)]
             else:
@@ -55,9 +57,10 @@ def interface():
     return found
 
 
-def test_no_name_argument_or_flag_is_gone():
+@pytest.mark.parametrize("listing", ["interface.txt", "version0.2/interface.txt"])
+def test_no_name_argument_or_flag_is_gone(listing):
     now = interface()
-    for name, *parts in map(str.split, (HERE / "interface.txt").read_text().splitlines()):
+    for name, *parts in map(str.split, (HERE / listing).read_text().splitlines()):
         assert set(parts) <= set(now[name]), name
 
 
@@ -94,7 +97,7 @@ def with_right_increments(record):
     return record | right
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("result-*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/result-*.json")), ids=lambda path: path.stem)
 def test_a_stored_result_opens_whole(path):
     stored = json.loads(path.read_text())
     if path.stem.removeprefix("result-") in WRONG_INCREMENTS:
@@ -122,4 +125,29 @@ def test_stored_priors_open_whole(tmp_path):
 def test_a_stored_checkpoint_resumes(name, job, tmp_path, caplog):
     path = shutil.copy(STORED / f"checkpoint-{name}.jsonl", tmp_path)
     close(job(checkpoint=path).to_frame(), job().to_frame())
+    assert "Resuming" in caplog.text
+
+
+def test_a_stored_fit_and_plan_predict_as_they_did(tmp_path):
+    fit = lv.load(STORED_0_2 / "fitted.json")
+    lv.save(fit, tmp_path / "again.json")
+    files = tmp_path / "again.json", STORED_0_2 / "fitted.json"
+    assert_holds(*(json.loads(path.read_text()) for path in files))
+    again = lv.predict(fit, STORED_0_2 / "new.csv", plan=STORED_0_2 / "result-plan-scores.json")
+    stored = lv.load_result(STORED_0_2 / "result-prediction.json")
+    close(*(one.to_frame().select_dtypes("number") for one in (again, stored)), rtol=1e-4)
+
+
+def test_stored_specs_and_score_keys_mean_what_they_did():
+    stored = lv.load_result(STORED_0_2 / "result-curve-mixed.json")
+    close(lv.curve(lv.load(STORED_0_2 / "mixed.toml")).to_frame(), stored.to_frame())
+    plan = lv.plan(lv.load(STORED_0_2 / "fitted.json"), 1, score_key=STORED_0_2 / "key.txt")
+    assert plan.score_key == lv.load_result(STORED_0_2 / "result-plan-scores.json").score_key
+
+
+def test_a_stored_sweep_over_two_priors_resumes(tmp_path, caplog):
+    path = shutil.copy(STORED_0_2 / "checkpoint-wrong-prior.jsonl", tmp_path)
+    learner, truth = (lv.load(1 + np.arange(2**12) % period) for period in (9, 7))
+    resumed = lv.curve(learner, truth=truth, checkpoint=path)
+    close(resumed.to_frame(), lv.curve(learner, truth=truth).to_frame())
     assert "Resuming" in caplog.text

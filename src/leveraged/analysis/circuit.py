@@ -18,10 +18,25 @@ _LONGEST_SECONDS = 1e6  # The system counts a wait's milliseconds in 31 bits.
 
 
 def circuit(tables: Outputs, n: int, *, sat: bool = False, time_limit: float = 60) -> Circuit:
-    """A smallest and-inverter circuit on n inputs for these truth tables, one an output.
+    """Find a smallest circuit of AND gates and inverters.
 
-    A table is an integer or a hexadecimal string whose bit q answers question q. Maps that are not
-    tabulated, or any with `sat`, go to a SAT solver for `time_limit` seconds at most.
+    Args:
+        tables: The truth table of each output: an integer or a hexadecimal string, whose bit q
+            answers question q.
+        n: The number of inputs.
+        sat: Use the SAT solver, even if the size is tabulated.
+        time_limit: The most seconds for the SAT solver.
+
+    Returns:
+        The circuit, and whether it is proven to be the smallest.
+
+    Raises:
+        InputError: If a table does not fit n inputs, or the solver is needed and not installed.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.circuit("6", 2).size
+        3
     """
     outputs = _checked(tables, n)
     seconds = real_number("The time limit", time_limit, 0, _LONGEST_SECONDS)
@@ -33,7 +48,19 @@ def circuit(tables: Outputs, n: int, *, sat: bool = False, time_limit: float = 6
 
 
 def relabelings(tables: Outputs, n: int) -> list[tuple[int, ...]]:
-    """Every map that permuting and negating inputs and outputs gives. The first is canonical."""
+    """List every map that comes from permuting and negating the inputs and outputs of one.
+
+    Args:
+        tables: The truth table of each output: an integer or a hexadecimal string, whose bit q
+            answers question q.
+        n: The number of inputs.
+
+    Returns:
+        Their truth tables. The first is the same for all of them.
+
+    Raises:
+        InputError: If a table does not fit n inputs.
+    """
     outputs = _checked(tables, n)
     count = math.prod(math.factorial(wires) * 2**wires for wires in (n, len(outputs)))
     require_memory(100 * count * len(outputs), "Listing this class", "Give fewer outputs.")

@@ -75,7 +75,7 @@ class Comparison(Result):
         return {name: self._read(one, one.errors) for name, one in every if one.errors is not None}
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each of `at`, a column for each result, and one for its errors if sampled."""
+        """Return a row for each of `at`, a column for each result, and one for any errors."""
         at = self.at if self.against == "share" else self.at.astype(int)
         return super().to_frame().set_axis(at.tolist()).rename_axis(self.against)
 

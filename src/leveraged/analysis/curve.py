@@ -33,20 +33,39 @@ def curve(
     executor: ExecutorLike = None,
     progress: Progress | None = None,
 ) -> Curve:
-    """The leverage curve of a prior, for 0 to `upto` questions (by default all).
+    """Compute how much is learned when questions come in random order.
 
-    It is exact if that takes about a minute or less, and sampled over question orders otherwise.
-    `samples` forces that many orders; `exact` forbids sampling. So does `checkpoint`, a file in
-    which a sweep keeps its state, and from which it resumes.
+    The curve is exact if that takes about a minute or less. Else it is sampled, and has errors.
 
-    Answers come from `truth`: another prior, or a table's rows. By default they come from the
-    prior itself, or for a fitted one from held-out rows. Where answers are noisy, `predict` can be
-    "fresh" (asked questions count too) and `price` can be "movement" (the belief's KL divergence).
-    A learner that is no prior may heed the order of its answers, so it is handed to `measure`.
+    Args:
+        prior: What `load` returns, or a class of your own. A learner that cannot draw a truth needs
+            `truth`, and is handed to `measure`.
+        truth: Where the answers come from: another prior, or a table from `load`. By default they
+            come from the prior itself, or for a sample from its held-out rows.
+        upto: Stop after this many questions. By default, after all.
+        samples: Take this many samples, even if exact figures are cheap.
+        exact: Never sample, even if exact figures are slow.
+        predict: Under noise, "unasked" counts the questions not yet asked, and "fresh" a new
+            response to every question.
+        price: Under noise, an answer costs its "surprisal", or the "movement" of the belief.
+        checkpoint: A file in which an exact sweep keeps its state, and from which it resumes.
+        seed: Of all random draws.
+        jobs: The number of threads. By default, all cores. The result does not depend on it.
+        executor: Where the work runs, if not on threads: an executor of `concurrent.futures`, a
+            Dask client, or the address of a Dask scheduler.
+        progress: Is called with the share of the work that is done.
 
-    The work runs on `jobs` threads, or on `executor`: one of `concurrent.futures`, a Dask client,
-    or a Dask scheduler's address. The result depends on neither. `progress` is called with the
-    share of the work done.
+    Returns:
+        The bits received and remaining, and the leverage, after 0, 1, 2, ... questions.
+
+    Raises:
+        InputError: If the arguments do not go together, or exact figures are demanded and out of
+            reach.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.curve(lv.load("parity:n=2,r=4")).leverage.round(2)
+        array([ nan, 1.  , 1.  , 1.33, 1.33])
     """
     sampling = Sampling(samples, exact, seed)
     if upto is not None and truth is None and samples is None:

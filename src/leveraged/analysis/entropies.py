@@ -17,7 +17,24 @@ class Entropies(NamedTuple):
 
 
 def entropies(learner: Learner) -> Entropies:
-    """H(M), H(p) and C in bits. The last two are NaN if the learner has no `entropy()`."""
+    """Compute the three entropies of a belief, in bits.
+
+    Args:
+        learner: What `load` returns, or a class of your own.
+
+    Returns:
+        A named tuple. `remaining` adds up the entropies of the single answers. `belief` is the
+        joint entropy of all answers. `store` is their difference, which correlations hold. The last
+        two are NaN if the learner has no `entropy()`.
+
+    Raises:
+        InputError: If it is no learner.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.entropies(lv.load("clique:n=2,r=4"))
+        Entropies(remaining=4.0, belief=1.0, store=3.0)
+    """
     table = float(column_entropies(answer_matrix(learner)).sum())
     belief = belief_entropy(learner)
     return Entropies(table, belief, float(difference(table, belief)))

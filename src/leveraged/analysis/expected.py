@@ -42,7 +42,17 @@ _PLOT_SECONDS = 2.0
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Curve(Ledger):
-    """The ledger averaged over truths and question orders. `received` is the paper's G."""
+    """The ledger averaged over truths and question orders. It has all attributes of a `Ledger`.
+
+    Attributes:
+        store: The bits that correlations between the answers hold; NaN if the joint entropy is not
+            known.
+        predict: As given to `curve`; None in a result that was stored without it.
+        price: The same.
+        increments_stderr: The standard errors of `increments` if the figures are sampled, else
+            None.
+        by_draws: For a `Sampler`: the curve of a fit to only so many draws, on the same fresh ones.
+    """
 
     _EXTRAS = (
         "exact",
@@ -52,14 +62,10 @@ class Curve(Ledger):
     )
 
     store: float
-    """C = H(M) - H(p) of the prior; NaN if it has no `entropy()`."""
     predict: str | None = None
-    """As given to `curve`; None in a result that was stored without it. So is `price`."""
     price: str | None = None
     increments_stderr: Floats | None = None
-    """The standard errors of `increments` if the figures are sampled, else None."""
     by_draws: dict[int, Ledger] = dataclasses.field(default_factory=dict)
-    """For a `Sampler`: the curve of a fit to only so many draws, on the same fresh ones."""
 
     def __post_init__(self) -> None:
         if self.stderr is None:
@@ -116,7 +122,17 @@ class Curve(Ledger):
         return float(ratio(self.stderr["deduced"][1], self.store)) if self.stderr else None
 
     def exit(self, revealed: ArrayLike) -> Floats:
-        """The EXIT function η(v): the cost of an answer when each other is known with chance v."""
+        """Compute the EXIT function: the cost of an answer when each other is known by chance.
+
+        Args:
+            revealed: That chance, or an array of them.
+
+        Returns:
+            The bits at each.
+
+        Raises:
+            InputError: If the curve was cut short, or a value is no chance.
+        """
         increments = self.increments
         others = len(self.questions) - 1
         if len(increments) <= others:

@@ -20,18 +20,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Forecast(Result):
-    """Each question's promise, in bits."""
+    """What each question is expected to cost and to clear, in bits.
+
+    Attributes:
+        questions: Their names.
+        surprisal: (Q,): the expected surprisal of each answer, which is the entropy of its column.
+        information: (Q, Q): what asking the row's question is expected to clear from each column.
+            For a prior, this is the mutual information of the two answers.
+    """
 
     _COLUMNS = ("surprisal", "drop")
 
     questions: tuple[str, ...]
     surprisal: Floats
-    """(Q,): the expected surprisal of each answer, which is the entropy of its column."""
     information: Floats
-    """(Q, Q): what asking the row's question is expected to clear from each column.
-
-    For a prior, this is the mutual information of the two answers.
-    """
 
     @property
     def drop(self) -> Floats:
@@ -39,12 +41,27 @@ class Forecast(Result):
         return self.information.sum(axis=1)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each question."""
+        """Return a DataFrame with one row for each question."""
         return super().to_frame().set_axis(list(self.questions)).rename_axis("question")
 
 
 def forecast(learner: Learner) -> Forecast:
-    """Both forecasts for every question, and the pairwise information behind them."""
+    """Compute what each question is expected to cost and to clear, if it is asked next.
+
+    Args:
+        learner: What `load` returns, or a class of your own.
+
+    Returns:
+        Both figures for each question, and the information between each two.
+
+    Raises:
+        InputError: If the pairs of questions do not fit in memory.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.forecast(lv.load("clique:n=2,r=2")).drop
+        array([2., 2., 2., 2.])
+    """
     space = space_of(learner)
     require_memory(
         4 * 8 * len(space) ** 2,

@@ -36,13 +36,19 @@ _FINGERPRINT_DRAWS = 50  # Stored checkpoints rest on this number.
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Measurement(Curve):
-    """A curve that was measured. Its headline is `earned`."""
+    """A real learner's curve, whose headline is `earned`. It has all attributes of a `Curve`.
+
+    Attributes:
+        store: NaN, since a real learner has no joint entropy.
+        leak: Of a language model: the mean mass that fell outside the answers, before
+            renormalizing.
+        alternatives: The yardstick: the curve of "the truth's own prior", or of "a fit to the
+            table".
+    """
 
     store: float = np.nan
     leak: Floats | None = None
-    """Of a language model: the mean mass that fell outside the answers, before renormalizing."""
     alternatives: dict[str, Ledger] = field(default_factory=dict)
-    """The yardstick: the curve of "the truth's own prior", or of "a fit to the table"."""
 
     @property
     def _scored_apart(self) -> bool:
@@ -68,11 +74,32 @@ def measure(
     executor: ExecutorLike = None,
     progress: Progress | None = None,
 ) -> Measurement:
-    """`samples` runs in random order, each against a truth from a prior or a row of a table.
+    """Measure the leverage of a real learner, such as a language model or a classifier.
 
-    Past `scored` questions, each run scores only that many, at random. Runs are added to the file
-    `checkpoint` as they end, and those already in it are not repeated. Models bring their
-    own threads, so `jobs` is 1 by default. The rest is as in `curve`.
+    Each run feeds it the answers of one truth in random order, and reads its predictions after
+    each.
+
+    Args:
+        learner: One of `leveraged.learners`, or a class of your own.
+        truth: A prior to draw the truths from, or a table from `load`, whose rows are the truths.
+        samples: The number of runs.
+        upto: The answers in each run. By default, all.
+        scored: Past this many questions, each run scores only so many, drawn at random.
+        checkpoint: A file to which runs are added as they end. Those already in it are not
+            repeated.
+        seed: Of all random draws.
+        jobs: The number of threads. By default 1, as models bring their own. The result does not
+            depend on it.
+        executor: Where the work runs, if not on threads: an executor of `concurrent.futures`, a
+            Dask client, or the address of a Dask scheduler.
+        progress: Is called with the share of the work that is done.
+
+    Returns:
+        The measured curve, beside that of the truth's own prior. Its headline is `earned`.
+
+    Raises:
+        InputError: If the truth lacks one of the learner's questions, a run would not fit the
+            model, or the checkpoint is of other work.
     """
     space = space_of(learner)
     space_of(truth)

@@ -15,16 +15,33 @@ _SLACK = 1e-3  # Probabilities in half precision add up to 1 only this well.
 
 
 class Recorder:
-    """Call `start` for each run, then `record` before the first update and after each one.
+    """Measures leverage inside a training loop of your own.
 
-    Entry ℓ of the ledger is then the state after ℓ updates.
+    Call `start` for each run, then `record` before the first update and after each one. Entry ℓ of
+    the ledger is the state after ℓ updates.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> recorder = lv.Recorder()
+        >>> recorder.start([1, 1])
+        >>> recorder.record([[0.5, 0.5], [0.5, 0.5]])
+        >>> recorder.record([[0.1, 0.9], [0.1, 0.9]], fed=[0])
+        >>> recorder.ledger().earned.round(3)
+        array([  nan, 1.848])
     """
 
     def __init__(self) -> None:
         self._runs: list[list[tuple[float, float, float]]] = []
 
     def start(self, answers: ArrayLike) -> None:
-        """Begin a run. `answers` is (Q,): the true class of each question, from 0 on."""
+        """Begin a run.
+
+        Args:
+            answers: The true class of each question, counted from 0.
+
+        Raises:
+            InputError: If they are no such classes.
+        """
         self._answers = np.asarray(answers)
         if (
             self._answers.ndim != 1
@@ -40,10 +57,16 @@ class Recorder:
         self._runs.append([])
 
     def record(self, predictions: ArrayLike, fed: ArrayLike = (), *, surprisal: float = 0) -> None:
-        """`predictions` is (Q, A): the probability of each class, now.
+        """Note the learner's predictions as they are now.
 
-        `fed` lists the questions whose answers the last update used. Their surprisal comes from
-        the record before, and counts once. `surprisal` is that of any answers from outside the set.
+        Args:
+            predictions: A row for each question, with the probability of each class.
+            fed: The positions of the questions whose answers the last update used. Their surprisal
+                comes from the record before, and counts once.
+            surprisal: The bits of any answers from outside these questions that the update used.
+
+        Raises:
+            InputError: If no run is under way, or the predictions are no probabilities.
         """
         if not self._runs:
             raise InputError("No run is under way. Call start(answers) first.")
@@ -66,7 +89,14 @@ class Recorder:
         run.append((received, remaining, self._surprisals[self._unasked].sum()))
 
     def ledger(self) -> Measurement:
-        """The mean of the runs, with standard errors if there are several."""
+        """Sum up the runs so far.
+
+        Returns:
+            Their mean, with standard errors if there are several.
+
+        Raises:
+            InputError: If they differ in length, or have fewer than two records.
+        """
         lengths = {len(run) for run in self._runs}
         if len(lengths) != 1 or min(lengths) < 2:
             raise InputError("Each run needs the same number of records, and at least two.")

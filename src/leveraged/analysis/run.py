@@ -25,7 +25,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Run(Ledger):
-    """The ledger of one run. Arrays that describe a step hold 0 (a ratio: NaN) at entry 0."""
+    """The ledger of one run. It has all attributes of a `Ledger`.
+
+    Arrays that describe a step hold 0 at entry 0, or NaN for a ratio.
+
+    Attributes:
+        order: The questions that were asked.
+        answers: Their answers.
+        surprisal: What each answer cost.
+        belief: The joint entropy of all answers; NaN if the learner has no `entropy()`.
+    """
 
     _COLUMNS = (*COLUMNS, "surprisal", "belief", "store", "step_leverage", "windfall", "tower")
 
@@ -33,11 +42,10 @@ class Run(Ledger):
     answers: tuple[str, ...]
     surprisal: Floats
     belief: Floats
-    """H(p); NaN if the learner has no `entropy()`."""
 
     @property
     def store(self) -> Floats:
-        """C = H(M) - H(p)."""
+        """The bits that correlations between the unasked answers still hold."""
         return difference(self.remaining, self.belief)
 
     @property
@@ -47,7 +55,7 @@ class Run(Ledger):
 
     @property
     def windfall(self) -> Floats:
-        """Luck: how much further H(p) fell than the answer cost. Zero on average."""
+        """Luck: how much further the joint entropy fell than the answer cost. Zero on average."""
         return difference(_fall(self.belief), self.surprisal)
 
     @property
@@ -56,7 +64,7 @@ class Run(Ledger):
         return _fall(self.store)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each round, with its question and answer."""
+        """Return a DataFrame with one row for each round, and its question and answer."""
         frame = super().to_frame()
         frame.insert(0, "question", ["", *self.order])
         frame.insert(1, "answer", ["", *self.answers])
@@ -73,11 +81,28 @@ def run(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Feed the learner the answers of one truth.
+    """Feed a learner the answers of one truth, and account for each step.
 
-    `truth` is a prior to draw from (by default the learner), the answers by question or in
-    question order, or the number j of a map. `order` is "greedy" (the largest expected drop
-    first), "random", or the questions to ask. `upto` stops early.
+    Args:
+        learner: What `load` returns, or a class of your own.
+        truth: A prior to draw it from, by default the learner. Or its answers, by question or in
+            question order. Or the number of a map.
+        order: "greedy" asks what is expected to clear most. Or "random", or the questions to ask.
+        upto: Stop after this many questions.
+        seed: Of the truth and the order, if they are drawn.
+        jobs: The number of threads. By default, all cores.
+        progress: Is called with the share of the work that is done.
+
+    Returns:
+        The questions, their answers, and the entropies after each.
+
+    Raises:
+        InputError: If the truth lacks an answer, or a question is unknown.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.run(lv.load("guide"), truth=[0, 0, 0, 1]).leverage[-1].round(3).item()
+        1.311
     """
     if not isinstance(order, str):
         order = list(order)

@@ -9,13 +9,28 @@ import operator
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from leveraged.base.flags import with_arguments
+
 # Warnings reach standard error even in a program that never sets up logging.
 note = logging.getLogger("leveraged").warning
 _MOST_COMPARED = 50_000  # Looking for a near name among more would take seconds.
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    Args:
+        message: With any arguments named as the command's flags. They are shown as in Python.
+    """
+
+    def __init__(self, message: str = "", *more: object) -> None:
+        super().__init__(with_arguments(str(message)), *more)
+        self._with_flags = str(message)
+
+
+def with_flags(error: Exception) -> str:
+    """The error's message as the command shows it."""
+    return error._with_flags if isinstance(error, InputError) else str(error)
 
 
 def unknown(kind: str, name: object, known: Collection[str], where: str = "") -> InputError:

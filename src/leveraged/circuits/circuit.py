@@ -14,23 +14,33 @@ from leveraged.core.result import Result
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Circuit(Result):
-    """In AIGER literals: 2v is variable v and 2v + 1 its negation. Variable 0 is false, 1 to n are
-    the input bits, lowest first, and the gates follow."""
+    """A circuit of AND gates and inverters, in the literals of the AIGER format.
+
+    Literal 2v is variable v, and 2v + 1 its negation. Variable 0 is false, 1 to n are the input
+    bits, lowest first, and the gates follow.
+
+    Attributes:
+        n: The number of inputs.
+        tables: The truth table of each output, in hexadecimal.
+        gates: The two literals that each gate reads.
+        outputs: The literal of each output.
+        lower_bound: Every smaller size has been refuted.
+        method: How it was found.
+    """
 
     _EXTRAS = ("size", "proven", "support", "image", "footprint", "bias")
     _INDEX = "gate"
 
     n: int
     tables: tuple[str, ...]
-    """In hexadecimal, one an output."""
     gates: tuple[tuple[int, int], ...]
     outputs: tuple[int, ...]
     lower_bound: int
-    """Every smaller size has been refuted."""
     method: str
 
     @property
     def size(self) -> int:
+        """The number of gates."""
         return len(self.gates)
 
     @property
@@ -44,7 +54,7 @@ class Circuit(Result):
     bias = property(lambda self: self._descriptor("bias"), doc="Ones less zeros, over all bits.")
 
     def to_aiger(self) -> str:
-        """The ASCII AIGER format, .aag."""
+        """Return the circuit as text in the ASCII AIGER format, that of .aag files."""
         lines = [f"aag {self.n + self.size} {self.n} 0 {len(self.outputs)} {self.size}"]
         lines += map(str, [*range(2, 2 * self.n + 1, 2), *self.outputs])
         lines += [f"{2 * at} {a} {b}" for at, (a, b) in enumerate(self.gates, self.n + 1)]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from leveraged.base.errors import InputError
+from leveraged.base.errors import InputError, with_flags
 from leveraged.cli import (
     ask,
     circuit,
@@ -26,6 +26,7 @@ from leveraged.cli import (
     run,
 )
 from leveraged.cli.groups import with_groups
+from leveraged.cli.help import GroupedCommand
 from leveraged.cli.output import Notes, say
 
 _REFUSED = 2
@@ -56,7 +57,7 @@ for command in (
     circuit.circuit,
     circuit.circuit_tables,
 ):
-    app.command()(with_groups(command))
+    app.command(cls=GroupedCommand)(with_groups(command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -73,7 +74,11 @@ def _root(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """How much uncertainty an answer clears, per bit that it costs."""
+    """Choose the questions that tell most, and measure how much one answer tells of the others.
+
+    For a survey or a benchmark, start with `inspect`, then `report` or `plan`, then `predict`. For
+    a prior, start with `priors` and `curve`. Each command's --help ends with an example.
+    """
 
 
 def _out_of_memory(error: MemoryError) -> str:
@@ -89,7 +94,7 @@ def main() -> None:
     try:
         app(prog_name="leveraged")
     except InputError as error:
-        say(f"Error: {error}")
+        say(f"Error: {with_flags(error)}")
         sys.exit(_REFUSED)
     except MemoryError as error:
         say(f"Error: {_out_of_memory(error)}")

@@ -15,17 +15,20 @@ from leveraged.cli.overwriting import check_apart
 def circuit(
     *,
     tables: Annotated[
-        list[str], Argument(metavar="HEX...", help="One an output; bit q answers question q.")
+        list[str],
+        Argument(metavar="HEX...", help="The truth table of each output, in hexadecimal."),
     ],
     n: Annotated[int, Option("-n", metavar="N", help="The number of inputs, up to 6.")],
     sat: Annotated[bool, Option("--sat", help="Use the SAT solver, even if tabulated.")] = False,
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="For the SAT solver.")] = 60,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="Stop the SAT solver after this long.")
+    ] = 60,
     json: options.Json = False,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Save it (.aag, .json, .csv).")
     ] = None,
 ) -> None:
-    """A smallest and-inverter circuit for a truth table."""
+    """Find a smallest circuit of AND gates and inverters for a truth table."""
     outputs = Outputs(json, output)
     outputs.check(suffixes=(".aag", ".json", ".csv"))
     outputs.deliver(lv.circuit(tables, n, sat=sat, time_limit=time_limit))

@@ -20,7 +20,10 @@ def correlators(
     outputs: Outputs,
     source: Source,
 ) -> None:
-    """The prior's Walsh-Hadamard correlators, shell by shell."""
+    """Show the correlators: the mean parities of sets of answer bits.
+
+    A shell holds the sets of one size.
+    """
     outputs.check(source.source)
     prior = source.load()
     belief: lv.Learner = lv.correlators(prior) if shell is None else prior

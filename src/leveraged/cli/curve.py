@@ -35,7 +35,11 @@ def curve(
         ),
     ] = None,
 ) -> None:
-    """The expected ledger when questions come in random order."""
+    """Show how much is learned when questions come in random order.
+
+    The leverage is the uncertainty that the answers clear, over the bits of surprise that they
+    bring. It is 1 if no answer tells anything about another.
+    """
     names = list(dict.fromkeys([source.source, *(others or ())]))
     outputs.check(*names, truth, test, checkpoint=checkpoint)
     side_by_side.check()

@@ -19,22 +19,34 @@ def design(
     profile: Annotated[str | None, _values("The profile at evenly spaced t from 0 to 1.")] = None,
     curve: Annotated[str | None, _values("The leverage at evenly spaced t from 0 to 1.")] = None,
     questions: Annotated[
-        int | None, Option(metavar="Q", help="With --leverage: how many.  [default: one more]")
+        int | None,
+        Option(
+            metavar="Q",
+            help="With --leverage: there are Q questions.  [default: one more than it lists]",
+        ),
     ] = None,
-    answers: Annotated[int, Option(metavar="A", help="With --leverage: answers each.")] = 2,
-    first: Annotated[float | None, Option(metavar="BITS", help="With --leverage: G_1.")] = None,
+    answers: Annotated[
+        int, Option(metavar="A", help="With --leverage: each question has A answers.")
+    ] = 2,
+    first: Annotated[
+        float | None,
+        Option(metavar="BITS", help="With --leverage: the entropy of the first answer."),
+    ] = None,
     shells: Annotated[
         bool,
         Option("--shells", help="With --leverage: build it one shell of correlators at a time."),
     ] = False,
     n: Annotated[
         int | None,
-        Option("-n", metavar="N", help="Otherwise: the bits of a question.  [default: 8]"),
+        Option("-n", metavar="N", help="Otherwise: there are 2^N questions.  [default: 8]"),
     ] = None,
     seed: options.Seed = 0,
     outputs: Outputs,
 ) -> None:
-    """A prior for a wanted curve. -o FILE.toml saves it as a SOURCE."""
+    """Find a prior that has a wanted curve.
+
+    -o FILE.toml saves it, to be used as a SOURCE.
+    """
     outputs.check(suffixes=(".csv", ".json", ".toml"))
     wanted = {"leverage": leverage, "profile": profile, "curve": curve}
     numbers: dict[str, Any] = {key: options.numbers(text) for key, text in wanted.items() if text}

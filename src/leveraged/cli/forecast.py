@@ -7,7 +7,7 @@ from leveraged.cli.sources import Source
 
 
 def forecast(*, given: options.Given = None, outputs: Outputs, source: Source) -> None:
-    """What each question is expected to cost, and to clear from the others."""
+    """Show what each question is expected to cost and to clear."""
     outputs.check(source.source)
     belief: lv.Learner = source.load()
     for question, answer in options.pairs("--given", given, belief.space.questions).items():

@@ -19,7 +19,7 @@ def inspect(
     ],
     flags: TableFlags,
 ) -> None:
-    """How each column of a table is read, and why. Nothing is fitted."""
+    """Show how each column of a table is read, and why. Nothing is fitted."""
     from leveraged.views.columns import columns_json, columns_text
 
     columns = lv.inspect(table, **dataclasses.asdict(flags))

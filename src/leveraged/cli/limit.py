@@ -44,7 +44,11 @@ def limit(
     machines: options.Machines,
     outputs: Outputs,
 ) -> None:
-    """The profile and leverage of the infinite system. A plot shows n = 4, 6 and 8 closing in."""
+    """Show the curve of a family as its questions grow without end.
+
+    The profile is the entropy of the next answer, against the share t of the questions asked. A
+    plot shows the curves at n = 4, 6 and 8 closing in.
+    """
     outputs.check(*sources or ())
     side_by_side.check()
     priors: dict[str, Any] = {source: _family(source) for source in sources or ()}

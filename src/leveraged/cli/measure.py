@@ -42,7 +42,7 @@ def measure(
     outputs: Outputs,
     reading: Reading,
 ) -> None:
-    """The leverage of a language model or a classifier."""
+    """Measure the leverage of a language model or a classifier."""
     if checkpoint is None and outputs.file:
         checkpoint = outputs.file.with_suffix(".runs.jsonl")
     outputs.check(truth, checkpoint=checkpoint)

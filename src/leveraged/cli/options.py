@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Upto = Annotated[int | None, Option(metavar="K", help="Stop after K questions.")]
 Jobs = Annotated[
-    int | None, Option(metavar="N", help="Threads.  [default: all cores; in measure, 1]")
+    int | None, Option(metavar="N", help="Use N threads.  [default: all cores; in measure, 1]")
 ]
 Samples = Annotated[int | None, Option(metavar="N", help="Take N samples, even if exact is cheap.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]

@@ -13,8 +13,12 @@ from leveraged.cli.sources import Source
 def plan(
     *,
     limits: options.Limits,
-    adaptive: Annotated[bool, Option("--adaptive", help="React to the answers.")] = False,
-    optimal: Annotated[bool, Option("--optimal", help="Look all K questions ahead.")] = False,
+    adaptive: Annotated[
+        bool, Option("--adaptive", help="Let each question depend on the answers so far.")
+    ] = False,
+    optimal: Annotated[
+        bool, Option("--optimal", help="Look all K questions ahead, not just one.")
+    ] = False,
     ties: Annotated[bool, Option("--ties", help="List every optimal set.")] = False,
     compare: Annotated[bool, Option("--compare", help="Show all four strategies.")] = False,
     truth: options.Truth = None,
@@ -24,7 +28,11 @@ def plan(
     outputs: Outputs,
     source: Source,
 ) -> None:
-    """Which questions to ask, to leave the least uncertainty."""
+    """Choose the questions that tell most: a short form.
+
+    With --score, they are chosen to estimate those scores. The figures of a sample are measured on
+    rows that played no part in the choice.
+    """
     outputs.check(source.source, truth, test, limits.score_key)
     prior, nature = source.load_with(truth, test, limits.questions())
     with progress_bar() as progress:

@@ -1,6 +1,7 @@
 """`leveraged priors`."""
 
 import inspect
+import re
 import textwrap
 
 _WIDTH = 80
@@ -13,12 +14,21 @@ def priors() -> None:
 
     for name, (family, example) in FAMILIES.items():
         keys = map(_key, inspect.signature(family).parameters.values())
-        text = " ".join(inspect.getdoc(family).replace("`", "").split())  # type: ignore[union-attr]
+        text = (inspect.getdoc(family) or "").replace("`", "").partition("\n\nRaises:")[0]
+        about, _, arguments = text.partition("\n\nArgs:\n")
         print(" ".join([f"{name}:", *keys]).removesuffix(":"))
-        entry = f"{textwrap.fill(text, _WIDTH - len(_INDENT))}\nExample: {example}\n"
-        print(textwrap.indent(entry, _INDENT))
-    print("Questions have n bits and answers m. Keys in brackets may be left out. A list is")
-    print("written 1/2/3, and rows of lists 1/2+3/4.")
+        print(_filled(about, _INDENT))
+        for argument in re.split(r"\n(?=    \S)", arguments):
+            if argument.split(":")[0].strip() not in ("", "n", "m"):
+                print(_filled(argument, 2 * _INDENT))
+        print(f"{_INDENT}Example: {example}\n")
+    print("There are 2^n questions, each with 2^m answers. Keys in brackets are optional.")
+    print("A list is written 1/2/3, and rows of lists 1/2+3/4.")
+
+
+def _filled(text: str, hanging: str) -> str:
+    words = " ".join(text.split())
+    return textwrap.fill(words, _WIDTH, initial_indent=_INDENT, subsequent_indent=hanging)
 
 
 def _key(parameter: inspect.Parameter) -> str:

@@ -32,7 +32,7 @@ def run(
     outputs: Outputs,
     source: Source,
 ) -> None:
-    """One run against a given or drawn truth, round by round."""
+    """Follow one run against one truth, answer by answer."""
     outputs.check(source.source, truth)
     if [truth, true_map, row].count(None) < 2:
         raise lv.InputError("--truth, --map and --row each name the truth. Give one of them.")

@@ -8,65 +8,83 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import leveraged as lv
+from leveraged.base.errors import with_flags
 from leveraged.cli.options import Noise, Seed
 from leveraged.cli.overwriting import same_table
 
 
-def _table_flag(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=f"Tables: {help}")
-
-
-def _repeatable(flag: str, metavar: str, help: str) -> Any:
-    return Option(flag, metavar=metavar, help=f"Tables: {help} Repeatable.")
+def _flag(metavar: str, help: str, *name: str) -> Any:
+    return Option(*name, metavar=metavar, help=help)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TableFlags:
     catalog: Annotated[
-        bool, Option("--catalog", help="Tables: the rows are all the possibilities, not a sample.")
+        bool, Option("--catalog", help="The rows are all the possibilities, and not a sample.")
     ] = False
-    weight: Annotated[str | None, _table_flag("COLUMN", "the rows' weights or counts.")] = None
-    survey_weight: Annotated[str | None, _table_flag("COLUMN", "weights, never counts.")] = None
-    label: Annotated[str | None, _table_flag("COLUMN", "the rows' names.")] = None
-    ignore: Annotated[list[str] | None, _table_flag("COLUMN", "no question. Repeatable.")] = None
-    keep: Annotated[list[str] | None, _table_flag("COLUMN", "a question as is. Repeatable.")] = None
-    keep_rows: Annotated[
-        bool | None, Option("--keep-rows", help="Tables: every line after the header is a case.")
+    weight: Annotated[
+        str | None, _flag("COLUMN", "This column counts equal rows, or weighs a catalog's.")
     ] = None
-    long: Annotated[
-        str | None,
-        _table_flag("CASE,QUESTION,ANSWER", "a line holds one answer, in these columns."),
+    survey_weight: Annotated[
+        str | None, _flag("COLUMN", "This column holds sampling weights, and each row is one case.")
     ] = None
-    splits: Annotated[
-        list[str] | None, _repeatable("--split", "COLUMN", "its cells list ticked options.")
-    ] = None
-    scales: Annotated[
-        list[str] | None, _repeatable("--scale", "'LOW<MID<HIGH'", "the order of these answers.")
-    ] = None
-    either: Annotated[
-        str | None, _table_flag("SEP", "in a catalog, what stands between a cell's alternatives.")
-    ] = None
-    missing: Annotated[list[str] | None, _table_flag("TEXT", "means missing. Repeatable.")] = None
-    bins: Annotated[int | None, _table_flag("N", "ranges for numbers.  [default: 5]")] = None
-    decimal: Annotated[str | None, _table_flag("MARK", "the decimal mark.")] = None
-    header: Annotated[int | None, _table_flag("LINE", "the header's line, or 0 for none.")] = None
-    transpose: Annotated[bool | None, Option(help="Tables: the rows are the questions.")] = None
-    separator: Annotated[str | None, _table_flag("CHAR", "what ends a cell; tab, space.")] = None
-    encoding: Annotated[str | None, _table_flag("NAME", "such as utf-8 or cp1250.")] = None
-    sheet: Annotated[str | None, _table_flag("NAME", "a workbook's sheet, or a .zip's file.")] = (
+    label: Annotated[str | None, _flag("COLUMN", "This column names the rows.")] = None
+    ignore: Annotated[list[str] | None, _flag("COLUMN", "Leave this column out. Repeatable.")] = (
         None
     )
+    keep: Annotated[
+        list[str] | None, _flag("COLUMN", "Take this column as a question, unchanged. Repeatable.")
+    ] = None
+    keep_rows: Annotated[
+        bool | None, Option("--keep-rows", help="Every line after the header is a case.")
+    ] = None
+    long: Annotated[
+        str | None, _flag("CASE,QUESTION,ANSWER", "Each line holds one answer, in these columns.")
+    ] = None
+    splits: Annotated[
+        list[str] | None,
+        _flag("COLUMN", "The cells of this column list ticked options. Repeatable.", "--split"),
+    ] = None
+    scales: Annotated[
+        list[str] | None,
+        _flag("'LOW<MID<HIGH'", "These answers have this order. Repeatable.", "--scale"),
+    ] = None
+    either: Annotated[
+        str | None, _flag("SEP", "In a catalog, this stands between the alternatives in a cell.")
+    ] = None
+    missing: Annotated[
+        list[str] | None, _flag("TEXT", "This means that an answer is missing. Repeatable.")
+    ] = None
+    bins: Annotated[
+        int | None, _flag("N", "Cut a column of many numbers into N ranges.  [default: 5]")
+    ] = None
+    decimal: Annotated[str | None, _flag("MARK", "Numbers have this decimal mark.")] = None
+    header: Annotated[int | None, _flag("LINE", "The header is on this line; 0 is none.")] = None
+    transpose: Annotated[bool | None, Option(help="The rows are the questions.")] = None
+    separator: Annotated[
+        str | None, _flag("CHAR", "This ends a cell. It may be the word tab or space.")
+    ] = None
+    encoding: Annotated[
+        str | None, _flag("NAME", "The text has this encoding, such as utf-8 or cp1250.")
+    ] = None
+    sheet: Annotated[
+        str | None, _flag("NAME", "Read this sheet of a workbook, or this file of a .zip.")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(TableFlags):
     answers: Annotated[
-        int | None, Option(metavar="A", help="Answers a question in a .npy prior.  [default: 2]")
+        int | None,
+        Option(metavar="A", help="Each question of a .npy vector has A answers.  [default: 2]"),
     ] = None
     noise: Noise = None
     fit: Annotated[
         str | None,
-        Option(metavar="auto|classes|traits", help="The model of a sample.  [default: auto]"),
+        Option(
+            metavar="auto|classes|traits",
+            help="Fit latent classes, continuous traits, or their best blend.  [default: auto]",
+        ),
     ] = None
     seed: Seed = 0
 
@@ -114,7 +132,7 @@ class Source(Reading):
         try:
             return prior, load_for(asked, other, **other_flags)
         except lv.InputError as error:
-            raise lv.InputError(f"In {other}: {error}") from None
+            raise lv.InputError(f"In {other}: {with_flags(error)}") from None
 
     def _flags_for(self, kind: str, both: tuple[str, str]) -> dict[str, Any]:
         """A flag that fits neither of `both` kinds of source is passed on, to be refused there."""

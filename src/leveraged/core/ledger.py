@@ -39,7 +39,23 @@ def _cleared_per_bit(left: Floats, received: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Ledger(Result):
-    """Bits after ℓ = 0, 1, ... questions. Entry ℓ of each array belongs to ℓ questions."""
+    """The bits after 0, 1, 2, ... questions: what curves, plans and runs share.
+
+    Entry ℓ of each array belongs to ℓ questions.
+
+    Attributes:
+        questions: The names of all questions.
+        received: The surprisal of the answers so far.
+        remaining: The uncertainty that is left by the learner's own account: the entropies of the
+            unasked answers, added.
+        loss: The log loss of the learner's predictions on the true answers to the unasked
+            questions.
+        excess: Under another prior's truth: the surprisal beyond what that prior would have paid.
+        method: How the figures were computed.
+        stderr: The standard error of each column if the figures are sampled, else None.
+        samples: How many samples or held-out rows there were; None if the figures are exact.
+        notes: Sentences on how the figures came about, and when to doubt them.
+    """
 
     _COLUMNS: ClassVar[tuple[str, ...]] = COLUMNS
     _EXTRAS: ClassVar[tuple[str, ...]] = ("exact",)
@@ -48,17 +64,11 @@ class Ledger(Result):
 
     questions: tuple[str, ...]
     received: Floats
-    """The surprisal of the answers so far."""
     remaining: Floats
-    """The table entropy by the learner's own matrix."""
     loss: Floats
-    """The log loss of that matrix on the true answers to the unasked questions."""
     excess: Floats | None = None
-    """Under another prior's truth: the surprisal beyond what that prior would have paid."""
     method: str
-    """How the figures were computed."""
     stderr: dict[str, Floats] | None = None
-    """The standard error of each column if the figures are sampled, else None."""
     samples: int | None = None
 
     @property

@@ -18,26 +18,30 @@ CHECKED_SHARES = np.linspace(0, 1, 1025)
 
 
 class Profile(NamedTuple):
-    """The leverage is (layer / t + slope + γ) over the mean of γ up to t.
+    """What a family of priors tends to as n grows.
 
-    Near t = 0 the rounding of η₀ - γ(t) would swamp that, so both its parts are given outright.
+    The leverage is (layer / t + slope + γ) over the mean of γ up to t. Near t = 0 the rounding of
+    η₀ - γ(t) would swamp that, so both its parts are given outright.
+
+    Attributes:
+        eta0: The entropy of one answer before any other is known.
+        gamma: That of a fresh answer once the share t is known; at 0 and 1, its limit from within.
+        layer: η₀ - γ(0): what the boundary layer clears.
+        slope: (γ(0) - γ(t)) / t; at 0 its limit, which may be infinite.
+        extrapolated_below: The t under which `slope` is an extrapolation.
+        notes: Sentences for the result.
+        repeat: φ(t): the entropy of a second response to a question that was already asked.
+        noise: h: the entropy that is left in a response once the truth behind it is known.
     """
 
     eta0: float
-    """The entropy of one answer before any other is known."""
     gamma: Shape
-    """That of a fresh answer once the share t is known; at 0 and 1, its limit from within."""
     layer: float
-    """η₀ - γ(0): what the boundary layer clears."""
     slope: Shape
-    """(γ(0) - γ(t)) / t; at 0 its limit, which may be infinite."""
     extrapolated_below: float = 0.0
-    """The t under which `slope` is an extrapolation."""
     notes: tuple[str, ...] = ()
     repeat: Shape = np.zeros_like
-    """φ(t): the entropy of a second response to a question that was already asked."""
     noise: float = 0.0
-    """h: the entropy that is left in a response once the truth behind it is known."""
 
 
 def flat(eta0: float, level: float, layer: float) -> Profile:

@@ -19,7 +19,7 @@ class Result:
     notes: tuple[str, ...] = ()
 
     def to_frame(self) -> "pd.DataFrame":
-        """The result's arrays, side by side."""
+        """Return the result's arrays side by side, as a pandas DataFrame."""
         import pandas as pd
 
         return pd.DataFrame(self._columns()).rename_axis(self._INDEX)

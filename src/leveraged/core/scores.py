@@ -65,7 +65,7 @@ def scores_of(key: ScoreKey, space: Space, info: TableInfo) -> tuple[Score, ...]
     scores = []
     for name, entries in named_scores(key).items():
         if not name.strip():
-            raise InputError("A score has no name. Write --score NAME or --score NAME=Q1,Q2.")
+            raise InputError("A score has no name. Give --score a name before its questions.")
         items: dict[int, Item] = {}
         unvalued = []
         for entry in entries or ["*"]:

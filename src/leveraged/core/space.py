@@ -24,11 +24,24 @@ _COUNTLESS = 1e30  # Far more maps than any memory holds.
 class Space:
     """The questions that can be asked, and the answers that each one admits.
 
-    >>> Space({"legs": [2, 4], "flies": ["no", "yes"]}).answers
-    (('2', '4'), ('no', 'yes'))
+    Names are strings, and any other value stands for its `str`. In a space of bit strings, an
+    integer stands for the string that spells it. Among binned answers, a number stands for its
+    range.
 
-    Names are strings; any other value stands for its `str`. In a space of bit strings, an integer
-    stands for the string that spells it, and among binned answers a number stands for its range.
+    Args:
+        answers: The possible answers, by question.
+
+    Attributes:
+        questions: The names of the questions, in order.
+        answers: For each question, the names of its answers.
+
+    Raises:
+        InputError: If names are missing or repeated.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.Space({"legs": [2, 4], "flies": ["no", "yes"]}).answers
+        (('2', '4'), ('no', 'yes'))
     """
 
     def __init__(self, answers: Mapping[Any, Iterable[object]]) -> None:
@@ -40,14 +53,36 @@ class Space:
 
     @classmethod
     def boolean(cls, n: int, m: int = 1) -> Self:
-        """All 2^n questions of n bits, each with all 2^m answers of m bits."""
+        """Make a space whose questions and answers are bit strings.
+
+        Args:
+            n: The bits of a question, so that there are 2^n questions.
+            m: The bits of an answer, so that each question has 2^m.
+
+        Returns:
+            The space.
+
+        Raises:
+            InputError: If the answers do not fit in memory.
+        """
         return cls.numbered(
             2 ** whole_number("n", n, 1, MOST_BITS), 2 ** whole_number("m", m, 1, MOST_BITS)
         )
 
     @classmethod
     def numbered(cls, questions: int, answers: int) -> Self:
-        """Names that count from 0: bit strings if both counts are powers of two, else decimals."""
+        """Make a space whose names count from 0.
+
+        Args:
+            questions: How many there are.
+            answers: How many each has.
+
+        Returns:
+            The space. Its names are bit strings if both counts are powers of two, else decimals.
+
+        Raises:
+            InputError: If the names do not fit in memory.
+        """
         whole_number("questions", questions, 1)
         whole_number("answers", answers, 1)
         in_bits = questions.bit_count() == answers.bit_count() == 1
@@ -81,7 +116,17 @@ class Space:
         return np.array([len(options) for options in self.answers], np.int64)
 
     def index(self, question: object) -> int:
-        """The question's column in the answer matrix."""
+        """Find a question.
+
+        Args:
+            question: Its name.
+
+        Returns:
+            Its column in the answer matrix.
+
+        Raises:
+            InputError: If there is no such question.
+        """
         name = _spell(question, self.questions)
         if is_vast(self):
             if name not in self.questions:
@@ -92,7 +137,18 @@ class Space:
         return self._columns[name]
 
     def locate(self, question: object, answer: object) -> tuple[int, int]:
-        """The question's column and the answer's row in the answer matrix."""
+        """Find an answer to a question.
+
+        Args:
+            question: Its name.
+            answer: The answer's name.
+
+        Returns:
+            The question's column and the answer's row in the answer matrix.
+
+        Raises:
+            InputError: If there is no such question or answer.
+        """
         column = self.index(question)
         options = self.answers[column]
         name = answer_meant(_spell(answer, options), options)

@@ -23,12 +23,22 @@ if TYPE_CHECKING:
 
 
 class Fitted(FromTable, HasBatch):
-    """The rows of `table` are a sample. The belief is a mixture, fitted when first needed.
+    """A model that is fitted to a sample of cases, when it is first needed.
 
-    Analyses score it on rows that it has not seen. An empty or "?" cell is missing. The other
-    arguments are those of `Catalog`, and `seed` fixes the fit and the folds. `fit` is the model:
-    "classes" for latent classes, "traits" for continuous traits, or "auto" for the blend of both
-    that predicts held-out rows best.
+    Analyses score it on rows that it has not seen. An empty or "?" cell is missing.
+
+    Args:
+        table: A DataFrame, with a row for each case and a column for each question. Every column is
+            taken as it stands: `load` reads exports.
+        weight: How many equal rows each stands for: a column's name, or one number a row.
+        label: The column that names the rows. By default, the index.
+        ignore: Columns that are no questions.
+        seed: Of the fit and the folds.
+        fit: "classes" for latent classes, "traits" for continuous traits, or "auto" for the blend
+            of both that predicts held-out rows best.
+
+    Raises:
+        InputError: If the table has no rows or no questions, or a column is unknown.
     """
 
     def __init__(
@@ -57,7 +67,17 @@ class Fitted(FromTable, HasBatch):
         executor: ExecutorLike = None,
         progress: Progress | None = None,
     ) -> Mixture:
-        """The belief fitted to all rows. It is computed once; the arguments are as in `curve`."""
+        """Fit the model to all rows. That is done only once.
+
+        Args:
+            jobs: The number of threads. By default, all cores. The result does not depend on it.
+            executor: Where the work runs, if not on threads: an executor of `concurrent.futures`, a
+                Dask client, or the address of a Dask scheduler.
+            progress: Is called with the share of the work that is done.
+
+        Returns:
+            The fit, as a mixture.
+        """
         with Workers(jobs, progress, executor) as workers:
             fit = self._sample.fit(workers)
         if self._whole is None:
@@ -66,15 +86,34 @@ class Fitted(FromTable, HasBatch):
         return self._whole
 
     def matrix(self) -> Floats:
-        """(A, Q): the probability of each answer to each question; 0 past a question's alphabet."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         return self.fit().matrix()
 
     def observe(self, question: object, answer: object) -> Mixture:
-        """The posterior. It has no rows to be scored on: for that, use `given` in a plan."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            The posterior of the fit. It has no rows to be scored on: for that, use `given` in a
+            plan. This one stays as it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         return with_questions(self, [question]).fit().observe(question, answer)
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """(Q,): a new case from the fitted belief, as positions in the alphabets."""
+        """Draw an answer to every question.
+
+        Args:
+            rng: The source of randomness.
+
+        Returns:
+            For each question, the position of its answer in `space.answers`.
+        """
         return self.fit().sample(rng)
 
     def batch(self) -> BeliefBatch:

@@ -50,20 +50,56 @@ def load(
     fit: str | None = None,
     **table_options: Any,
 ) -> Prior:
-    """The prior that a source stands for.
+    """Turn a table, a file, a spec or a distribution into a prior.
 
-    A table (a file, "-" for standard input, a folder of lm-evaluation-harness logs, a frame of
-    pandas, polars or Arrow, or a 2-D array) is a sample of cases, to which a prior is fitted with
-    `seed`, unless it is a `catalog`. `fit` is the model: "classes", "traits", or by default "auto"
-    for the blend of both that predicts held-out rows best.
+    Args:
+        source: A table: a file, "-" for standard input, a folder of lm-evaluation-harness logs, a
+            frame of pandas, polars or Arrow, or a 2-D array. Or a spec such as
+            "markov:n=8,flip=0.1", or one in a .toml file. Or a saved fit (.json). Or the weights of
+            all maps: a vector, a joint array with one axis a question (either also as .npy), a dict
+            of outcomes, a dit distribution, or a function that weighs a map.
+        catalog: The table's rows are all the possibilities. By default they are a sample, to which
+            a model is fitted.
+        answers: For a vector or a function, the answers to each question. By default, 2.
+        questions: For a function or a dict, the number of questions or their names.
+        noise: The chance that a response is wrong.
+        seed: Of a fit and its folds.
+        fit: The model of a sample: "classes", "traits", or by default "auto", for the blend of both
+            that predicts held-out rows best.
+        weight: The column that counts equal rows, or in a catalog weighs them.
+        survey_weight: The column of sampling weights, where each row is one respondent.
+        label: The column that names the rows.
+        ignore: Columns that are no questions.
+        keep: Columns that are questions just as they stand.
+        keep_rows: Every line after the header is a case, even one that looks like a total.
+        missing: Further texts that mean a missing answer.
+        decimal: The decimal mark.
+        bins: Into how many ranges a column of many numbers is cut. By default, 5.
+        long: For a table with one answer a line: the columns of the case, the question and the
+            answer.
+        splits: Columns whose cells list ticked options.
+        scales: Orders of answers, each as "low<mid<high".
+        either: In a catalog, the mark between the alternatives in a cell.
+        header: The line of the header, or 0 for none.
+        transpose: The rows are the questions.
+        sheet: A workbook's sheet, or a file in a .zip.
+        separator: What ends a cell.
+        encoding: Of a text file.
+        **table_options: Those from `weight` on. By default each is worked out from the table, and a
+            note says how.
 
-    The `table_options` are `weight`, `label`, `survey_weight`,
-    `ignore`, `keep`, `keep_rows`, `missing`, `decimal`, `bins`, `long`, `splits`, `scales`,
-    `either`, `header`, `transpose`, `sheet`, `separator` and `encoding`.
+    Returns:
+        The prior. A sample is fitted when it is first needed.
 
-    A vector (.npy or an array) has `answers` answers a question, by default 2. A .json file is a
-    saved prior. Anything else is a spec, "uniform:n=3,m=2", or one in .toml. `noise` is the chance
-    that a response is wrong.
+    Raises:
+        InputError: If the source cannot be read, or an argument is not for its kind.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.load("markov:n=8,flip=0.1")
+        <Markov: Q = 256, A = 2>
+        >>> lv.load("examples/digits.csv", catalog=True, label="digit")
+        <Catalog: 10 rows, Q = 7>
     """
     return load_for((), source, catalog, answers, noise, seed, fit, questions, **table_options)
 
@@ -94,7 +130,7 @@ def load_for(
         flag = {"splits": "split", "scales": "scale"}.get(option, option).replace("_", "-")
         raise InputError(f"--{flag} is for tables, and this source is a {kind}. Drop it.")
     if kind not in ("vector", "function") and answers is not None:
-        raise InputError(f"--answers is for .npy vectors, and this source is a {kind}. Drop it.")
+        raise InputError(f"--answers is for vectors, and this source is a {kind}. Drop it.")
     if fit is not None and (kind != "table" or catalog):
         what = "a catalog" if catalog else f"a {kind}"
         raise InputError(f"--fit is for a sample of cases, and this source is {what}. Drop it.")

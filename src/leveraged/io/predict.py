@@ -88,7 +88,7 @@ def plan_of(plan: Plan | str | os.PathLike[str] | None) -> Plan | None:
     """The plan itself, or the one in that file."""
     found = load_result(plan) if isinstance(plan, str | os.PathLike) else plan
     if found is not None and not isinstance(found, Plan):
-        raise InputError(f"This {type(found).__name__} is no plan. Give one that plan -o saved.")
+        raise InputError(f"This {type(found).__name__} is no plan. Give a plan, or its saved file.")
     return found
 
 

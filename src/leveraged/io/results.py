@@ -55,10 +55,16 @@ _KINDS: dict[str, type[Result]] = {
 
 
 def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
-    """Write a result as .json (all of it) or .csv (its table), or a fitted prior as .json.
+    """Write a result or a fitted prior to a file, which is replaced whole or not at all.
 
-    A design saves its prior as .toml, a circuit saves as .aag, and a prediction as .xlsx too.
-    The file is replaced whole or not at all.
+    Args:
+        result: Any result, or the prior of a sample, or a `Mixture`.
+        path: Its suffix picks the format. .json holds everything, and .csv a result's table. A
+            design also saves its prior as .toml, a circuit saves as .aag, and a prediction as
+            .xlsx.
+
+    Raises:
+        InputError: If there is no such format for it, or the file cannot be written.
     """
     path = Path(path)
     check_output(path, _suffixes(result))
@@ -91,9 +97,16 @@ def _suffixes(result: Result | Prior) -> list[str]:
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """The result that `save`, `-o` or `--json` wrote as JSON.
+    """Open a result that was saved as JSON, by this version or an earlier one.
 
-    Raises `InputError` if the file cannot be read, is damaged, or comes from a later format.
+    Args:
+        path: The file, from `save` or from the command.
+
+    Returns:
+        The result, of the class that was saved.
+
+    Raises:
+        InputError: If the file cannot be read, is damaged, or has a later format.
     """
     return read_stored(Path(path), "a result", _from_record)
 

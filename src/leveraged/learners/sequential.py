@@ -26,7 +26,7 @@ class SequentialLearner(ABC):
         self._leaks: dict[int, float] = {}  # By answers heard; shared by the states of one run.
 
     def matrix(self) -> Floats:
-        """(A, Q): the model's probability of each answer. A question already asked is settled."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         sizes = self.space.sizes
         heard = len(self._history)
         matrix = (np.arange(sizes.max())[:, None] < sizes) / sizes
@@ -43,10 +43,17 @@ class SequentialLearner(ABC):
         return matrix
 
     def observe(self, question: object, answer: object) -> Self:
-        """The model with one more example. This one is left as it is.
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            The model with one more example. This one stays as it is.
 
         Raises:
-            InputError: The space has no such question, or no such answer to it.
+            InputError: If there is no such question or answer.
         """
         taught = copy.copy(self)
         taught._history = (*self._history, self.space.locate(question, answer))

@@ -30,9 +30,17 @@ _MOST_LISTED_BITS = 16  # The entropy of an uneven block is a sum over all its p
 
 
 class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
-    """Runs of consecutive blocks, one run a type; the questions left over are fresh and uniform.
+    """The questions fall into independent blocks, of one type or several.
 
-    Each of `block` gives a `law` with its keys, its `share` of the questions, and any `lapse`.
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        block: A dict for each type. It gives a `law` (fresh, clique, parity, mds or listed) with
+            its keys, its `share` of the questions, and any `lapse`. The questions left over are
+            uniform.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(self, n: int, m: int = 1, *, block: Sequence[Mapping[str, Any]]) -> None:
@@ -62,7 +70,10 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         self._types.append(BlockType(LAWS["fresh"](m), left, slice(start, len(self.space))))
 
     def entropy(self) -> float:
-        """H(p); NaN after an answer in a lapsed or tilted block of over 2^16 patterns."""
+        """Return the joint entropy of all answers, in bits.
+
+        It is NaN after an answer in a lapsed or tilted block of over 2^16 patterns.
+        """
         if not self.observed_count:
             return float(sum(kind.size * kind.increments.mean() for kind in self._types))
         return sum(len(rows) * _entropy(law, pattern) for law, pattern, rows in self._states())
@@ -120,14 +131,14 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
         return closed_form(np.asarray(increments / questions), questions, upto)
 
     def limit_profile(self) -> Profile:
-        """As n grows, each partner is known with chance t, and the blocks observed do not count."""
+        # As n grows, each partner is known with chance t, and the blocks observed do not count.
         return partner_profile([kind.share * kind.increments for kind in self._types])
 
     def _under_noise(self, channel: Channel) -> NoiseModel:
         return NoisyBlocks(channel, len(self.space), self._types)
 
     def resized(self, n: int) -> "Blocks":
-        """The blocks observed become the first of their type."""
+        # The blocks observed become the first of their type.
         prior = Blocks(n, self._m, block=self._block)
         for old, new in zip(self._types, prior._types, strict=True):
             blocks = self._known[old.columns].reshape(-1, old.law.r)
@@ -145,7 +156,18 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
 
 
 class Clique(Blocks):
-    """Blocks of r copies of one answer, whose law is `nu`."""
+    """Each block holds copies of one answer.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        r: The questions in a block, up to 512. Those left over are uniform.
+        nu: The weights of that answer. By default they are equal.
+        lapse: The chance that a block is uniform instead.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(
         self, n: int, m: int = 1, *, r: int, nu: Sequence[float] | None = None, lapse: float = 0
@@ -154,7 +176,19 @@ class Clique(Blocks):
 
 
 class Parity(Blocks):
-    """Blocks of r answers that XOR to `coset`; with `theta`, bits tilted to be 1 that often."""
+    """The answers of each block have a fixed XOR.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        r: The questions in a block, up to 512. Those left over are uniform.
+        coset: That XOR.
+        theta: The chance of a 1 before the parity is imposed, for m = 1. By default, a half.
+        lapse: The chance that a block is uniform instead.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(
         self,
@@ -171,7 +205,18 @@ class Parity(Blocks):
 
 
 class MDS(Blocks):
-    """Reed-Solomon blocks of r ≤ 2^m answers, any k of which fix the others."""
+    """Each block is a Reed-Solomon codeword, so any k of its answers fix the others.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        r: The questions in a block, up to 2^m.
+        k: How many of them are free.
+        lapse: The chance that a block is uniform instead.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, m: int = 1, *, r: int, k: int, lapse: float = 0) -> None:
         super().__init__(n, m, block=[{"law": "mds", "r": r, "k": k, "lapse": lapse}])

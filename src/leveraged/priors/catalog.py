@@ -43,10 +43,17 @@ if TYPE_CHECKING:
 class Catalog(
     FromTable, HasLabels, HasExactCurve, HasExactOrder, HasPairInformation, HasBatch, HasVector
 ):
-    """The rows of `table` are the maps and its columns the questions.
+    """A table whose rows are all the possibilities. An empty cell is the answer "?".
 
-    `weight` is a column's name or one number a row; without it, rows are equally likely. `label`
-    is the column that names the rows, by default the index. An empty cell is the answer "?".
+    Args:
+        table: A DataFrame, with a row for each case and a column for each question. Every column is
+            taken as it stands: `load` reads exports.
+        weight: A column's name, or one number a row. By default the rows are equally likely.
+        label: The column that names the rows. By default, the index.
+        ignore: Columns that are no questions.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(
@@ -72,7 +79,17 @@ class Catalog(
         return tuple(str(label) for label in self._labels)
 
     def row(self, label: object) -> dict[str, str]:
-        """The answers of the row with this label."""
+        """Look up one row.
+
+        Args:
+            label: The row's label.
+
+        Returns:
+            Its answers, by question.
+
+        Raises:
+            InputError: If no row has that label, or several different ones do.
+        """
         matches = {
             tuple(self._codes[:, at]) for at, name in enumerate(self.labels) if name == str(label)
         }
@@ -87,11 +104,23 @@ class Catalog(
         return {question: options[code] for question, options, code in answers}
 
     def matrix(self) -> Floats:
-        """(A, Q): the probability of each answer to each question; 0 past a question's alphabet."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         return self._rows.matrix()
 
     def observe(self, question: object, answer: object) -> Self:
-        """The posterior: the rows that give this answer, in their old proportions."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            A catalog of the rows that give this answer, in their old proportions. This one stays as
+            it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         if (wider := with_questions(self, [question])) is not self:
             return wider.observe(question, answer)
         column, row = self.space.locate(question, answer)
@@ -106,11 +135,18 @@ class Catalog(
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """(Q,): one row, as the position of each answer in its alphabet."""
+        """Draw an answer to every question.
+
+        Args:
+            rng: The source of randomness.
+
+        Returns:
+            For each question, the position of its answer in `space.answers`.
+        """
         return self._codes[:, rng.choice(len(self.probabilities), p=self.probabilities)].copy()
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers. Rows that answer alike are one map."""
+        """Return the joint entropy of all answers, in bits. Equal rows are one map."""
         return law_entropy(self._rows.weights)
 
     def _keep(self, rows: Mask) -> None:

@@ -22,7 +22,18 @@ _ALPHA_RANGE = (1e-100, 1e12)  # Beyond it, one more answer is lost to rounding.
 
 
 class Coins(Symmetric):
-    """The chance of answer 1 is Beta(a, b); or the law of 2^m answers is Dirichlet(alpha)."""
+    """One coin or die of unknown bias is thrown for every question.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        a: With b, the Beta law of the chance of answer 1. By default, 1.
+        b: By default, 1.
+        alpha: The Dirichlet law of a die: one number, or one for each answer.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(
         self,

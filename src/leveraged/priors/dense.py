@@ -34,9 +34,15 @@ _SPARSE = 64  # With more zeros than this for each map that is left, a list of r
 
 
 class Dense(HasProbability, HasExactCurve, HasExactOrder, HasBatch, HasVector):
-    """The vector p_j of all A^Q maps, where map j answers question q with digit q of j in base A.
+    """A weight for every map.
 
-    `weights` need not add up to 1; `answers` is A.
+    Args:
+        weights: One for each of the A^Q maps. Map j answers question q with digit q of j in base A.
+            They need not add up to 1.
+        answers: A, the answers to each question.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(self, weights: ArrayLike, *, answers: int = 2) -> None:
@@ -60,7 +66,7 @@ class Dense(HasProbability, HasExactCurve, HasExactOrder, HasBatch, HasVector):
         self.space = Space.numbered(questions, answers)
 
     def matrix(self) -> Floats:
-        """(A, Q): the probability of each answer to each question."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         rest = self.probabilities
         columns = []
         for size in self.space.sizes:
@@ -71,7 +77,19 @@ class Dense(HasProbability, HasExactCurve, HasExactOrder, HasBatch, HasVector):
         return masses / masses.sum(axis=0)
 
     def observe(self, question: object, answer: object) -> Self:
-        """The posterior: the maps that give this answer, in their old proportions."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            A prior of the maps that give this answer, in their old proportions. This one stays as
+            it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         column, row = self.space.locate(question, answer)
         size = int(self.space.sizes[column])
         by_answer = self.probabilities.reshape(-1, size, size**column)
@@ -85,12 +103,19 @@ class Dense(HasProbability, HasExactCurve, HasExactOrder, HasBatch, HasVector):
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """(Q,): one map, as the position of each answer in its alphabet."""
+        """Draw an answer to every question.
+
+        Args:
+            rng: The source of randomness.
+
+        Returns:
+            For each question, the position of its answer in `space.answers`.
+        """
         drawn = rng.choice(self.probabilities.size, p=self.probabilities)
         return np.array(np.unravel_index(drawn, tuple(self.space.sizes), order="F"))
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers."""
+        """Return the joint entropy of all answers, in bits."""
         return law_entropy(self.probabilities)
 
     def exact_curve(self, upto: int, workers: Workers) -> Route:

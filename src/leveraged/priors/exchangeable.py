@@ -32,7 +32,16 @@ _NEGLIGIBLE = 1e-13  # A share of H(p) below the rounding that results allow for
 
 
 class Exchangeable(Mixture, HasLimit, HasNoiseModel):
-    """A finite mixture of answer laws: `laws` has a row for each, chosen by `weights`."""
+    """One of a few laws is drawn, and gives every answer independently.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        laws: A row for each law, with a weight for each of 2^m answers.
+        weights: Of the laws. By default they are equal.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, laws: ArrayLike, weights: ArrayLike | None = None) -> None:
         problem = "Each of the laws needs a weight for each of 2^m answers, with m ≥ 1."
@@ -65,10 +74,7 @@ class Exchangeable(Mixture, HasLimit, HasNoiseModel):
         return super().weights if self._known else self._shares
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers; NaN if their tallies are too many to sum.
-
-        It is their entropy once the law is known, plus what they tell of the law.
-        """
+        """Return the joint entropy of all answers, in bits. It is NaN if too slow to sum."""
         weights, laws = self._distinct_laws()
         unasked = len(self.space) - self.observed_count
         within = unasked * float(weights @ column_entropies(laws.T))

@@ -23,7 +23,18 @@ class HasProbability:
     space: Space
 
     def probability(self, answers: Iterable[object], *, log2: bool = False) -> float:
-        """Of the map with these answers, in question order. Take `log2` where that underflows."""
+        """Compute the probability of one map.
+
+        Args:
+            answers: Its answers, in question order.
+            log2: Give its logarithm, which cannot underflow.
+
+        Returns:
+            The probability, or its logarithm to base 2.
+
+        Raises:
+            InputError: If an answer is lacking or unknown.
+        """
         if not isinstance(answers, Iterable):
             raise InputError(f"A map is a list of {len(self.space)} answers, not {answers!r}.")
         given = list(answers)
@@ -57,12 +68,23 @@ class Family(HasProbability, HasVector, HasNoiseModel):
         return np.full(self.space.sizes.shape, -1, np.int32)
 
     def matrix(self) -> Floats:
-        """(A, Q): the probability of each answer to each question."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         answers = np.arange(self.space.sizes[0])[:, None]
         return np.where(self._known < 0, self._open_matrix(), answers == self._known)
 
     def observe(self, question: object, answer: object) -> Self:
-        """The posterior."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            The posterior. This one stays as it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         column, row = self.space.locate(question, answer)
         if self._known[column] == row:
             return self
@@ -78,7 +100,14 @@ class Family(HasProbability, HasVector, HasNoiseModel):
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """(Q,): one map, as the position of each answer in its alphabet."""
+        """Draw an answer to every question.
+
+        Args:
+            rng: The source of randomness.
+
+        Returns:
+            For each question, the position of its answer in `space.answers`.
+        """
         return np.where(self._known < 0, self._draw(rng), self._known)
 
     @abstractmethod
@@ -103,6 +132,7 @@ class Family(HasProbability, HasVector, HasNoiseModel):
 
     @property
     def observed_count(self) -> int:
+        """How many answers have been observed."""
         return self._heard
 
     def _allowed(self) -> Floats:

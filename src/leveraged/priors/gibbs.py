@@ -16,7 +16,20 @@ _WEIGHTLESS = 1000  # The weight of an energy this far above the least is 0 in f
 
 
 class Gibbs(Dense):
-    """A map weighs exp(-(beta size + alpha footprint + mu bias))."""
+    """Maps with small circuits are likelier: one weighs exp(-(beta size + alpha footprint + mu
+    bias)).
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        beta: The penalty for each AND gate of the smallest circuit.
+        alpha: That for the footprint: n times the different answers given, plus the inputs that
+            matter.
+        mu: That for the bias: the ones less the zeros among all answer bits.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, m: int = 1, *, beta: float = 0, alpha: float = 0, mu: float = 0):
         if (whole_number("n", n, 1), whole_number("m", m, 1)) not in table.SHAPES:
@@ -35,7 +48,7 @@ class Gibbs(Dense):
         super().__init__(np.exp(-gaps), answers=2**m)
 
     def descriptors(self) -> "pd.DataFrame":
-        """By map: its size, support, image, footprint, bias and probability."""
+        """Return each map's size, support, image, footprint, bias and probability."""
         import pandas as pd
 
         return pd.DataFrame({**self._descriptors, "probability": self.probabilities}).rename_axis(
@@ -44,21 +57,45 @@ class Gibbs(Dense):
 
 
 class Occam(Gibbs):
-    """The Gibbs prior with beta = 1."""
+    """The Gibbs prior with beta = 1.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, m: int = 1) -> None:
         super().__init__(n, m, beta=1)
 
 
 class Occamer(Gibbs):
-    """The Gibbs prior with beta = 2."""
+    """The Gibbs prior with beta = 2.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, m: int = 1) -> None:
         super().__init__(n, m, beta=2)
 
 
 class Pragmatist(Gibbs):
-    """The Gibbs prior with beta = 1.5, alpha = 1 and mu = -0.1."""
+    """The Gibbs prior with beta = 1.5, alpha = 1 and mu = -0.1.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, m: int = 1) -> None:
         super().__init__(n, m, beta=1.5, alpha=1, mu=-0.1)

@@ -21,10 +21,17 @@ _CONTINUOUS = 2  # Up to this many checks a bit, the entropy falls to 0 without 
 
 
 class LDPC(Nested, HasLimit):
-    """A uniform codeword of a random code, in which each answer lies in `bit_degree` parity checks
-    and each check holds `check_degree` answers. `seed` picks the code.
+    """A uniform codeword of a random regular low-density parity-check code.
 
-    If the degrees do not divide evenly, the last check is shorter.
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        bit_degree: The checks in which each answer lies.
+        check_degree: The answers in each check. If they do not divide evenly, the last check is
+            shorter.
+        seed: Picks the code.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(self, n: int, *, bit_degree: int = 3, check_degree: int = 6, seed: int = 0):
@@ -62,7 +69,7 @@ class LDPC(Nested, HasLimit):
         return self._rows[:, columns].T
 
     def limit_profile(self) -> Profile:
-        """That of belief propagation, cut off where its area is the rate (Maxwell's rule)."""
+        # That of belief propagation, cut off where its area is the rate (Maxwell's rule).
         from scipy.optimize import brentq
 
         least = 0.0

@@ -53,7 +53,7 @@ class Nested(Family, HasExactCurve, HasExactOrder):
         return -(-int(self._dimensions[-1]) // 64)
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers."""
+        """Return the joint entropy of all answers, in bits."""
         return float(step_bits(self, np.arange(len(self.space)))[0].sum())
 
     def _generator(self, columns: slice) -> Mask:
@@ -137,7 +137,7 @@ class Nested(Family, HasExactCurve, HasExactOrder):
         ]
 
     def vector(self) -> Floats:
-        """Each class's codewords, by doubling those of the rows before."""
+        # Each class's codewords, by doubling those of the rows before.
         places = 1 << np.arange(len(self.space))
         bits = np.unpackbits(self._state.columns.view(np.uint8), axis=1, bitorder="little")
         vector = np.zeros(2 ** len(self.space))
@@ -164,10 +164,16 @@ class Nested(Family, HasExactCurve, HasExactOrder):
 
 
 class Linear(Nested):
-    """A uniform codeword of a binary linear code.
+    """A uniform codeword of any binary linear code.
 
-    Give its `generator`, with a row for each basis word, or its parity `checks`, with a row for
-    each set of answers that must XOR to 0. Either may be sparse, and may have dependent rows.
+    Its matrix may be sparse, and may have dependent rows.
+
+    Args:
+        generator: A row for each word that spans the code.
+        checks: In place of that, a row for each set of answers that must XOR to 0.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(self, generator: ArrayLike | None = None, *, checks: ArrayLike | None = None):

@@ -27,11 +27,19 @@ _LISTED = 2**16  # Maps. After an answer, up to so many are swept for the exact 
 
 
 class Markov(Family, HasExactCurve, HasPairInformation, HasLimit):
-    """Each answer follows from the one before. With chance `flip` it becomes any other alike; or
-    row a of `transition` weighs the answers that follow a, for any number of answers.
+    """Each answer follows from the one before, as in a stationary Markov chain.
 
-    The chain is stationary. If it has several stationary laws, it has that which uniform starting
-    answers lead to.
+    A chain with several stationary laws has the one to which a uniform first answer leads.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        flip: The chance that an answer differs from the one before. It is then any other alike.
+        transition: In place of flip, a square matrix of any size. Row a weighs the answers that
+            follow a.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(
@@ -54,7 +62,7 @@ class Markov(Family, HasExactCurve, HasPairInformation, HasLimit):
         self._stationary = _far_ahead((self._transition + np.eye(size)) / 2).mean(axis=0)
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers."""
+        """Return the joint entropy of all answers, in bits."""
         if not self.observed_count:
             step = self._stationary @ column_entropies(self._transition.T)
             return float(column_entropies(self._stationary) + (len(self.space) - 1) * step)
@@ -103,7 +111,7 @@ class Markov(Family, HasExactCurve, HasPairInformation, HasLimit):
         return lasting + by_distance[abs(columns[:, None] - columns).clip(max=len(fading) + 1)]
 
     def limit_profile(self) -> Profile:
-        """Answers observed matter only if the chain never forgets them."""
+        # Answers observed matter only if the chain never forgets them.
         lasting, fading = self._information(2**MOST_BITS)
         if lasting and self.observed_count:
             raise InputError(
@@ -121,7 +129,7 @@ class Markov(Family, HasExactCurve, HasPairInformation, HasLimit):
         return Profile(eta0, gamma, lasting, slope)
 
     def resized(self, n: int) -> "Markov":
-        """The answers observed keep their distances, and move to the start."""
+        # The answers observed keep their distances, and move to the start.
         fresh = Markov(n, transition=self._transition)
         if not self.observed_count:
             return fresh

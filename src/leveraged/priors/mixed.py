@@ -40,10 +40,15 @@ _LARGE_N = 10  # At this size, the answer matrices of the families stand for the
 
 
 class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel):
-    """One of the `priors` is drawn by `weights`, and then a map from it.
+    """One of several priors is drawn, and then a map from it.
 
-    The priors have the same questions and answers. Each may be given as a spec, or in TOML as a
-    table with its `family`.
+    Args:
+        priors: With the same questions and answers. Each may also be a spec, or a dict with its
+            `family`.
+        weights: Of the priors. By default they are equal.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(self, priors: Sequence[Any], weights: ArrayLike | None = None) -> None:
@@ -68,12 +73,24 @@ class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel):
         self._heard = 0
 
     def matrix(self) -> Floats:
-        """(A, Q): the probability of each answer to each question."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         matrix = np.tensordot(self.weights, self._matrices, 1)
         return np.asarray(matrix / matrix.sum(axis=0))
 
     def observe(self, question: object, answer: object) -> Self:
-        """The posterior: each prior that allows the answer learns it, and is reweighed."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            A mixture of the priors that allow the answer, each after learning it. This one stays as
+            it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         column, row = self.space.locate(question, answer)
         joint = self.weights * self._matrices[:, row, column]
         if not joint.any():
@@ -87,11 +104,18 @@ class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel):
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """(Q,): one map, as the position of each answer in its alphabet."""
+        """Draw an answer to every question.
+
+        Args:
+            rng: The source of randomness.
+
+        Returns:
+            For each question, the position of its answer in `space.answers`.
+        """
         return self.priors[rng.choice(len(self.priors), p=self.weights)].sample(rng)
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers; NaN if the maps are too many to list."""
+        """Return the joint entropy of all answers, in bits. It is NaN past 2^24 maps."""
         return law_entropy(self.vector()) if self._is_listable() else math.nan
 
     def vector(self) -> Floats:

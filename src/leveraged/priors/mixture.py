@@ -28,9 +28,15 @@ _MOST_TERMS = 2**33  # Maps times classes: a few seconds.
 
 
 class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, HasPairInformation):
-    """A mixture of product laws. An answer reweighs the classes by Bayes' rule.
+    """A hidden class answers each question independently, by a law of its own.
 
-    `weights` is (classes,). `laws` is (classes, A, Q): an answer matrix for each class.
+    Args:
+        weights: Of the classes.
+        laws: An answer matrix for each class, of shape (classes, answers, questions).
+        space: The names of the questions and answers. By default they count from 0.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(self, weights: ArrayLike, laws: ArrayLike, *, space: Space | None = None) -> None:
@@ -75,11 +81,22 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
         return self._settled().transpose(1, 0, 2)
 
     def matrix(self) -> Floats:
-        """(A, Q): the probability of each answer. A question already asked is settled."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         return self._settle(self._classes.matrices(slice(1)))[:, 0]
 
     def observe(self, question: object, answer: object) -> Self:
-        """The posterior."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            A mixture whose classes are reweighed by the answer. This one stays as it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         column, row = self.space.locate(question, answer)
         step = np.zeros(1, int), np.array([column]), np.array([row])
         if self._known.get(column, row) != row or self._classes.laws(step[1])[row, 0] == 0:
@@ -92,14 +109,21 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """(Q,): one response to every question, as positions in the alphabets."""
+        """Draw an answer to every question.
+
+        Args:
+            rng: The source of randomness.
+
+        Returns:
+            For each question, the position of its answer in `space.answers`.
+        """
         drawn = rng.choice(len(self.weights), p=self.weights)
         matrices = self._laws.matrices(self._laws.by_slot[:, [drawn]])
         below = self._settle(matrices)[:, 0].cumsum(axis=0)
         return (below <= rng.random(len(self.space)) * below[-1]).sum(axis=0)
 
     def entropy(self) -> float:
-        """The joint entropy of one response to every question; NaN if too many to list."""
+        """Return the joint entropy of all answers, in bits. It is NaN past 2^24 maps."""
         return law_entropy(self.vector()) if self._listable() else math.nan
 
     def _log2_chances(self, maps: Ints) -> Floats:

@@ -31,9 +31,21 @@ _BYTES_PER_WORD = 24  # Three copies of the generator.
 
 
 def normal_form(answers: ArrayLike) -> Ints:
-    """From a map's 2^n answers to its polynomial over GF(2), or back: XORs along the last axis.
+    """Turn a map's answers into its polynomial over GF(2), or the polynomial back into them.
 
-    Entry j of the polynomial is the coefficient of the product of the input bits set in j.
+    Args:
+        answers: The 2^n bits of a map in question order, or an array of maps along its last axis.
+
+    Returns:
+        The coefficients. Entry j belongs to the product of the input bits that are set in j.
+
+    Raises:
+        InputError: If they are not 2^n bits.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.normal_form([0, 1, 1, 1]).tolist()
+        [0, 1, 1, 1]
     """
     problem = "That is no map. Give a list of 2^n answers, each 0 or 1, in question order."
     try:
@@ -50,7 +62,22 @@ def normal_form(answers: ArrayLike) -> Ints:
 
 
 def degree(answers: ArrayLike) -> Ints:
-    """The degree of a map's polynomial; 0 for both constants."""
+    """Find the degree of a map's polynomial over GF(2).
+
+    Args:
+        answers: The 2^n bits of a map in question order, or an array of maps along its last axis.
+
+    Returns:
+        The degree of each map. It is 0 for both constants.
+
+    Raises:
+        InputError: If they are not 2^n bits.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.degree([0, 1, 1, 0]).item()
+        1
+    """
     terms = normal_form(answers)
     return (terms * np.bitwise_count(np.arange(terms.shape[-1]))).max(axis=-1).astype(np.int64)
 
@@ -133,9 +160,15 @@ class _Polynomials(Nested, HasLimit):
 
 
 class Code(_Polynomials):
-    """A uniform polynomial of degree at most d in n bits: the Reed-Muller code RM(d, n).
+    """A uniform Boolean polynomial of limited degree: a word of the Reed-Muller code RM(d, n).
 
-    In place of d, `rate` picks the first such code whose dimension is that share of 2^n.
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        d: The highest degree.
+        rate: In place of d, take the first such code whose dimension is this share of 2^n.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(self, n: int, d: int | None = None, *, rate: float | None = None) -> None:
@@ -166,11 +199,18 @@ class Code(_Polynomials):
 
 
 class Degree(_Polynomials):
-    """A rate R is drawn by `law`, and then a polynomial of the first class that has that rate.
+    """A rate is drawn, and then a uniform word of the first Reed-Muller code that has that rate.
 
-    `law` is "uniform", "min" or "max" (of r uniform draws), the name of a SciPy distribution with
-    its `shape`, a frozen one, a CDF, or a CDF's values at evenly spaced points from 0 to 1.
-    Weight past 1 goes to the top class.
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        law: Of the rate: "uniform"; "min" or "max" of r uniform draws; the name of a SciPy
+            distribution, or a frozen one; a CDF, or its values at evenly spaced points from 0 to 1.
+            Weight past 1 goes to the top degree.
+        r: With "min" or "max", the number of draws. By default, 2.
+        shape: The parameters of a SciPy distribution.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
     """
 
     def __init__(
@@ -183,7 +223,12 @@ class Degree(_Polynomials):
         super().__init__(n, range(n + 1), -np.diff(np.minimum.accumulate(alive)) + 0.0)
 
     def shells(self) -> "pd.DataFrame":
-        """By degree: the class's dimension and weight, the shell's weight, and log2 of a map's."""
+        """Tabulate the prior by degree.
+
+        Returns:
+            The dimension and the weight of each Reed-Muller class; the weight of all maps of
+            exactly that degree; and the logarithms of their number and of the weight of one.
+        """
         import pandas as pd
 
         dimensions = self._dimensions
@@ -236,8 +281,8 @@ class Degree(_Polynomials):
         return pd.DataFrame(columns).rename_axis("asked")
 
     def limit_profile(self) -> Profile:
-        """As n grows, any rate above 0 makes the answers observed fair coins. So they can only
-        reweigh an atom at R = 0, which stands for the two constant maps."""
+        # As n grows, any rate above 0 makes the answers observed fair coins. So they can only
+        # reweigh an atom at R = 0, which stands for the two constant maps.
         law = self._rate_law
         if not self.observed_count or not law.layer:
             return law

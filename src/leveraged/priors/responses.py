@@ -78,11 +78,22 @@ class Responses(ThroughNoise, HasProbability, HasBatch):
         self._set_noise(clean, noise)
 
     def matrix(self) -> Floats:
-        """(A, Q): the probability of each response. A question already asked is settled."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         return self._fresh_matrix() if self._predicts_fresh else self._settled_matrix()
 
     def observe(self, question: object, answer: object) -> Self:
-        """The posterior."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            The posterior. This one stays as it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         column, row = self.space.locate(question, answer)
         if self._known.get(column) == row:
             return self
@@ -94,7 +105,14 @@ class Responses(ThroughNoise, HasProbability, HasBatch):
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
-        """(Q,): one response to every question, as positions in the alphabets."""
+        """Draw an answer to every question.
+
+        Args:
+            rng: The source of randomness.
+
+        Returns:
+            For each question, the position of its answer in `space.answers`.
+        """
         # The true answers behind the responses so far come first, and the family gives the others.
         clean = self._clean
         likelihoods = self._likelihoods()
@@ -108,7 +126,7 @@ class Responses(ThroughNoise, HasProbability, HasBatch):
         return responses
 
     def entropy(self) -> float:
-        """The joint entropy of one response to every question; NaN without a closed form."""
+        """Return the joint entropy of all answers, in bits. It is NaN without a closed form."""
         entropies = None if is_vast(self.space) else self._exact_entropies(len(self.space), False)
         return math.nan if entropies is None else float(entropies[0].sum())
 

@@ -24,7 +24,17 @@ _ROUNDING = 1e-30
 
 
 class Spike(Symmetric):
-    """The all-zero map has weight p, and the others share the `rest`, 1 - p. Give either."""
+    """One map, with all answers 0, is favoured. All others are alike.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+        p: The weight of that map.
+        rest: The weight of the others, 1 - p. Give it in place of p if it is tiny.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, m: int = 1, *, p: float | None = None, rest: float | None = None):
         super().__init__(Space.boolean(n, m))
@@ -44,14 +54,14 @@ class Spike(Symmetric):
         self._refuted = False
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers."""
+        """Return the joint entropy of all answers, in bits."""
         if self._refuted or not self._unasked:
             return float(self._m * self._unasked)
         weights = np.exp2(self._logs)
         return float(column_entropies(weights) + weights[1] * self._log2_others(self._unasked))
 
     def flow(self) -> "pd.DataFrame":
-        """By k: the chance P_k that k answers all confirm the spike, and its height r_k then."""
+        """Return, by k, the chance that k answers all confirm the spike, and its height then."""
         import pandas as pd
 
         confirmed = self._confirmed(self._start, len(self.space), len(self.space) + 1)
@@ -59,7 +69,7 @@ class Spike(Symmetric):
         return pd.DataFrame(columns).rename_axis("asked")
 
     def first_question(self) -> "pd.DataFrame":
-        """Both branches of the first answer: probability, surprisal, remaining and leverage."""
+        """Return the figures of a first answer that agrees with the spike, and of another."""
         import pandas as pd
 
         questions = len(self.space)
@@ -76,19 +86,30 @@ class Spike(Symmetric):
         return pd.DataFrame(columns, ["correct", "wrong"])
 
     def sharp_leverage(self) -> Floats:
-        """The leverage curve as p tends to 1: (1 - u)(Q + ℓ u^ℓ / (1 - u^ℓ)), with u = 2^-m."""
+        """Return the leverage curve as p tends to 1: (1 - u)(Q + ℓ u^ℓ / (1 - u^ℓ)), u = 2^-m."""
         u = self._u
         asked = np.arange(len(self.space) + 1)
         return (1 - u) * (len(self.space) + ratio(asked * u**asked, 1 - u**asked))
 
     def sharp_extraction_ratio(self) -> float:
-        """R_1 as p tends to 1. It tends in turn to 1 - 2^-m as n grows."""
+        """Return the share of the store that the first answer frees, as p tends to 1."""
         u = self._u
         questions = len(self.space)
         return (questions - 1) * (1 - u) ** 2 / (questions * (1 - u) - 1 + u**questions)
 
     def crossover(self, t: ArrayLike, sharpness: float | None = None) -> Floats:
-        """Leverage / Q as n grows with λ = -log2(1 - p) / Q held, by default as it is here."""
+        """Compute the leverage over Q, where the spike sharpens as n grows.
+
+        Args:
+            t: The shares of the questions asked.
+            sharpness: -log2(1 - p) / Q, which is held. By default, as it is in this prior.
+
+        Returns:
+            The leverage over Q at each share.
+
+        Raises:
+            InputError: If the sharpness is below 0, or t is no number.
+        """
         if sharpness is None:
             sharpness = -self._start[1] / len(self.space)
         else:

@@ -49,7 +49,7 @@ class Symmetric(Family, HasExactCurve, HasExactOrder, HasDrops, HasLimit):
         return len(self.space) - self.observed_count
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers; NaN past 2^25 questions."""
+        """Return the joint entropy of all answers, in bits. It is NaN past 2^25 questions."""
         if self._unasked > _MOST_SUMMED:
             return math.nan
         return float(self._increments(self._unasked).sum())

@@ -12,14 +12,22 @@ from leveraged.routes.noise.model import NoiseModel
 
 
 class Uniform(Symmetric):
-    """Every map from n bits to m bits is equally likely."""
+    """Every map is equally likely.
+
+    Args:
+        n: The bits of a question, so that there are 2^n questions.
+        m: The bits of an answer, so that each question has 2^m.
+
+    Raises:
+        InputError: If a value is out of range, or the values do not go together.
+    """
 
     def __init__(self, n: int, m: int = 1) -> None:
         super().__init__(Space.boolean(n, m))
         self._m = m
 
     def entropy(self) -> float:
-        """H(p): the joint entropy of all answers."""
+        """Return the joint entropy of all answers, in bits."""
         return float(self._m * self._unasked)
 
     def _open_matrix(self) -> Floats:

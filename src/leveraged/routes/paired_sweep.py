@@ -17,8 +17,9 @@ from leveraged.parallel.totals import add_up
 from leveraged.parallel.workers import Workers
 
 _SECONDS_PER_PAIR = 0.75e-9  # Measured: one axis of one cell.
+# A checkpoint counts pieces, so these two must stay as they are.
 _FEWEST_PIECES = 2**6
-_PIECE_SECONDS = 0.1  # On average. Pieces differ by a factor of a hundred.
+_PIECE_ENTRIES = 5e7  # On average: a tenth of a second. Pieces differ by a factor of a hundred.
 _PEAK = 1 - 1e-4  # Beside a heavier map, the learner's entropies would lose their digits.
 _LEAST_MASS = 1e-290  # A smaller one could overflow the ratio of the two laws.
 
@@ -32,10 +33,9 @@ def paired_route(true: Floats, believed: Floats, sizes: Ints, upto: int) -> Rout
         return None
     questions = len(sizes)
     largest = min(upto + 1, questions)
-    seconds = paired_seconds(sizes, upto)
 
     def compute(workers: Workers, checkpoint: Checkpoint = None) -> Floats:
-        totals = _totals(true, believed, sizes, largest, seconds, workers, checkpoint)
+        totals = _totals(true, believed, sizes, largest, workers, checkpoint)
         totals[0] = 0.0
         sets = np.array([float(math.comb(questions, size)) for size in range(largest + 1)])
         own, received, reweighed = totals[: largest + 1].T / sets
@@ -52,7 +52,7 @@ def paired_route(true: Floats, believed: Floats, sizes: Ints, upto: int) -> Rout
         ]
         return np.stack(figures)[:, : upto + 1]
 
-    return Route("dense sweep over both priors", seconds, compute, resumes=True)
+    return Route("dense sweep over both priors", paired_seconds(sizes, upto), compute, resumes=True)
 
 
 def paired_seconds(sizes: Ints, upto: int) -> float:
@@ -66,12 +66,11 @@ def _totals(
     believed: Floats,
     sizes: Ints,
     largest: int,
-    seconds: float,
     workers: Workers,
     checkpoint: Checkpoint,
 ) -> Floats:
     """A piece keeps some of the slowest digits, sums out the others, and sweeps the rest."""
-    pieces = max(_FEWEST_PIECES, seconds / _PIECE_SECONDS)
+    pieces = max(_FEWEST_PIECES, sweep_entries(sizes, largest) / _PIECE_ENTRIES)
     free = max(1, len(sizes) - math.ceil(math.log2(pieces)))
     slow = range(free, len(sizes))
     choices = [

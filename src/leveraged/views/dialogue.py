@@ -6,7 +6,7 @@ import numpy as np
 
 from leveraged.analysis.planning.notes import asked_for_their_own_sake, own_sake_note
 from leveraged.analysis.planning.questioner import Questioner
-from leveraged.base.errors import InputError, listing, note, unknown
+from leveraged.base.errors import InputError, listing, note, unknown, with_flags
 from leveraged.base.words import count
 from leveraged.core.belief import answer_matrix
 from leveraged.core.goal import BLANK
@@ -47,7 +47,7 @@ def converse(questioner: Questioner) -> None:
             print()
             break
         except InputError as error:
-            _say(str(error))
+            _say(with_flags(error))
     print()
     print(_conclusion(questioner))
 

@@ -22,6 +22,7 @@ from leveraged.views.text import figure, printable, thinned, worded
 from leveraged.views.trees import tree_lines
 
 _ROWS = 25
+_MOST_LISTED = 200
 
 
 @functools.singledispatch
@@ -116,6 +117,7 @@ def _(plan: Plan) -> list[Part]:
         findings.plan_method(plan),
         table,
         _wordings(plan, table),
+        _whole_order(plan),
         f"{heading}:",
         Grid(strategies, heading_rows=2),
         *score_tables(plan, rows),
@@ -124,6 +126,14 @@ def _(plan: Plan) -> list[Part]:
         _ties(plan),
         findings.plan_finding(plan),
     ]
+
+
+def _whole_order(plan: Plan) -> Part:
+    """Every question of a long plan, of which the table shows only some."""
+    if plan.order is None or len(plan.order) < _ROWS:
+        return ""
+    more = ", and the others in --json" if len(plan.order) > _MOST_LISTED else ""
+    return f"The questions in order: {', '.join(plan.order[:_MOST_LISTED])}{more}."
 
 
 def _wordings(plan: Plan, table: Grid) -> Part:

@@ -66,20 +66,55 @@ def plan(
     executor: ExecutorLike = None,
     progress: Progress | None = None,
 ) -> Plan:
-    """Up to `k` questions that leave the least expected table entropy.
+    """Choose the questions that tell most.
 
-    An `adaptive` plan reacts to the answers; an `optimal` one looks all `k` questions ahead.
-    `given` holds answers already known, `exclude` questions that cannot be asked, and `targets`
-    those to predict (by default all). Each question costs 1 unless `costs` says otherwise, and no
-    path spends more than `budget`. Asking stops once the share `until` is cleared.
+    Args:
+        prior: What `load` returns, or a class of your own.
+        k: The most questions to ask. By default, all.
+        adaptive: Let each question depend on the answers so far. The plan is then a tree.
+        optimal: Look all `k` questions ahead, in place of taking the best next one.
+        truth: Where the answers come from: another prior, or a table from `load`. By default they
+            come from the prior itself, or for a sample from its held-out rows. The plan is always
+            made by the prior.
+        given: Answers that are already known, by question.
+        exclude: Questions that cannot be asked. They are still predicted.
+        targets: The questions to predict. By default, all.
+        costs: The cost of each question that does not cost 1.
+        budget: The most that any path may spend.
+        until: Stop once this share of the uncertainty is cleared.
+        aim: "all" leaves the least uncertainty, and is the default. "rest" counts a question only
+            for what it tells about the others.
+        scores: Choose for these scores, as in `{"mood": ["happy", "-sad"]}`. Each is the mean of
+            its questions; `-` reverses one, and `*` matches any text.
+        score_key: A file that lists scores.
+        until_error: Stop once the mean absolute error of every score is at most this.
+        include: Questions that are always asked, first.
+        random: How many of the questions to draw at random. `predict` uses those to correct cases
+            that are unlike the sample.
+        ties: List every optimal set.
+        compare: Add the other three strategies to the plan's `alternatives`.
+        samples: Take this many samples, even if exact figures are cheap.
+        exact: Never sample, even if exact figures are slow.
+        predict: Under noise, "unasked" counts the questions not yet asked, and "fresh" a new
+            response to every question.
+        price: Under noise, an answer costs its "surprisal", or the "movement" of the belief.
+        seed: Of all random draws.
+        jobs: The number of threads. By default, all cores. The result does not depend on it.
+        executor: Where the work runs, if not on threads: an executor of `concurrent.futures`, a
+            Dask client, or the address of a Dask scheduler.
+        progress: Is called with the share of the work that is done.
 
-    With the `aim` "rest", a question counts only for what it tells about the others. With
-    `scores`, as in {"mood": ["happy", "-sad"]}, or a `score_key` file of them, it counts for what
-    it tells about those, and asking stops once their mean absolute errors are `until_error`. The
-    questions of `include` come first, and then `random` more that are drawn at random.
+    Returns:
+        The order or the tree, with its figures and those of random questions.
 
-    `ties` lists every optimal set; `compare` adds the other strategies to `alternatives`.
-    The plan is made by the prior and scored by `truth`; that and the rest are as in `curve`.
+    Raises:
+        InputError: If a question is unknown, none is left to ask, the arguments do not go together,
+            or an optimal search would take too long.
+
+    Examples:
+        >>> import leveraged as lv
+        >>> lv.plan(lv.load("guide"), 2).order
+        ('11', '10')
     """
     sampling = Sampling(samples, exact, seed)
     if ties and (adaptive or not optimal):

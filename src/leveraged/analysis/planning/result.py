@@ -28,7 +28,35 @@ class Alternative(Ledger):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plan(Alternative):
-    """The ledger of a strategy, with its order or its tree. It ends where the asking ends."""
+    """The questions to ask, and what they tell. It has all attributes of a `Ledger`, up to where
+    the asking ends.
+
+    Attributes:
+        adaptive: Whether each question depends on the answers so far.
+        optimal: Whether it looks all questions ahead.
+        spent: The expected cost of the questions asked.
+        spent_stderr: Its standard errors, if it is sampled.
+        order: The questions of a fixed plan. An optimal one is a set, whose figures are the mean
+            over its orders.
+        tree: That of an adaptive plan, as parallel lists with an entry for each node.
+        ties: On request: every optimal set.
+        given: The answers that were known at the start.
+        costs: Those of the questions that do not cost 1.
+        targets: The questions to predict, or None for all.
+        alternatives: The ledgers of "random order" and, on request, of the other strategies.
+        texts: The full wording of the questions asked, where their table gives more than a name.
+        scales: The answers to the questions asked from low to high, where they have an order.
+        accuracy: The share of the unasked answers that is predicted right; NaN where none is left.
+        accuracy_stderr: Its standard errors, if it is sampled.
+        commonest: The same share for one who always guesses a question's commonest answer.
+        commonest_stderr: Its standard errors, if it is sampled.
+        aim: It is "all" or "rest"; or "scores", if the questions were chosen for those.
+        score_key: The questions of each score. A `-` marks those that are reversed.
+        include: The questions that had to be asked.
+        random: The questions that were drawn at random.
+        scores: By score: its `error`, `error_stderr`, `correlation` and `coverage` after each
+            question.
+    """
 
     _KIND = "plan"
     _COLUMNS = (*COLUMNS, "spent")
@@ -36,37 +64,24 @@ class Plan(Alternative):
     adaptive: bool
     optimal: bool
     spent: Floats
-    """The expected cost of the questions asked."""
     spent_stderr: Floats | None = None
     order: tuple[str, ...] | None = None
-    """Of a fixed plan. An optimal one is a set, whose ledger is the mean over its orders."""
     tree: Tree | None = None
-    """Of an adaptive plan."""
     ties: tuple[tuple[str, ...], ...] | None = None
-    """On request: every optimal set."""
     given: dict[str, str] = field(default_factory=dict)
     costs: dict[str, float] = field(default_factory=dict)
-    """Those other than 1."""
     targets: tuple[str, ...] | None = None
     alternatives: dict[str, Alternative] = field(default_factory=dict)
-    """The ledgers of "random order" and, on request, of the other strategies."""
     texts: dict[str, str] = field(default_factory=dict)
-    """The full wording of the questions asked, where their table gives more than a name."""
     scales: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """The answers to the questions asked from low to high, where they have an order."""
     accuracy: Floats | None = None
-    """The share of the unasked answers that is predicted right; NaN where none is left."""
     accuracy_stderr: Floats | None = None
     commonest: Floats | None = None
-    """The same share for one who always guesses a question's commonest answer."""
     commonest_stderr: Floats | None = None
     aim: str = "all"
-    """It is "all" or "rest"; or "scores", if the questions were chosen for those."""
     score_key: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """The questions of each score. A `-` marks those that are reversed."""
     include: tuple[str, ...] = ()
     random: tuple[str, ...] = ()
-    """The questions that were drawn at random."""
 
     @property
     def strategy(self) -> str:
@@ -74,7 +89,17 @@ class Plan(Alternative):
         return Strategy(self.adaptive, self.optimal).name
 
     def next_question(self, answers: Mapping[Any, object]) -> str | None:
-        """What to ask after these answers; None once the plan is done."""
+        """Look up what to ask next.
+
+        Args:
+            answers: The answers so far, by question.
+
+        Returns:
+            The question, or None once the plan is done.
+
+        Raises:
+            InputError: If the tree has no branch for one of the answers.
+        """
         heard = {str(question): str(answer) for question, answer in answers.items()}
         if self.tree is None:
             return next((question for question in self.order or () if question not in heard), None)
@@ -89,7 +114,7 @@ class Plan(Alternative):
         return question
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each count of questions asked, with the question if the order is fixed."""
+        """Return a DataFrame by the number asked, with each question if the order is fixed."""
         import pandas as pd
 
         frame = super().to_frame()

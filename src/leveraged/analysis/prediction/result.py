@@ -25,24 +25,29 @@ class ScoreEstimates(TypedDict):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Prediction(Result):
-    """New rows, filled in. What cannot be predicted, in a row that is ruled out, is None or NaN."""
+    """New rows, filled in. What cannot be predicted, in a row that is ruled out, is None or NaN.
+
+    Attributes:
+        rows: The labels of the rows.
+        questions: The names of all questions.
+        answers: (rows, questions): the answer that was given, or else the likeliest.
+        chances: (rows, questions): the chance of that answer, which is 1 if it was given.
+        outside: (rows,): whether the row is unlike those that the prior knows, so that it may be
+            far off.
+        scores: By score: its `estimate`, and the `low` and the `high` end of its interval.
+        level: The share of the true scores that the intervals are meant to hold.
+    """
 
     rows: tuple[str, ...]
-    """Their labels."""
     questions: tuple[str, ...]
     answers: Texts
-    """(rows, questions): the answer that was given, or else the likeliest."""
     chances: Floats
-    """(rows, questions): the chance of that answer, which is 1 if it was given."""
     outside: Mask
-    """(rows,): whether the row is unlike those that the prior knows, so that it may be far off."""
     scores: dict[str, ScoreEstimates] = field(default_factory=dict)
-    """By score: its `estimate`, and the `low` and the `high` end of its interval."""
     level: float = 0.9
-    """The share of the true scores that the intervals are meant to hold."""
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each: its scores, whether it is outside, its answers, and their chances."""
+        """Return a DataFrame of each row's scores, `outside` mark, answers and chances."""
         import pandas as pd
 
         return pd.DataFrame(self._columns(), pd.Index(self.rows, name=self._INDEX))

@@ -30,9 +30,13 @@ _ZERO_BELOW = 1e-14
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Correlators(Result):
-    """`values[mask]` is the mean of (-1) to the sum of the answer bits in the mask.
+    """A belief, given by all its correlators. It is a learner too, and is updated in this basis.
 
-    Bit i of answer q is bit m q + i of the mask. It is a learner too, updated in this basis.
+    Attributes:
+        questions: Their names.
+        answers: The names of the answers to each.
+        values: By mask, the mean of -1 to the sum of the answer bits in the mask. Bit i of answer q
+            is bit m q + i of the mask.
     """
 
     _COLUMNS = ("shell", "values")
@@ -52,6 +56,7 @@ class Correlators(Result):
 
     @functools.cached_property
     def space(self) -> Space:
+        """The questions and their answers."""
         return Space(dict(zip(self.questions, self.answers, strict=True)))
 
     @property
@@ -70,13 +75,24 @@ class Correlators(Result):
         return second_order(power, questions, math.log2(size))
 
     def matrix(self) -> Floats:
-        """(A, Q): each column is the inverse transform of the correlators within its question."""
+        """Return the probabilities of the answers: a row an answer, a column a question."""
         size = len(self.answers[0])
         columns = (self.values[np.arange(size) * size**q] for q in range(len(self.questions)))
         return _snapped(np.stack([_transform(column) / size for column in columns], axis=1))
 
     def observe(self, question: object, answer: object) -> Self:
-        """Each correlator is averaged with its partners in the question, signed by the answer."""
+        """Learn one answer.
+
+        Args:
+            question: Its name.
+            answer: The name of its answer.
+
+        Returns:
+            The correlators of the posterior. This one stays as it is.
+
+        Raises:
+            InputError: If there is no such question or answer, or the answer has no chance.
+        """
         column, row = self.space.locate(question, answer)
         if self.matrix()[row, column] <= 0:
             raise impossible(self.space, column, row)
@@ -86,7 +102,14 @@ class Correlators(Result):
         return dataclasses.replace(self, values=(signs * merged).ravel() / merged.flat[0])
 
     def to_prior(self) -> Dense:
-        """The inverse transform, if these are the correlators of any prior."""
+        """Invert the transform.
+
+        Returns:
+            The dense prior that has these correlators.
+
+        Raises:
+            InputError: If none has, as some map would weigh less than 0.
+        """
         weights = _snapped(_transform(self.values) / len(self.values))
         if weights.min() < 0:
             raise InputError(

@@ -32,25 +32,33 @@ _DEFAULT_BITS = 8
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Design(Result):
-    """Over ℓ for a finite design; over t, and per question, for one in the limit."""
+    """What a wanted curve requires, and the prior that was found for it.
+
+    Attributes:
+        at: The numbers of questions; or for a design in the limit, their shares.
+        leverage: That wanted at each.
+        received: The bits that must be received by then; in the limit, per question.
+        increments: The cost of the next answer. In the limit, 1 less this is the CDF of the degree
+            prior's law.
+        residual: The largest of the `residuals`; NaN if no prior was searched for.
+        residuals: For each of `leverage`, `first`, `profile` and `curve` that was asked for: the
+            largest gap between it and what the prior has.
+        source: The family and keys of the prior, as `save` writes them to TOML; None if there is
+            none.
+        failed_shell: If it was built by shells: the first that could not be met, or None if all
+            were.
+    """
 
     _COLUMNS = ("at", "leverage", "received", "increments")
 
     at: Floats
     leverage: Floats
     received: Floats
-    """G, or g."""
     increments: Floats
-    """γ. In the limit, 1 - γ is the CDF of the degree prior's law."""
     residual: float
-    """The largest of the `residuals`; NaN if no prior was searched for."""
     residuals: dict[str, float] = field(default_factory=dict)
-    """For each of `leverage`, `first`, `profile` and `curve` that was asked for: the largest gap
-    between it and what the prior has."""
     source: dict[str, Any] | None
-    """The family and keys of the prior, as `save` writes them to TOML; None if there is none."""
     failed_shell: int | None = None
-    """If it was built by shells: the first that could not be met, or None if all were."""
 
     @property
     def prior(self) -> Prior:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from leveraged.analysis.curve import curve
 from leveraged.analysis.expected import Curve
 from leveraged.base.arrays import Floats, entries
-from leveraged.base.errors import InputError, one_of, real_number, whole_number
+from leveraged.base.errors import InputError, one_of, real_number, whole_number, with_flags
 from leveraged.core.hooks import HasLimit
 from leveraged.core.ledger import difference, zero_error_notes
 from leveraged.core.profile import (
@@ -47,10 +47,23 @@ _GAP_TO_ERROR = 15  # Halving cuts the rule's error to a sixteenth.
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Limit(Result):
-    """L(t) = (η₀ - (1 - t) γ(t)) / g(t), in bits a question.
+    """A family's curve as its questions grow without end, in bits a question.
 
-    Under noise, `predict="fresh"` takes t φ(t) off the numerator, and `price="movement"` takes
-    t h off the denominator.
+    The leverage is L(t) = (η₀ - (1 - t) γ(t)) / g(t). Under noise, `predict="fresh"` takes t φ(t)
+    off the numerator, and `price="movement"` takes t h off the denominator.
+
+    Attributes:
+        eta0: η₀: the entropy of one answer before any other is known.
+        t: The shares of the questions asked.
+        gamma: γ(t): the entropy of the next answer. At a step, the value just after it.
+        received: g(t), the area under γ; less t h if the price is the belief's movement.
+        leverage: L(t). At t = 0 it is the limit from the right, which may be infinite.
+        finite: The curves of the `sizes` asked for, by n.
+        predict: As given to `limit`.
+        price: The same.
+        repeat: φ(t): the entropy of a second response to a question already asked; None without
+            noise.
+        noise_entropy: h: the entropy that is left in a response once the truth behind it is known.
     """
 
     _COLUMNS = ("t", "gamma", "received", "leverage")
@@ -59,19 +72,13 @@ class Limit(Result):
     eta0: float
     t: Floats
     gamma: Floats
-    """The entropy of a fresh answer. At a step, the value just after it."""
     received: Floats
-    """g(t), the area under γ; less t h if the price is the belief's movement."""
     leverage: Floats
-    """At t = 0, its limit from the right, which may be infinite."""
     finite: dict[int, Curve] = field(default_factory=dict)
-    """The curves of the `sizes` asked for, by n."""
     predict: str = "unasked"
     price: str = "surprisal"
     repeat: Floats | None = None
-    """φ(t): the entropy of a second response to a question already asked; None without noise."""
     noise_entropy: float = 0.0
-    """h: the entropy that is left in a response once the truth behind it is known."""
 
     def _columns(self) -> dict[str, Any]:
         """With each finite size's leverage, after the whole number of questions nearest to t."""
@@ -171,7 +178,8 @@ def limit(
                     progress=progress,
                 )
             except InputError as error:
-                raise InputError(f"At the finite size {n}, which --size sets: {error}") from None
+                cause = with_flags(error)
+                raise InputError(f"At the finite size {n}, which --size sets: {cause}") from None
             notes += zero_error_notes(finite[n], f"n = {n}")
     return Limit(
         eta0=profile.eta0,

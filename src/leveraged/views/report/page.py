@@ -65,11 +65,40 @@ def report(
     executor: ExecutorLike = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write one self-contained .html page: the finding, the curve, the plans, a questioner.
+    """Write one page that says what to ask and how much it tells. It works offline.
 
-    The plans ask `k` questions: by default 5 or half of all, unless `budget` or `until` ends them.
-    `title` is by default the file's name. The `aim` is by default "rest" for a sample, and else
-    "all". The other arguments are those of `plan`.
+    Args:
+        prior: What `load` returns, or a class of your own.
+        path: The .html file to write.
+        k: The questions to ask. By default 5 or half of all, unless `budget` or `until` ends them.
+        title: Of the page. By default, the file's name.
+        truth: Where the answers come from: another prior, or a table from `load`. By default they
+            come from the prior itself, or for a sample from its held-out rows.
+        given: Answers that are already known, by question.
+        exclude: Questions that cannot be asked. They are still predicted.
+        targets: The questions to predict. By default, all.
+        costs: The cost of each question that does not cost 1.
+        budget: The most that any path may spend.
+        until: Stop once this share of the uncertainty is cleared.
+        aim: "all" leaves the least uncertainty. "rest" counts a question only for what it tells
+            about the others, and is the default for a sample.
+        scores: Choose for these scores, as in `{"mood": ["happy", "-sad"]}`. Each is the mean of
+            its questions; `-` reverses one, and `*` matches any text.
+        score_key: A file that lists scores.
+        until_error: Stop once the mean absolute error of every score is at most this.
+        include: Questions that are always asked, first.
+        random: How many of the questions to draw at random. `predict` uses those to correct cases
+            that are unlike the sample.
+        samples: Take this many samples, even if exact figures are cheap.
+        exact: Never sample, even if exact figures are slow.
+        seed: Of all random draws.
+        jobs: The number of threads. By default, all cores. The result does not depend on it.
+        executor: Where the work runs, if not on threads: an executor of `concurrent.futures`, a
+            Dask client, or the address of a Dask scheduler.
+        progress: Is called with the share of the work that is done.
+
+    Raises:
+        InputError: If the file cannot be written, or for any reason that `plan` gives.
     """
     path = Path(path)
     check_output(path, [".html", ".htm"])

@@ -1,0 +1,72 @@
+"""The layout of `--help`: flags in groups, and an example for each command."""
+
+import dataclasses
+from typing import Any
+
+from typer.core import TyperCommand
+
+from leveraged.cli import options
+from leveraged.cli.sources import TableFlags
+
+EXAMPLES = {
+    "curve": "curve markov:n=6,flip=0.1 degree:n=4 --plot curves.png",
+    "plan": "plan examples/survey.csv -k 6 --score-key examples/survey-key.txt -o plan.json",
+    "predict": "predict examples/survey.csv examples/survey-new.csv --score energy=Q1_1,Q1_2,-Q1_3",
+    "report": "report examples/survey.csv -k 6 -o report.html",
+    "ask": "ask examples/digits.csv --catalog --label digit",
+    "inspect": "inspect examples/survey.csv",
+    "fit": "fit examples/survey.csv -o fit.json",
+    "run": "run examples/digits.csv --catalog --label digit --row 7",
+    "measure": "measure --model sklearn:LogisticRegression --truth code:n=3,d=0",
+    "forecast": "forecast examples/digits.csv --catalog --label digit --plot pairs.png",
+    "limit": "limit parity:r=4 --noise 0.1 --predict fresh --price movement",
+    "correlators": "correlators markov:n=6,flip=0.4 --shell 2",
+    "design": "design --leverage 1.5,1.6,1.55 -o found.toml",
+    "priors": "priors",
+    "circuit": "circuit e8 -n 3",
+    "circuit-tables": "circuit-tables -o tables.json",
+}
+
+
+def _names(group: Any) -> set[str]:
+    return {field.name for field in dataclasses.fields(group)}
+
+
+_OWN = "Options"
+_GROUPS = {
+    "Scores": _names(options.Scores) | {"until_error", "random"},
+    "What may be asked": _names(options.Limits),
+    "Where the answers come from": {"truth", "test", "true_map", "row"},
+    "Noise": {"noise", "predict", "price"},
+    "Output": {"json", "file", "output", "plot", "title", *_names(options.SideBySide)},
+    "Reading a table (each is worked out from it, unless given)": _names(TableFlags),
+    "Computing": {
+        "fit",
+        "seed",
+        "checkpoint",
+        *_names(options.Sampling),
+        *_names(options.Machines),
+    },
+}
+
+
+class GroupedCommand(TyperCommand):
+    """Typer groups flags only in Rich's boxes, which are slow to load and hard to copy from."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {
+            title: [] for title in ("Arguments", _OWN, *_GROUPS)
+        }
+        for parameter in self.get_params(ctx):
+            title = next((t for t, names in _GROUPS.items() if parameter.name in names), _OWN)
+            if parameter.param_type_name == "argument":
+                title = "Arguments"
+            if record := parameter.get_help_record(ctx):
+                sections[title].append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        formatter.write(f"\nExample:\n  leveraged {EXAMPLES[str(self.name)]}\n")

@@ -1,0 +1,55 @@
+"""An error names the flag on the command line, and the argument in Python."""
+
+import ast
+import pickle
+import re
+
+import pytest
+
+import leveraged as lv
+from cases import DIGITS, ROOT, command
+from leveraged.base.errors import with_flags
+from leveraged.base.flags import with_arguments
+
+
+@pytest.mark.parametrize(
+    ("written", "shown"),
+    [
+        ("Drop --aim rest.", 'Drop aim="rest".'),
+        ("Lower -k, or drop --optimal.", "Lower k=, or drop optimal=True."),
+        (
+            "Give --header 0; or --separator ',' for one.",
+            "Give header=0; or separator=',' for one.",
+        ),
+        (
+            "The table's column '--keep' isn't in a-k.csv.",
+            "The table's column '--keep' isn't in a-k.csv.",
+        ),
+        ("Run the harness with --log_samples.", "Run the harness with --log_samples."),
+    ],
+)
+def test_flags_become_arguments(written, shown):
+    error = pickle.loads(pickle.dumps(lv.InputError(written)))
+    assert (str(error), with_flags(error)) == (shown, written)
+
+
+def test_each_caller_reads_its_own_name():
+    with pytest.raises(lv.InputError, match="Add catalog=True"):
+        lv.load(DIGITS, either="/")
+    assert "Add --catalog" in command("curve", DIGITS, "--either", "/").stderr
+    assert (
+        "--encoding"
+        in command("curve", "guide", "--truth", "-", "--encoding", "ascii", input="é").stderr
+    )
+
+
+def test_every_flag_in_an_error_has_an_argument():
+    left = set()
+    for path in (ROOT / "src").rglob("*.py"):
+        raises = [
+            node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Raise)
+        ]
+        for node in (inner for outer in raises for inner in ast.walk(outer)):
+            if isinstance(node, ast.Constant) and "cli" not in path.parts:
+                left.update(re.findall(r"--[a-z][\w-]*", with_arguments(str(node.value))))
+    assert left == {"--log_samples"}  # That is the harness's own.
