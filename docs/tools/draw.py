@@ -43,7 +43,7 @@ def survey(folder):
         pixels = imread(shot)
     # The top of the page in two columns, cut at a blank line.
     blank = np.flatnonzero((pixels == pixels[0, 0]).all(axis=(1, 2)))
-    cut = blank[abs(blank - 850).argmin()]
+    cut = blank[abs(blank - 745).argmin()]
     imsave(folder / "report.png", np.hstack([pixels[:cut], pixels[cut : 2 * cut]]))
 
 

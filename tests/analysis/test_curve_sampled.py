@@ -45,7 +45,7 @@ def test_exact_outlasts_patience_but_not_years(monkeypatch, caplog):
     monkeypatch.setattr("leveraged.analysis.expected.EXACT_SECONDS", 0)
     assert lv.curve(random_dense(4), exact=True).exact
     assert "would take" in caplog.text
-    with pytest.raises(lv.InputError, match=r"would take years.*--upto"):
+    with pytest.raises(lv.InputError, match=r"would take years.*upto="):
         lv.curve(coins(300, 400), exact=True)
 
 

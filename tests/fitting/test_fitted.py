@@ -107,7 +107,7 @@ def test_the_copy_of_a_question_is_not_asked():
 
 def test_few_rows_point_to_the_catalog():
     assert "too few to trust" in " ".join(lv.curve(lv.load(survey(20))).notes)
-    with pytest.raises(lv.InputError, match="--catalog"):
+    with pytest.raises(lv.InputError, match="catalog=True"):
         lv.curve(lv.load(survey(3)))
     with pytest.raises(lv.InputError, match="never exact"):
         lv.curve(lv.load(survey(20)), exact=True)

@@ -202,3 +202,13 @@ def test_refusals(arguments, message):
 def test_priors_on_different_spaces_do_not_mix():
     with pytest.raises(lv.InputError, match="Prior 2 has other questions"):
         lv.priors.Mixed(["uniform:n=2", "uniform:n=3"])
+
+
+@pytest.mark.parametrize("other", ["coins:n=3", "degree:n=3", "markov:n=3,flip=0.2"])
+def test_sampled_runs_of_a_mixture_meet_its_exact_curve(other):
+    for first in lv.load("parity:n=3,r=4"), Plain(lv.load("spike:n=3,p=0.5")):
+        mixed = lv.priors.Mixed([first, other])
+        exact, sampled = lv.curve(mixed), lv.curve(mixed, samples=60)
+        for name in "received", "remaining":
+            gaps = abs(getattr(sampled, name) - getattr(exact, name))
+            assert (gaps <= 4.5 * sampled.stderr[name] + 1e-9).all()

@@ -301,7 +301,7 @@ def test_a_key_with_alternatives():
     assert "Erecta" in key.observe("stem", "smooth").labels
     assert "Erecta" in key.observe("stem", "hairy").labels
     assert "Duplex" in command("plan", source, "--catalog", "--either", "/", "--adaptive").stdout
-    with pytest.raises(lv.InputError, match="Add --catalog"):
+    with pytest.raises(lv.InputError, match="Add catalog=True"):
         lv.load(source, either="/")
 
 

@@ -155,7 +155,7 @@ def test_a_zip_with_several_tables(tmp_path):
     with zipfile.ZipFile(tmp_path / "t.zip", "w") as archive:
         archive.writestr("a.csv", "x\n1\n2\n")
         archive.writestr("b.csv", "y\n1\n2\n")
-    with pytest.raises(lv.InputError, match=r"'a.csv', 'b.csv'. Name one with --sheet"):
+    with pytest.raises(lv.InputError, match=r"'a.csv', 'b.csv'. Name one with sheet="):
         lv.load(tmp_path / "t.zip")
     assert list(cells(tmp_path / "t.zip", sheet="b.csv")) == ["y"]
 

@@ -8,6 +8,7 @@ import pytest
 
 import leveraged as lv
 from cases import close
+from leveraged.base.errors import with_flags
 
 CLEAN = "café,score,pet\nyes,1,None\nno,2,cat\nyes,4,\nno,1,cat\nyes,2,None\nyes,1,dog\n"
 LINES = CLEAN.splitlines()
@@ -115,8 +116,9 @@ SIDEWAYS = "".join(
     ],
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(tmp_path, text, flag, options, questions):
-    with pytest.raises(lv.InputError, match=flag):
+    with pytest.raises(lv.InputError, match=f"{next(iter(options))}=") as refusal:
         read(tmp_path, text)
+    assert flag in with_flags(refusal.value)
     assert len(read(tmp_path, text, **options).space) == questions
 
 

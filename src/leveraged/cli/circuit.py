@@ -28,7 +28,7 @@ def circuit(
         Path | None, Option("--output", "-o", metavar="FILE", help="Save it (.aag, .json, .csv).")
     ] = None,
 ) -> None:
-    """Find a smallest circuit of AND gates and inverters for a truth table."""
+    """Find a smallest AND-inverter circuit for a function."""
     outputs = Outputs(json, output)
     outputs.check(suffixes=(".aag", ".json", ".csv"))
     outputs.deliver(lv.circuit(tables, n, sat=sat, time_limit=time_limit))
@@ -39,7 +39,10 @@ def circuit_tables(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The tables (.json).")],
     jobs: options.Jobs = None,
 ) -> None:
-    """Derive the tables of smallest circuits anew, and compare them with those that ship."""
+    """Derive the tables of smallest circuits anew.
+
+    They are compared with those that ship with the package.
+    """
     from leveraged.circuits import table
     from leveraged.parallel.workers import Workers
 

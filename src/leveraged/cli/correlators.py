@@ -20,7 +20,7 @@ def correlators(
     outputs: Outputs,
     source: Source,
 ) -> None:
-    """Show the correlators: the mean parities of sets of answer bits.
+    """Show the mean parities of sets of answer bits.
 
     A shell holds the sets of one size.
     """

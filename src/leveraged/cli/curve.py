@@ -35,7 +35,7 @@ def curve(
         ),
     ] = None,
 ) -> None:
-    """Show how much is learned when questions come in random order.
+    """Show what is learned from questions in random order.
 
     The leverage is the uncertainty that the answers clear, over the bits of surprise that they
     bring. It is 1 if no answer tells anything about another.

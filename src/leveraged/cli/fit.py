@@ -19,7 +19,10 @@ def fit(
     machines: options.Machines,
     source: Source,
 ) -> None:
-    """Fit a prior to a table and save it, so that other commands start at once."""
+    """Fit a model to a table, and save it.
+
+    Other commands take the saved fit as a SOURCE, and then start at once.
+    """
     from leveraged.core.table_info import calibration_of, table_info
     from leveraged.parallel.workers import Workers
 

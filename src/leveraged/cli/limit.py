@@ -44,7 +44,7 @@ def limit(
     machines: options.Machines,
     outputs: Outputs,
 ) -> None:
-    """Show the curve of a family as its questions grow without end.
+    """Show a family's curve at infinitely many questions.
 
     The profile is the entropy of the next answer, against the share t of the questions asked. A
     plot shows the curves at n = 4, 6 and 8 closing in.

@@ -33,7 +33,7 @@ def predict(
         Option("--output", "-o", metavar="FILE", help="Save every row (.csv, .xlsx, .json)."),
     ] = None,
 ) -> None:
-    """Fill in the answers that new cases lack, and estimate their scores."""
+    """Fill in new cases, and estimate their scores."""
     from leveraged.io.load import kind_of
     from leveraged.io.predict import plan_of
 

@@ -9,7 +9,7 @@ _INDENT = "    "
 
 
 def priors() -> None:
-    """List the families that a spec can name, with their keys and an example."""
+    """List the named families of priors, with their keys."""
     from leveraged.priors import FAMILIES
 
     for name, (family, example) in FAMILIES.items():

@@ -26,7 +26,7 @@ def report(
     machines: options.Machines,
     source: Source,
 ) -> None:
-    """Write one page that says what to ask, and how much it tells."""
+    """Write one page on what to ask, and what it tells."""
     check_output(output, [".html", ".htm"])
     check_apart({"-o": output}, source.source, truth, test, limits.score_key)
     prior, nature = source.load_with(truth, test, limits.questions())

@@ -191,6 +191,8 @@ class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel):
         )
 
     def _noise_model(self, channel: Channel) -> NoiseModel:
+        if channel.size < 2:
+            raise no_noise()
         models = [_noise_model_of(prior, channel) for prior in self.priors]
         return OneOf(
             models,

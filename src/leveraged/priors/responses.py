@@ -20,6 +20,7 @@ from leveraged.core.space import Space, is_vast
 from leveraged.core.table_info import FromTable, TableInfo, table_info
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
+from leveraged.priors.mixed import Mixed
 from leveraged.routes.noise.channel import Channel
 from leveraged.routes.noise.listed import swept_entropies, swept_seconds
 from leveraged.routes.noise.model import Decoded, HasNoiseModel, NoiseModel, noise_model
@@ -244,6 +245,8 @@ def noisy_route(prior: object, upto: int, fresh: bool, movement: bool) -> Route 
 
 def noisy_draws(prior: object, upto: int, fresh: bool, movement: bool) -> CurveDraws | None:
     """Sampled runs that are quicker and closer than following one response after another."""
+    if isinstance(prior, Mixed) and not prior.observed_count:
+        prior = _without_noise(prior)
     if not isinstance(prior, Responses) or prior.observed_count:
         return None
     model = prior._model
@@ -256,6 +259,16 @@ def noisy_draws(prior: object, upto: int, fresh: bool, movement: bool) -> CurveD
     if (readings := len(model.readings(count))) <= count:
         notes.append(f"Each run was scored at {readings} points, and is interpolated between them.")
     return CurveDraws(draw, model.draw_seconds(count), tuple(notes))
+
+
+def _without_noise(prior: Mixed) -> Responses | None:
+    """A mixture of families is decoded sooner than it is taught, unless one has no decoder."""
+    try:
+        decoded = Responses(prior, 0.0)
+        decoded.matrix()
+    except InputError:
+        return None
+    return decoded
 
 
 def _bits(

@@ -5,6 +5,7 @@ import numpy as np
 from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.arrays import Floats
+from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.scoring.estimates import LEVEL
 from leveraged.scoring.score_errors import ScoreErrors
@@ -66,6 +67,8 @@ def quotable(plan: Plan) -> list[str]:
             f"{lead} the score {name!r} to within {error_entry(errors, steps)} on "
             f"average{agreement}, against {at_random} with as many at random."
         )
+    if len(plan.scores) > _QUOTED_SCORES:
+        sentences.append(f"They also give {listing(list(plan.scores)[_QUOTED_SCORES:])}.")
     if plan.accuracy is not None and plan.commonest is not None and not np.isnan(plan.accuracy[-1]):
         lead = "They predict" if sentences else f"Asking {asked} predicts"
         which = "target" if plan.targets else "other"

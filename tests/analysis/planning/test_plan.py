@@ -190,7 +190,7 @@ def test_too_many_branches_are_sampled_with_a_note(monkeypatch, caplog):
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.slow
 def test_a_search_too_large_is_refused_with_its_size(adaptive):
-    with pytest.raises(lv.InputError, match=r"searches up to .* drop --optimal"):
+    with pytest.raises(lv.InputError, match=r"searches up to .* drop optimal=True"):
         lv.plan(coins(2000, 300), 5, optimal=True, adaptive=adaptive)
 
 
@@ -227,7 +227,7 @@ def test_zoo_at_five_questions():
         ({"budget": 0.5}, "Raise the budget"),
         ({"budget": math.nan}, "finite number"),
         ({"until": 80}, "until is a share"),
-        ({"ties": True}, "--optimal"),
+        ({"ties": True}, "optimal=True"),
     ],
 )
 def test_bad_input(options, message):

@@ -84,7 +84,7 @@ def test_steps_are_integrated_exactly_and_pointed_out():
         (lambda: lv.limit(lv.load("guide")), "one size only"),
         (lambda: lv.limit(lv.load("spike:n=3,p=1")), "no limit"),
         (lambda: lv.limit([1, 0.2, 0.5]), "rises at t = 0.501"),
-        (lambda: lv.limit(lv.load("clique:n=6,r=32"), sizes=[4]), "--size"),
+        (lambda: lv.limit(lv.load("clique:n=6,r=32"), sizes=[4]), "sizes="),
         (lambda: lv.limit([1, 0], at=2), "from 0 to 1"),
         (lambda: lv.correlators(random_dense(2, 3)), r"not 2\^m"),
         (lambda: lv.correlators(lv.load("uniform:n=8")), "GB of memory"),
@@ -95,7 +95,7 @@ def test_steps_are_integrated_exactly_and_pointed_out():
         (lambda: lv.design(curve=[1, 1, 5, 5]), "this curve needs"),
         (lambda: lv.design(curve=[0.5, 2]), "1 or more"),
         (lambda: lv.correlators([0.4, 0.3, 0.2, 0.1]), "load them as a prior"),
-        (lambda: lv.design([1.5], n=2), "Give --questions"),
+        (lambda: lv.design([1.5], n=2), "Give questions="),
         (lambda: lv.design(), "exactly one"),
     ],
 )

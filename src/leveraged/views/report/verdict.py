@@ -53,7 +53,7 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
     about = listing(fixed.targets, 3) if fixed.targets else "all the answers"
     if fixed.given:
         about += f", given {listing([f'{q}={a}' for q, a in fixed.given.items()], 3)}"
-    advice = f"Ask {listing(fixed.order or (), 5)}"
+    advice = f"Ask {listing(fixed.order or ())}"
     if excluded:
         advice += f" ({listing(excluded, 3)} may not be asked)"
     advice += f". As many questions at random clear {by_chance}"
