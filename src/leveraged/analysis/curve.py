@@ -118,7 +118,7 @@ def _with_fewer_draws(
     every = by_draws | {round(table_info(prior).rows): whole}
     ends = ", ".join(f"{ledger.earned[-1]:.3f} from {n:,} draws" for n, ledger in every.items())
     remark = (
-        f"After {count(goal.steps, 'question')} the fit has earned {ends}. The prior itself earns "
-        "at least as much over a whole run. If the figure still climbs, take more draws."
+        f"After {count(goal.steps, 'question')} the fit has earned {ends}. A better fit would "
+        "earn more, so if the figure still climbs, take more draws."
     )
     return dataclasses.replace(whole, by_draws=by_draws, notes=(*whole.notes, remark))
