@@ -18,7 +18,7 @@ from leveraged.cli.app import app
 from leveraged.cli.help import EXAMPLES
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-SLOW_PAGES = {"survey.md", "benchmark.md"}
+SLOW_PAGES = {"survey.md", "benchmark.md", "scores.md", "circuits.md"}
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 

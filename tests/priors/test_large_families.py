@@ -204,6 +204,7 @@ def test_priors_on_different_spaces_do_not_mix():
         lv.priors.Mixed(["uniform:n=2", "uniform:n=3"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", ["coins:n=3", "degree:n=3", "markov:n=3,flip=0.2"])
 def test_sampled_runs_of_a_mixture_meet_its_exact_curve(other):
     for first in lv.load("parity:n=3,r=4"), Plain(lv.load("spike:n=3,p=0.5")):

@@ -134,7 +134,7 @@ def test_the_ends_of_the_noise(spec, noise):
         "exchangeable:laws=9/1+4/6",
         "coins:a=2,b=1",
         "markov:flip=0.05",
-        "markov:transition=1/1+1/0",
+        pytest.param("markov:transition=1/1+1/0", marks=pytest.mark.slow),
     ],
 )
 def test_exact_noisy_curves_close_in_on_the_limit(spec):
@@ -155,6 +155,7 @@ def test_a_window_of_the_chain_stands_for_all_of_it():
     close(*(curve.to_frame() for curve in curves))
 
 
+@pytest.mark.slow
 def test_many_throws_of_a_noisy_coin_and_die():
     from scipy.integrate import quad
     from scipy.special import entr
@@ -208,6 +209,7 @@ def test_every_listed_example_takes_noise_or_is_a_large_code(name):
         assert (done.returncode, '"exact": true' in done.stdout) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["degree:n=5", "coins:n=6,m=2", "markov:n=6,m=2,flip=0.1"])
 def test_without_a_closed_form_runs_are_sampled(spec):
     prior = lv.load(spec, noise=0.1)
