@@ -3,6 +3,7 @@
 import dataclasses
 import doctest
 import inspect
+import operator
 import re
 import runpy
 import shlex
@@ -18,8 +19,22 @@ from leveraged.cli.app import app
 from leveraged.cli.help import EXAMPLES
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-SLOW_PAGES = {"survey.md", "benchmark.md", "scores.md", "circuits.md"}
+FITTED_PAGES = {"survey.md", "benchmark.md"}
+SLOW_PAGES = {*FITTED_PAGES, "scores.md", "circuits.md"}
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+class NearEnough(doctest.OutputChecker):
+    """Another processor may round a fit differently, and then choose another question."""
+
+    def check_output(self, want, got, optionflags):
+        pieces = re.split(r"(\.\.\.|\d+\.\d+|\d+(?=%))", " ".join(want.split()))
+        gaps = [".*?" if piece == "..." else r"([\d.]+)" for piece in pieces[1::2]]
+        texts = [re.escape(text) for text in pieces[::2]]
+        pattern = "".join(map(operator.add, texts, [*gaps, ""])).replace(r"\ .*?\ ", ".*?")
+        found = re.fullmatch(pattern, " ".join(got.split()))
+        shown = [float(piece) for piece in pieces[1::2] if piece != "..."]
+        return bool(found) and [*map(float, found.groups())] == pytest.approx(shown, 0.06, 0.002)
 
 
 def blocks(page):
@@ -37,10 +52,11 @@ def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names = {}
+    checker = NearEnough() if page.name in FITTED_PAGES else doctest.OutputChecker()
     for language, text in blocks(page):
         if language == "python":
             test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
-            outcome = doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False)
+            outcome = doctest.DocTestRunner(checker, optionflags=FLAGS).run(test, clear_globs=False)
             assert outcome.attempted
             assert not outcome.failed
             names = test.globs
@@ -49,7 +65,7 @@ def test_examples(page, tmp_path, monkeypatch):
             program, *arguments = shlex.split(line)
             done = command(*arguments)
             assert (program, done.returncode) == ("leveraged", 0), done.stderr
-            agrees = doctest.OutputChecker().check_output(shown or "...", done.stdout, FLAGS)
+            agrees = checker.check_output(shown or "...", done.stdout, FLAGS)
             assert agrees, f"{line}\n{done.stdout}"
 
 
@@ -114,3 +130,10 @@ def test_the_example_tables_are_generated(tmp_path):
     runpy.run_path(str(ROOT / "examples" / "make_data.py"))["main"](tmp_path)
     for path in tmp_path.iterdir():
         assert path.read_text() == (ROOT / "examples" / path.name).read_text()
+
+
+def test_figures_that_are_not_near_enough_fail():
+    verdicts = [
+        NearEnough().check_output("... is 0.50.", f"It is {x}.", FLAGS) for x in (0.51, 0.6)
+    ]
+    assert verdicts == [True, False]

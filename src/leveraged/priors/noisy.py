@@ -70,7 +70,9 @@ def _is_listed(prior: Prior) -> bool:
     maps = count_maps(prior.space.sizes)
     if maps > _MOST_MAPS:
         return False
-    try:
-        return maps <= _FEW_MAPS or _rows(prior) is not None
-    except InputError:
-        return False
+    if maps > _FEW_MAPS:
+        try:
+            _rows(prior)
+        except InputError:  # Too little memory.
+            return False
+    return True
