@@ -99,7 +99,7 @@ def test_a_window_of_an_unknown_name_is_found_by_checking(tmp_path, monkeypatch,
 def test_the_context_is_counted_under_any_name(kind, settings, tmp_path):
     """A start token, four examples and the next question take 34 tokens; with five, 41."""
     saved(tmp_path, kind, settings)
-    with pytest.raises(lv.InputError, match="--upto 4 or less"):
+    with pytest.raises(lv.InputError, match="upto=4 or less"):
         lv.measure(learner_of(tmp_path), TRUTH, samples=2, upto=5)
     assert np.isfinite(lv.measure(learner_of(tmp_path), TRUTH, samples=2, upto=4).loss).all()
 
