@@ -61,6 +61,7 @@ def test_the_kinds_of_set_are_the_orbits():
         assert not (32 * 31 * 30 * 28 * 24 * 16 % sets.round().astype(int)).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["code:n=5,d=1", "code:n=5,d=2", "degree:n=5,law=min"])
 def test_polynomials_of_five_bits_are_exact(spec):
     prior = lv.load(spec)
@@ -136,6 +137,7 @@ def sized(spec, n):
     return f"{name}:n={n},{keys}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spec", "noise"), list(itertools.product(CLOSED, [None, 0.1])))
 def test_the_start_of_a_vast_curve_holds_nothing_for_each_question(spec, noise):
     small = lv.curve(lv.load(sized(spec, 16), noise=noise), upto=100)

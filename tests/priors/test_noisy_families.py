@@ -123,6 +123,7 @@ def test_the_ends_of_the_noise(spec, noise):
     close([curve.received, curve.remaining], expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -134,7 +135,7 @@ def test_the_ends_of_the_noise(spec, noise):
         "exchangeable:laws=9/1+4/6",
         "coins:a=2,b=1",
         "markov:flip=0.05",
-        pytest.param("markov:transition=1/1+1/0", marks=pytest.mark.slow),
+        "markov:transition=1/1+1/0",
     ],
 )
 def test_exact_noisy_curves_close_in_on_the_limit(spec):
