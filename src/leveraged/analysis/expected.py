@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats
-from leveraged.base.errors import InputError, note, one_of
+from leveraged.base.errors import InputError, note
 from leveraged.base.time_limits import EXACT_SECONDS, MAX_SECONDS, SAMPLING_SECONDS
 from leveraged.base.words import duration
 from leveraged.core.belief import belief_entropy, expectation
-from leveraged.core.goal import TIE, Goal
+from leveraged.core.goal import TIE, Goal, fresh_and_movement
 from leveraged.core.hooks import HasLimit, Route
 from leveraged.core.ledger import ROUNDING, Ledger, difference, ratio, zero_error_notes
 from leveraged.core.names import MOST_SPELLED
@@ -214,8 +214,7 @@ def start_of_vast_curve(
         return None
     if upto > MOST_SPELLED:
         return None
-    fresh = one_of("predict", predict, ("unasked", "fresh")) == "fresh"
-    movement = one_of("price", price, ("surprisal", "movement")) == "movement"
+    fresh, movement = fresh_and_movement(predict, price)
     route = own_route(prior, upto, fresh, movement, workers)
     if route is None:
         return None

@@ -87,8 +87,7 @@ class Goal:
     ) -> Self:
         """From names and the user's numbers, checked."""
         constraints = constraints or Constraints()
-        one_of("predict", predict, ("unasked", "fresh"))
-        one_of("price", price, ("surprisal", "movement"))
+        fresh, movement = fresh_and_movement(predict, price)
         answered = question_mask(space, constraints.given or ())
         allowed = ~(answered | question_mask(space, constraints.exclude))
         if not allowed.any():
@@ -96,7 +95,7 @@ class Goal:
         targets = np.ones(len(space), bool)
         if constraints.targets is not None:
             targets = question_mask(space, constraints.targets)
-        if predict != "fresh":  # A fresh response to a given question is still to be predicted.
+        if not fresh:  # A fresh response to a given question is still to be predicted.
             targets &= ~answered
         if not targets.any():
             raise InputError("No target is left to predict. Name one that is not given.")
@@ -117,8 +116,8 @@ class Goal:
             steps=min(steps, _affordable(costs[allowed], budget)),
             budget=budget,
             until=until or 1.0,
-            fresh=predict == "fresh",
-            movement=price == "movement",
+            fresh=fresh,
+            movement=movement,
         )
 
     @property
@@ -162,6 +161,13 @@ class Goal:
     def scored(self, heard: Ints) -> Mask:
         """(B, Q): the columns that count toward the table entropy."""
         return self.targets & ((heard < 0) | self.fresh)
+
+
+def fresh_and_movement(predict: str, price: str) -> tuple[bool, bool]:
+    """Whether each of these two arguments, once checked, departs from its default."""
+    one_of("predict", predict, ("unasked", "fresh"))
+    one_of("price", price, ("surprisal", "movement"))
+    return predict == "fresh", price == "movement"
 
 
 def first_best(scores: Floats) -> Ints:

@@ -3,7 +3,7 @@
 import copy
 import functools
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Self
 
 import numpy as np
@@ -158,17 +158,22 @@ class Family(HasProbability, HasVector, HasNoiseModel):
         return np.where(agrees, self._log2_prior(maps) + self._evidence, -np.inf)
 
     def vector(self) -> Floats:
-        shape = tuple(self.space.sizes)
-        vector = np.empty(np.prod(shape))
-        for start in range(0, len(vector), 2**16):
-            numbers = np.arange(start, min(start + 2**16, len(vector)))
-            with np.errstate(divide="ignore"):
-                maps = np.stack(np.unravel_index(numbers, shape, order="F"), axis=1)
-                vector[numbers] = np.exp2(self._log2_chances(maps))
+        vector = every_chance(self._log2_chances, self.space.sizes)
         return vector / vector.sum()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: Q = {len(self.space):,}, A = {len(self.space.answers[0])}>"
+
+
+def every_chance(log2_chances: Callable[[Ints], Floats], sizes: Ints) -> Floats:
+    """The dense vector of a function that takes (N, Q) maps, a few thousand at a time."""
+    vector = np.empty(np.prod(sizes))
+    for start in range(0, len(vector), 2**16):
+        numbers = np.arange(start, min(start + 2**16, len(vector)))
+        maps = np.stack(np.unravel_index(numbers, tuple(sizes), order="F"), axis=1)
+        with np.errstate(divide="ignore"):
+            vector[numbers] = np.exp2(log2_chances(maps))
+    return vector
 
 
 def closed_form(increments: Floats, questions: int, upto: int) -> Route:

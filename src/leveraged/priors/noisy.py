@@ -1,12 +1,12 @@
 """Noise on the answers of any prior."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from leveraged.base.errors import InputError, real_number
 from leveraged.base.memory import require_memory
-from leveraged.core.hooks import HasLimit, HasVector
+from leveraged.core.hooks import HasVector
 from leveraged.core.protocols import Prior
 from leveraged.core.space import count_maps, is_vast
 from leveraged.priors.catalog import listed_rows
@@ -50,9 +50,6 @@ class Noisy(ThroughNoise, Mixture):
         laws = np.where(answers == rows.codes.T[:, None, :], right, wrong)
         super().__init__(rows.weights, laws, space=prior.space)
         self._set_noise(prior, noise)
-
-    def resized(self, n: int) -> Prior:
-        return Noisy(cast(HasLimit, self._clean).resized(n), self._noise)
 
 
 def _rows(prior: Prior) -> Rows:

@@ -1,7 +1,6 @@
 """Noise on questions in independent blocks."""
 
 import functools
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from leveraged.core.profile import Profile
 from leveraged.parallel.workers import Workers
 from leveraged.priors import block_laws
 from leveraged.priors.block_laws import BlockLaw, BlockType
+from leveraged.priors.family import every_chance
 from leveraged.routes.noise.channel import Channel
 from leveraged.routes.noise.codes import Checked, NoisyCode
 from leveraged.routes.noise.exchangeable import FewLaws
@@ -190,10 +190,6 @@ def _swept(law: BlockLaw, channel: Channel, repeats: bool) -> Floats | None:
     sizes = np.full(law.r, channel.size)
     if not can_list(sizes) or swept_seconds(sizes, law.r, repeats) > _SWEPT_SECONDS:
         return None
-    vector = np.empty(math.prod(sizes.tolist()))
-    for numbers in np.array_split(np.arange(len(vector)), len(vector) // 2**16 + 1):
-        patterns = np.stack(np.unravel_index(numbers, tuple(sizes), order="F"), axis=1)
-        with np.errstate(divide="ignore"):
-            vector[numbers] = np.exp2(law.log2_chances(patterns))
+    vector = every_chance(law.log2_chances, sizes)
     with Workers() as workers:
         return swept_entropies(vector, sizes, channel.noise, law.r, repeats, workers)

@@ -59,6 +59,11 @@ class ThroughNoise(FromTable, HasLimit):
             )
         return self._model.profile()
 
+    def resized(self, n: int) -> Prior:
+        from leveraged.priors.noisy import Noisy  # It imports this module.
+
+        return Noisy(cast(HasLimit, self._clean).resized(n), self._noise)
+
     def _exact_entropies(self, count: int, repeats: bool) -> Floats | None:
         if self._model is None or self._known:
             return None
@@ -130,11 +135,6 @@ class Responses(ThroughNoise, HasProbability, HasBatch):
         """Return the joint entropy of all answers, in bits. It is NaN without a closed form."""
         entropies = None if is_vast(self.space) else self._exact_entropies(len(self.space), False)
         return math.nan if entropies is None else float(entropies[0].sum())
-
-    def resized(self, n: int) -> Prior:
-        from leveraged.priors.noisy import Noisy  # It imports this module.
-
-        return Noisy(cast(HasLimit, self._clean).resized(n), self._noise)
 
     def batch(self) -> BeliefBatch:
         return _ResponseBatch([self])

@@ -92,8 +92,7 @@ def _over_both_vectors(evaluation: Evaluation, rival_seconds: float) -> Route | 
     """For a wrong prior, if both it and the truth can list their maps and that is quicker."""
     learner = evaluation.learner
     sizes = learner.space.sizes
-    alike = evaluation.truth.space == learner.space
-    if not (alike and isinstance(learner, HasVector) and can_list(sizes)):
+    if evaluation.truth.space != learner.space or not isinstance(learner, HasVector):
         return None
     padded = np.maximum(sizes, 2)
     steps = evaluation.goal.steps

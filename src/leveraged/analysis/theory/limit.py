@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from leveraged.analysis.curve import curve
 from leveraged.analysis.expected import Curve
 from leveraged.base.arrays import Floats, entries
-from leveraged.base.errors import InputError, one_of, real_number, whole_number, with_flags
+from leveraged.base.errors import InputError, real_number, whole_number, with_flags
+from leveraged.core.goal import fresh_and_movement
 from leveraged.core.hooks import HasLimit
 from leveraged.core.ledger import difference, zero_error_notes
 from leveraged.core.profile import (
@@ -128,8 +129,7 @@ def limit(
         InputError: If the prior has one size only, if nothing is received in the limit, if no
             prior has the profile, or if a size has no room for the blocks or the answers.
     """
-    fresh = one_of("predict", predict, ("unasked", "fresh")) == "fresh"
-    movement = one_of("price", price, ("surprisal", "movement")) == "movement"
+    fresh, movement = fresh_and_movement(predict, price)
     prior = _with_noise(as_family(prior, any_size=True), noise)
     profile = _profile(prior, eta0)
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
