@@ -219,3 +219,11 @@ def test_without_a_closed_form_runs_are_sampled(spec):
     assert (
         abs(sampled.remaining[1] - start.remaining[1]) < 4 * sampled.stderr["remaining"][1] + 1e-9
     )
+
+
+def test_the_noise_of_a_mixture_counts_each_alphabet():
+    rows = lv.priors.Catalog([(0, 0), (1, 1), (1, 2)])
+    priors = lv.priors.Mixed([rows, rows]), rows
+    noisy = [lv.priors.Noisy(prior, 0.2) for prior in priors]
+    expected = lv.plan(noisy[1], 2, price="movement").received[-1]
+    close([lv.curve(prior, price="movement").received[-1] for prior in noisy], expected)

@@ -280,6 +280,9 @@ def _bits(
     if fresh:
         remaining += asked * np.append(0.0, second)[asked]
     if movement:
-        sizes = [len(prior.space.answers[0])] if prior._model else prior.space.sizes.tolist()
-        first = difference(first, np.mean([Channel(prior._noise, size).bits for size in sizes]))
+        space = prior.space
+        alphabets = [len(space.answers[0])] if is_vast(space) else space.sizes
+        sizes, counts = np.unique(alphabets, return_counts=True)
+        noise_bits = [Channel(prior._noise, size).bits for size in sizes.tolist()]
+        first = difference(first, np.average(noise_bits, weights=counts))
     return ExpectedBits(np.append(0.0, first[:upto].cumsum()), remaining)
