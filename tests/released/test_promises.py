@@ -1,4 +1,8 @@
-"""What was released keeps working. Add to the files beside this one, and never change a line."""
+"""What was released keeps working. Add to the files beside this one, and never change a line.
+
+Version 0.1 is commit 037fb5e, and stores format 1. Version 0.2 is commit 14469e2, and stores fits
+in format 2 and all else in format 1.
+"""
 
 import dataclasses
 import inspect
@@ -62,6 +66,11 @@ def test_no_name_argument_or_flag_is_gone(listing):
     now = interface()
     for name, *parts in map(str.split, (HERE / listing).read_text().splitlines()):
         assert set(parts) <= set(now[name]), name
+
+
+def test_each_release_stored_the_formats_on_record():
+    formats = {p: json.loads(p.read_text())["format"] for p in HERE.glob("*/*.json")}
+    assert {p: n for p, n in formats.items() if n != 1} == {STORED_0_2 / "fitted.json": 2}
 
 
 def test_nor_is_what_no_class_lists():
