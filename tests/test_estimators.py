@@ -45,3 +45,37 @@ def test_it_fills_in_words_numbers_and_gaps_from_the_selected_columns_alone():
     assert (filled["word"][1:] == new["word"][1:]).all()
     assert (filled["height"] - new["height"]).abs().mean() < 3
     pd.testing.assert_frame_equal(form.transform(new.assign(word="low", height=0.0)), filled)
+
+
+def mixed_frame(rows=120):
+    rng = np.random.default_rng(0)
+    level = rng.integers(1, 4, rows)
+    return pd.DataFrame(
+        {
+            "level ": level,
+            "high": level == 3,
+            "half": level / 2,
+            "word": pd.Categorical(np.array(["a", "b", "c"])[level - 1]),
+            "day": pd.to_datetime("2020-01-01") + pd.to_timedelta(level, "D"),
+            "coin": rng.random(rows) < 0.5,
+        }
+    )
+
+
+def test_every_column_comes_back_with_its_name_and_its_type():
+    frame = mixed_frame()
+    form = ShortForm(k=2, fill=True, include=["level ", "coin"], model="classes")
+    filled = form.set_output(transform="pandas").fit_transform(frame)
+    assert form.order_ == ("level ", "coin")
+    pd.testing.assert_frame_equal(filled, frame)
+
+
+def test_truth_values_beside_numbers_are_used_and_columns_are_found_by_name():
+    frame = mixed_frame()[["level ", "high", "coin"]]
+    form = ShortForm(k=2, include=["high", "coin"], model="classes").fit(frame)
+    filled = form.inverse_transform(frame[["coin", "high"]])
+    assert filled.dtype == np.int64
+    assert ((filled[:, 0] == 3) == frame["high"]).all()
+    assert (filled == form.inverse_transform(form.transform(frame))).all()
+    with pytest.raises(ValueError, match="lacks 'high'"):
+        form.inverse_transform(frame[["coin", "level "]])

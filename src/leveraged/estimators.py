@@ -1,6 +1,5 @@
 """A short form as a scikit-learn transformer. It needs the `sklearn` extra."""
 
-import numbers
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +9,11 @@ from numpy.typing import ArrayLike
 from leveraged.analysis.planning.greedy import greedy
 from leveraged.analysis.planning.thinning import thinned_walk
 from leveraged.base.arrays import Mask
-from leveraged.base.errors import InputError, missing_extra, whole_number
+from leveraged.base.errors import InputError, as_names, listing, missing_extra, whole_number
+from leveraged.base.spelling import tidy_name
 from leveraged.core.belief import column_entropies
 from leveraged.core.goal import Constraints, Names, question_mask
-from leveraged.core.scores import ScoreKey
+from leveraged.core.scores import ScoreKey, named_scores
 from leveraged.fitting.fitted import Fitted
 from leveraged.io.predict import predict
 from leveraged.parallel.workers import Workers
@@ -26,6 +26,7 @@ from leveraged.tables.roles import Roles
 from leveraged.tables.table import Table, literal_table
 
 try:
+    from sklearn import get_config
     from sklearn.base import BaseEstimator
     from sklearn.feature_selection import SelectorMixin
     from sklearn.utils.validation import (
@@ -108,20 +109,25 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         Raises:
             ValueError: If the table cannot be read, or has fewer than `k` questions.
         """
-        cells = self._checked(X, reset=True)
+        frame = self._checked(X, reset=True)
         names = [str(name) for name in self._names()]
         seed = int(check_random_state(self.random_state).randint(2**31))
         if isinstance(self.random_state, int):
             seed = self.random_state
-        frame = pd.DataFrame(X if isinstance(X, pd.DataFrame) else cells).set_axis(names, axis=1)
-        table = _every_column(frame)
+        table = _every_column(frame.set_axis(names, axis=1))
         self.prior_ = Fitted(table, seed=seed, fit=self.model)
         space = self.prior_.space
         k = min(whole_number("k", self.k, 1), len(space))
         aim = "all" if self.scores else self.aim
-        wanted = Constraints(
-            aim=aim, scores=self.scores, include=self.include, exclude=self.exclude
+        # The questions are the names with their spaces tidied.
+        include, exclude = (
+            [*map(tidy_name, as_names(own))] for own in (self.include, self.exclude)
         )
+        scores = {
+            name: {tidy_name(entry): weight for entry, weight in entries.items()}
+            for name, entries in named_scores(self.scores).items()
+        }
+        wanted = Constraints(aim=aim, scores=scores, include=include, exclude=exclude)
         _, goal = goal_of(self.prior_, k, wanted, seed=seed)
         with Workers(self._jobs()) as workers:
             fit = belief_of(self.prior_, {}, workers)
@@ -129,10 +135,12 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             order = thinned_walk(own, greedy(own, adaptive=False), None).order.tolist()
         entropies = column_entropies(fit.matrix())
         spare = [at for at in np.argsort(-entropies, kind="stable").tolist() if at not in order]
-        barred = question_mask(space, self.exclude)
+        barred = question_mask(space, exclude)
         self._columns = (order + [at for at in spare if not barred[at]])[:k]
         self.order_ = tuple(names[at] for at in self._columns)
-        self._examples = [_examples(table, *pair) for pair in zip(names, cells.T, strict=True)]
+        self._examples = [
+            _examples(table, name, frame.iloc[:, at]) for at, name in enumerate(space.questions)
+        ]
         return self
 
     def transform(self, X: ArrayLike) -> Any:
@@ -145,23 +153,28 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             The chosen columns, or with `fill` all of them.
         """
         check_is_fitted(self)
-        selected = self._checked(X, reset=False)[:, self.get_support()]
-        return self._filled(selected) if self.fill else selected
+        selected = self._checked(X, reset=False).iloc[:, self.get_support()]
+        return self._output(self._filled(selected) if self.fill else selected)
 
     def inverse_transform(self, X: ArrayLike) -> Any:
         """Fill in the columns that were not chosen.
 
         Args:
-            X: What `transform` gave.
+            X: What `transform` gave. A DataFrame's columns are found by their names.
 
         Returns:
             All columns. Each gap has its likeliest answer.
         """
         check_is_fitted(self)
-        cells = check_array(X, dtype=None, ensure_all_finite=False)
-        if cells.shape[1] != len(self.get_feature_names_out()):
-            raise InputError(f"X has {cells.shape[1]} columns. Give those that transform gives.")
-        return cells if self.fill else self._filled(cells)
+        frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(_as_array(X))
+        names = self.get_feature_names_out().tolist()
+        if frame.shape[1] != len(names):
+            raise InputError(f"X has {frame.shape[1]} columns. Give those that transform gives.")
+        if hasattr(self, "feature_names_in_") and all(isinstance(name, str) for name in frame):
+            if lacking := [name for name in names if name not in frame]:
+                raise InputError(f"X lacks {listing(lacking)}. Give what transform gives.")
+            frame = frame[names]
+        return _one_array(frame if self.fill else self._filled(frame))
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Name the columns that `transform` gives.
@@ -177,26 +190,39 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             return selected
         return np.asarray(self._names() if input_features is None else input_features, object)
 
-    def _filled(self, selected: np.ndarray) -> np.ndarray:
-        support = self.get_support()
-        questions = np.array(self.prior_.space.questions)
-        frame = pd.DataFrame(selected, columns=questions[support])
-        answers = predict(self.prior_, frame, keep_rows=True, jobs=self._jobs()).answers
-        filled = np.empty(answers.shape, object)
-        for at, examples in enumerate(self._examples):
-            filled[:, at] = [examples.get(answer) for answer in answers[:, at]]
-        filled[:, support] = np.where(pd.isna(selected), filled[:, support], selected)
-        if not all(
-            isinstance(cell, numbers.Real) for each in self._examples for cell in each.values()
-        ):
-            return filled
-        kinds = {np.asarray(list(each.values())).dtype for each in self._examples}
-        return filled.astype(
-            np.result_type(*kinds, selected.dtype if selected.dtype != object else int)
-        )
+    def _filled(self, selected: pd.DataFrame) -> pd.DataFrame:
+        """Column by column, so that each keeps its type."""
+        places = np.flatnonzero(self.get_support()).tolist()
+        questions = [self.prior_.space.questions[at] for at in places]
+        known = selected.set_axis(questions, axis=1).reset_index(drop=True)
+        answers = predict(self.prior_, known, keep_rows=True, jobs=self._jobs()).answers
+        columns = [
+            examples.reindex(answers[:, at]).reset_index(drop=True)
+            for at, examples in enumerate(self._examples)
+        ]
+        for at, (_, given) in zip(places, known.items(), strict=True):
+            if given.hasnans:
+                given = given.astype(object).fillna(columns[at]).infer_objects()
+            columns[at] = given
+        filled = pd.concat(columns, axis=1).set_axis(selected.index)
+        return filled.set_axis(list(self._names()), axis=1)
 
-    def _checked(self, X: ArrayLike, reset: bool) -> np.ndarray:
-        return validate_data(self, X, reset=reset, dtype=None, ensure_all_finite=False)
+    def _output(self, frame: pd.DataFrame) -> Any:
+        """An array, unless `set_output` or the configuration of scikit-learn asks for a frame."""
+        own = getattr(self, "_sklearn_output_config", {})
+        if own.get("transform", get_config()["transform_output"]) == "pandas":
+            return frame
+        return _one_array(frame)
+
+    def _checked(self, X: ArrayLike, reset: bool) -> pd.DataFrame:
+        """A frame stays as it is: one array for all its columns would change their types."""
+        is_frame = isinstance(X, pd.DataFrame)
+        checked = validate_data(
+            self, X, reset=reset, skip_check_array=is_frame, dtype=None, ensure_all_finite=False
+        )
+        if 0 in checked.shape:
+            raise InputError("X is empty. Give at least one row and one column.")
+        return pd.DataFrame(checked)
 
     def _names(self) -> Any:
         return getattr(self, "feature_names_in_", [f"x{at}" for at in range(self.n_features_in_)])
@@ -229,10 +255,24 @@ def _every_column(frame: pd.DataFrame) -> Table:
     return table._replace(questions=questions, columns=columns)
 
 
-def _examples(table: Table, name: str, cells: np.ndarray) -> dict[str, object]:
-    """For each answer to this question, the cell to write for it."""
+def _as_array(X: ArrayLike) -> np.ndarray:
+    return check_array(X, dtype=None, ensure_all_finite=False)
+
+
+def _one_array(frame: pd.DataFrame) -> np.ndarray:
+    """Of numbers, if all columns hold numbers or truth values."""
+    if not all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes):
+        return frame.to_numpy()
+    kinds = [getattr(kind, "numpy_dtype", kind) for kind in frame.dtypes]
+    if frame.isna().any(axis=None):
+        return frame.to_numpy(np.result_type(*kinds, np.float32), na_value=np.nan)
+    return frame.to_numpy(np.result_type(*kinds))
+
+
+def _examples(table: Table, name: str, cells: pd.Series) -> pd.Series:
+    """By answer to this question: the cell to write for it."""
     answers, codes = table.questions[name]
-    found = {answers[code]: cells[row] for code, row in zip(*np.unique(codes, True), strict=True)}
     if table.questions[name] is not table.cells[name]:  # Its numbers were cut into ranges.
-        found |= zip(table.columns[name].order, table.columns[name].values, strict=True)
-    return found
+        return pd.Series(table.columns[name].values, table.columns[name].order)
+    found, rows = np.unique(codes, return_index=True)
+    return cells.iloc[rows].set_axis([answers[code] for code in found])

@@ -97,6 +97,15 @@ def check_ledger(record, rows, prior, has_truth, sampled):
     assert all(isinstance(note, str) for note in record.pop("notes"))
     for key in "leverage", "earned":
         assert record[key][0] is None
+    start, mended, net = map(record.pop, ("start_error", "mended", "net_earned"))
+    assert {record.pop(f"{key}_stderr") is None for key in ("mended", "net_earned")} == {
+        start is None or errors is None
+    }
+    if start is not None:
+        assert has_truth
+        assert 0 <= start <= loss[0] + 1e-9
+        parts = {"sum": np.array(mended, float) + np.array(net, float)}
+        check(parts, "sum", np.array(record["earned"], float))
     if not has_truth:
         assert record.pop("excess") is None
         del metrics["excess"]
@@ -249,6 +258,7 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
         "aim": "all",
         "scores": {},
         "score_key": {},
+        "score_weights": {},
         "include": [],
         "random": [],
     }

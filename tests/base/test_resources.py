@@ -14,7 +14,7 @@ import pytest
 
 import leveraged as lv
 from cases import command
-from leveraged.base import memory
+from leveraged.base import cgroups, memory
 from leveraged.parallel import workers
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's limits")
@@ -47,11 +47,37 @@ def test_the_memory_is_known_without_what_windows_lacks(monkeypatch):
         assert memory.capacity() == 12345
 
 
-def test_a_container_bounds_the_memory(monkeypatch, tmp_path):
-    (tmp_path / "unlimited").write_text("max\n")
-    (tmp_path / "limited").write_text("1000000\n")
-    files = [tmp_path / name for name in ("absent", "unlimited", "limited")]
-    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", files)
+@pytest.mark.parametrize(
+    ("membership", "limits"),
+    [
+        ("0::/", {"memory.max": "1000000", "cpu.max": "250000 100000"}),
+        (
+            "0::/slurm/job_7/step_0",
+            {
+                "slurm/job_7/step_0/memory.max": "max",
+                "slurm/job_7/memory.max": "1000000",
+                "slurm/memory.max": "9000000",
+                "slurm/job_7/cpu.max": "300000 100000",
+                "slurm/cpu.max": "max 100000",
+            },
+        ),
+        (
+            "5:memory:/slurm/job_7\n4:cpu,cpuacct:/slurm/job_7",
+            {
+                "memory/slurm/job_7/memory.limit_in_bytes": "1000000",
+                "cpu/slurm/cpu.cfs_quota_us": "300000",
+                "cpu/slurm/cpu.cfs_period_us": "100000",
+            },
+        ),
+    ],
+)
+def test_a_container_or_a_job_bounds_memory_and_cores(membership, limits, monkeypatch, tmp_path):
+    for name, text in (limits | {"cgroup": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    monkeypatch.setattr(cgroups, "_MOUNT", tmp_path)
+    monkeypatch.setattr(cgroups, "_MEMBERSHIP", tmp_path / "cgroup")
+    assert cgroups.core_limits() == [3]
     with pytest.raises(lv.InputError, match="GB of memory"):
         memory.require_memory(1_000_001, "It", "Stop.")
     assert memory.capacity() == 1_000_000
@@ -102,3 +128,14 @@ def test_running_out_of_memory_is_one_message(monkeypatch, allocate, start):
 def test_the_command_starts_without_the_libraries_that_count_them():
     code = "import sys, leveraged.cli.app; print({'loky', 'psutil'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_blas_that_loads_late_is_held_to_one_thread_too():
+    code = """
+from threadpoolctl import threadpool_info
+from leveraged.parallel.blas import one_blas_thread
+with one_blas_thread():
+    import scipy.linalg
+    print({pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"})
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "{1}"

@@ -85,7 +85,9 @@ def use_result(result):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # Any null may stand for infinity.
 @pytest.mark.parametrize("tries", [2, pytest.param(None, marks=pytest.mark.slow, id="all")])
-@pytest.mark.parametrize("stored", sorted(STORED.glob("result-*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "stored", sorted(STORED.parent.glob("*/result-*.json")), ids=lambda path: path.stem
+)
 def test_a_damaged_result(stored, tries, tmp_path):
     cases = damaged(json.loads(stored.read_text()), tries=tries)
     assert not faults(cases, tmp_path / stored.name, json.dumps, lv.load_result, use_result)
@@ -97,14 +99,32 @@ def use_prior(prior):
     prior.sample(np.random.default_rng(0))
 
 
-def test_a_damaged_saved_prior(tmp_path):
+@pytest.mark.parametrize(("release", "tries"), [("format1", None), ("version0.2", 2)])
+def test_a_damaged_saved_prior(release, tries, tmp_path):
     def use(prior):
         use_prior(prior)
         use_result(lv.plan(prior, 1))
         lv.save(prior, tmp_path / "again.json")
 
-    cases = damaged(json.loads((STORED / "fitted.json").read_text()))
+    cases = damaged(json.loads((STORED.parent / release / "fitted.json").read_text()), tries=tries)
     assert not faults(cases, tmp_path / "fitted.json", json.dumps, lv.load, use)
+
+
+@pytest.mark.parametrize(
+    "stored", sorted(STORED.parent.glob("*/*.json")), ids=lambda path: path.stem
+)
+def test_a_file_that_is_cut_short_is_called_damaged(stored, tmp_path):
+    content = stored.read_bytes()
+    for length in 0, 1, 5, len(content) // 2:
+        (tmp_path / "cut.json").write_bytes(content[:length])
+        with pytest.raises(lv.InputError, match="is damaged"):
+            (lv.load if stored.stem == "fitted" else lv.load_result)(tmp_path / "cut.json")
+
+
+def test_a_fit_is_no_plan():
+    fit = STORED.parent / "version0.2" / "fitted.json"
+    with pytest.raises(lv.InputError, match="it holds a fitted prior"):
+        lv.predict(lv.load("guide"), {"00": 1}, plan=fit)
 
 
 def toml_value(value):

@@ -192,7 +192,7 @@ def test_no_limit_needs_n(spec):
         ("limit guide --noise 0.1", "one size only"),
         ("limit ldpc --noise 0.1", "not known"),
         ("limit --profile 1,0 --noise 0.1", "Give a family"),
-        ("limit exchangeable:laws=1/2+2/1 --price movement", "nothing is received"),
+        ("limit exchangeable:laws=1/0+0/1", "nothing is received"),
         ("limit", "Give a SOURCE"),
     ],
 )

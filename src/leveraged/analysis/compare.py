@@ -18,6 +18,8 @@ from leveraged.core.result import Result
 COLUMNS_TO_COMPARE = (
     "leverage",
     "earned",
+    "mended",
+    "net_earned",
     "received",
     "remaining",
     "loss",
@@ -100,8 +102,9 @@ def compare(
 
     Args:
         results: Curves, plans, runs and limits, by name. Those of a list are numbered.
-        column: "leverage", "earned", "received", "remaining", "loss", "deduced", "increments" or
-            "exit". By default the leverage, or what is earned if any was scored on another truth.
+        column: "leverage", "earned", "mended", "net_earned", "received", "remaining", "loss",
+            "deduced", "increments" or "exit". By default the leverage, or what is earned if any was
+            scored on another truth.
         against: "asked" for the number of questions, or "share" for their share of all. Totals of
             bits are then per question. By default, "asked" if all have equally many questions.
 
@@ -161,18 +164,31 @@ def series_of(result: Result, column: str, against: str) -> Series:
         steps = result.increments_stderr
         bounds = None if steps is None else binomial_means(steps, _SHARES)
         return Series(_SHARES, result.exit(_SHARES), bounds, False)
+    if column in ("mended", "net_earned") and result.start_error is None:
+        if scored_apart(result):
+            raise InputError(
+                f"One of the results has no {column}. Compute it again, or take earned."
+            )
+        earned = series_of(result, "earned", against)
+        return (
+            earned._replace(values=0 * earned.values, errors=None) if column == "mended" else earned
+        )
     values = getattr(result, column)
     errors = (result.stderr or {}).get(column, getattr(result, f"{column}_stderr", None))
     questions = len(result.questions) if against == "share" else 1
-    unit = 1 if column in ("leverage", "earned", "increments") else questions
+    unit = (
+        1 if column in ("leverage", "earned", "mended", "net_earned", "increments") else questions
+    )
     at = np.arange(len(values)) / questions
     return Series(at, values / unit, None if errors is None else errors / unit, False)
 
 
 def _of_limit(limit: Limit, column: str) -> Floats:
     """A limit's prior is right, so its loss is what remains."""
-    if column in ("leverage", "earned"):
+    if column in ("leverage", "earned", "net_earned"):
         return limit.leverage
+    if column == "mended":
+        return np.zeros(len(limit.t))
     if column in ("increments", "exit"):
         return limit.gamma - (limit.noise_entropy if limit.price == "movement" else 0.0)
     remaining = (1 - limit.t) * limit.gamma

@@ -118,7 +118,7 @@ def _with_fewer_draws(
     every = by_draws | {round(table_info(prior).rows): whole}
     ends = ", ".join(f"{ledger.earned[-1]:.3f} from {n:,} draws" for n, ledger in every.items())
     remark = (
-        f"After {count(goal.steps, 'question')} the fit has earned {ends}. A better fit would "
-        "earn more, so if the figure still climbs, take more draws."
+        f"After {count(goal.steps, 'question')} the fit has earned {ends}. If the figure still "
+        "climbs, take more draws. If it is flat, the truth may still be far higher."
     )
     return dataclasses.replace(whole, by_draws=by_draws, notes=(*whole.notes, remark))

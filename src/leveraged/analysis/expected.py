@@ -14,7 +14,15 @@ from leveraged.base.words import duration
 from leveraged.core.belief import belief_entropy, expectation
 from leveraged.core.goal import TIE, Goal, fresh_and_movement
 from leveraged.core.hooks import HasLimit, Route
-from leveraged.core.ledger import ROUNDING, Ledger, difference, ratio, zero_error_notes
+from leveraged.core.ledger import (
+    EARNED_PARTS,
+    ROUNDING,
+    Ledger,
+    difference,
+    ratio,
+    start_error_notes,
+    zero_error_notes,
+)
 from leveraged.core.names import MOST_SPELLED
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.space import is_vast
@@ -25,13 +33,13 @@ from leveraged.scoring.averages import (
     exact_figures,
     exact_route,
     own_route,
-    rows_in_random_order,
-    rows_seconds,
     sampled_orders,
 )
 from leveraged.scoring.evaluation import Evaluation, Sampling
 from leveraged.scoring.figures import Figures, with_notes
+from leveraged.scoring.held_out import rows_in_random_order, rows_seconds
 from leveraged.scoring.setup import evaluations_of, explanations
+from leveraged.scoring.start_errors import start_error
 
 _ERRORS_APART = 5  # Sampled figures further apart than this many errors are not the same figure.
 
@@ -59,6 +67,7 @@ class Curve(Ledger):
         "increments",
         "extraction_ratio",
         "extraction_ratio_stderr",
+        *EARNED_PARTS,
     )
 
     store: float
@@ -199,11 +208,14 @@ def expected_curve(
         predict="fresh" if goal.fresh else "unasked",
         price="movement" if goal.movement else "surprisal",
         increments_stderr=figures.increments_stderr,
+        start_error=start_error(folds, figures),
     )
     notes = explanations(prior, evaluation.truth, figures)
     if (model := table_info(evaluation.learner).model) and model not in notes:
         notes.append(model if truth is not None else f"In the first fold: {model}")
-    return with_notes(result, [*figures.notes, *zero_error_notes(result), *notes])
+    return with_notes(
+        result, [*figures.notes, *zero_error_notes(result), *start_error_notes(result), *notes]
+    )
 
 
 def start_of_vast_curve(

@@ -12,7 +12,7 @@ from leveraged.base.errors import InputError, note, whole_number
 from leveraged.core.belief import space_of
 from leveraged.core.branches import METRICS, in_turn
 from leveraged.core.goal import Goal
-from leveraged.core.ledger import Ledger, zero_error_notes
+from leveraged.core.ledger import Ledger, start_error_notes, zero_error_notes
 from leveraged.core.protocols import Learner, Prior
 from leveraged.learners.sequential import (
     capacity_of,
@@ -26,6 +26,7 @@ from leveraged.scoring.evaluation import Evaluation, Sampling
 from leveraged.scoring.figures import Figures, with_notes
 from leveraged.scoring.moments import RunningMoments
 from leveraged.scoring.setup import evaluations_of, explanations
+from leveraged.scoring.start_errors import start_error
 
 RUNS = 30
 _METRICS_KEY = "books"  # As the first release named them in a checkpoint.
@@ -126,6 +127,7 @@ def measure(
         space.questions,
         leak=np.mean(leaks, axis=0) if all(leaks) else None,
         alternatives={yardstick: best},
+        start=start_error([evaluation], figures),
     )
     drawn = np.concatenate([_draw(evaluation, index)[1] for index in range(samples)])
     notes = [
@@ -145,6 +147,7 @@ def as_measurement(
     questions: tuple[str, ...],
     leak: Floats | None = None,
     alternatives: dict[str, Ledger] | None = None,
+    start: float | None = None,
 ) -> Measurement:
     """The result of these runs, with its warnings."""
     result = figures.as_result(
@@ -154,6 +157,7 @@ def as_measurement(
         price="surprisal",
         increments_stderr=figures.increments_stderr,
         leak=leak,
+        start_error=start,
         alternatives=alternatives or {},
     )
     return with_notes(result, _warnings(result))
@@ -161,7 +165,7 @@ def as_measurement(
 
 def _warnings(result: Measurement) -> list[str]:
     """What a reader must know before trusting the figures."""
-    found = zero_error_notes(result)
+    found = zero_error_notes(result) + start_error_notes(result)
     if result.leak is not None:
         found.append(
             f"Of the model's mass, {result.leak[0]:.0%} fell outside the answers at first and "

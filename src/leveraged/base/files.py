@@ -59,13 +59,17 @@ def check_output(path: Path, suffixes: Collection[str]) -> None:
     folder = path.resolve().parent
     if not folder.is_dir():
         raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    if path.is_dir() or not os.access(folder, os.W_OK):
+    # The file's own mode counts too, though a rename could replace it, and root could write to it.
+    is_locked = path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222)
+    if path.is_dir() or is_locked or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {path}: it is a folder or read-only. Choose another path.")
 
 
 def replace(path: Path, content: bytes) -> None:
     """Write beside the file and rename, so that it is replaced whole or not at all."""
     target = path.resolve()  # A link keeps pointing at the file.
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write {path}: it is no regular file. Choose another path.")
     draft = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with draft.open("xb") as file:
@@ -78,4 +82,5 @@ def replace(path: Path, content: bytes) -> None:
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()

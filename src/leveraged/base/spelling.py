@@ -5,6 +5,9 @@ import re
 import unicodedata
 
 _DECIMAL = re.compile(r"([+-]?\d+)[.,](\d*?)0*")
+_FORMULA = re.compile(r"\s*[-+=@]")
+_PLAIN_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_GUARD = re.compile(r"^'(?=[-+=@])")  # What `inert` adds.
 
 
 def tidy_name(text: str) -> str:
@@ -22,7 +25,7 @@ def tidy(text: str) -> str:
 
 def meaning(text: str) -> str:
     """Equal for spellings of one answer."""
-    return tidy(unicodedata.normalize("NFKC", text)).casefold()
+    return tidy(_GUARD.sub("", unicodedata.normalize("NFKC", text))).casefold()
 
 
 def number(text: str) -> float:
@@ -36,8 +39,5 @@ def number(text: str) -> float:
 
 def inert(text: str) -> str:
     """Keep a spreadsheet from running a table's text as a formula."""
-    try:
-        float(text)
-    except ValueError:
-        return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
-    return text
+    is_risky = text.startswith(("\t", "\r")) or _FORMULA.match(unicodedata.normalize("NFKC", text))
+    return f"'{text}" if is_risky and not _PLAIN_NUMBER.fullmatch(text) else text

@@ -3,10 +3,11 @@
 import dataclasses
 import json
 import math
+import re
 import reprlib
 import types
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +18,8 @@ from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT, reading
 
 Built = TypeVar("Built")
+_OUR_START = re.compile(rb'\s*\{\s*("f|$)')  # Each of our files opens with its "format".
+_OTHER_KINDS = {"mixture": "a fitted prior, which goes where a SOURCE does"}
 _NAMES = {
     bool: "true or false",
     dict: "an object",
@@ -32,13 +35,31 @@ class Damaged(ValueError):
 
 
 def read_stored(
-    path: Path, what: str, build: Callable[[Any], Built], newest: int = FORMAT
+    path: Path,
+    what: str,
+    kinds: Collection[str],
+    build: Callable[[Any], Built],
+    newest: int = FORMAT,
 ) -> Built:
-    """What `build` makes of a JSON file of ours, in any format up to the `newest`."""
+    """What `build` makes of a JSON file of ours, of one of these kinds and up to that format."""
     with reading(path):
         content = path.read_bytes()
     try:
         record = json.loads(content)
+    except (ValueError, RecursionError):
+        if content.strip() and not _OUR_START.match(content):
+            raise InputError(
+                f"{path} is not {what} of leveraged. Give one that it saved."
+            ) from None
+        raise InputError(
+            f"{path} is damaged: it is cut short, or is no longer valid JSON. Copy it again, or "
+            "save it anew."
+        ) from None
+    try:
+        # A file of another kind has formats of its own, so no upgrade would open it here.
+        kind = record.get("kind") if isinstance(record, dict) else None
+        if isinstance(kind, str) and kind in _OTHER_KINDS and kind not in kinds:
+            raise Damaged(f"it holds {_OTHER_KINDS[kind]}")
         version = entry(record, "format", int)
         require(version >= 1, "format", "be at least 1")
         if version <= newest:

@@ -1,7 +1,10 @@
 """The command: its subcommands, and how it ends."""
 
+import errno
+import io
 import logging
 import os
+import re
 import sys
 from typing import Annotated
 
@@ -27,7 +30,7 @@ from leveraged.cli import (
 )
 from leveraged.cli.groups import with_groups
 from leveraged.cli.help import GroupedCommand
-from leveraged.cli.output import Notes, say
+from leveraged.cli.output import Notes, discard, say
 
 _REFUSED = 2
 _INTERRUPTED = 130  # The shell's status for SIGINT.
@@ -88,19 +91,40 @@ def _out_of_memory(error: MemoryError) -> str:
 
 
 def main() -> None:
-    """Exit with 0, with 2 on bad input or too little memory, or with 130 on Ctrl-C."""
+    """Exit with 0, with 2 on bad input or too little memory or disk, or with 130 on Ctrl-C."""
     logging.getLogger("leveraged").handlers = [Notes()]
-    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    for stream in sys.stdin, sys.stdout:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    sys.argv = [_as_typed(word) for word in sys.argv]
     try:
-        app(prog_name="leveraged")
+        try:
+            app(prog_name="leveraged")
+        finally:
+            sys.stdout.flush()
     except InputError as error:
         say(f"Error: {with_flags(error)}")
         sys.exit(_REFUSED)
     except MemoryError as error:
         say(f"Error: {_out_of_memory(error)}")
         sys.exit(_REFUSED)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE):
+            raise
+        discard(sys.stdout)
+        if error.errno == errno.EPIPE:  # The reader has seen enough.
+            sys.exit(1)
+        say(f"Error: Cannot write: {error.strerror}. Make room, and run the command again.")
+        sys.exit(_REFUSED)
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:  # A plain exit would wait for the kernels under way.
             say("Interrupted.")
             os._exit(_INTERRUPTED)
         raise
+
+
+def _as_typed(word: str) -> str:
+    """In a C locale, Python leaves the bytes beyond ASCII undecoded. Only a path needs them so."""
+    if word.isascii() or os.path.exists(word) or sys.getfilesystemencoding() == "utf-8":
+        return word
+    return word if re.search(r"\.\w{2,7}$", word) else os.fsencode(word).decode(errors="replace")

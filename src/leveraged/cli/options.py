@@ -120,9 +120,9 @@ class Scores:
     ] = None
 
     @functools.cached_property  # The file may be a pipe, which can be read only once.
-    def scores(self) -> dict[str, list[str]]:
+    def scores(self) -> dict[str, dict[str, float]]:
         """The entries of each."""
-        from leveraged.core.score_files import with_key_file, written_scores
+        from leveraged.scores.key_files import with_key_file, written_scores
 
         return with_key_file(written_scores(self.score or ()), self.score_key)
 

@@ -3,12 +3,13 @@
 import contextlib
 import logging
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 from typer import Option
 
@@ -31,7 +32,16 @@ _REDRAW_SECONDS = 0.1
 def say(message: str) -> None:
     """One line on standard error, in place of any progress bar."""
     wipe = _WIPE if sys.stderr.isatty() else ""
-    print(wipe + printable(message), file=sys.stderr, flush=True)
+    try:
+        print(wipe + printable(message), file=sys.stderr, flush=True)
+    except OSError:  # Nobody reads the notes any more, and the files are still to be written.
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Let all further output to a broken stream vanish, also what Python flushes at exit."""
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 class Notes(logging.Handler):
@@ -114,7 +124,6 @@ class Outputs:
         from leveraged.views.layout import as_text
         from leveraged.views.summaries import summary
 
-        show_notes(result.notes)
         try:
             if self.file:
                 save(result, self.file)
@@ -123,4 +132,5 @@ class Outputs:
 
                 replace(self.plot, chart(result, self.plot.suffix[1:].lower()))
         finally:
+            show_notes(result.notes)
             print(to_json(result) if self.json else as_text(*summary(result)), flush=True)

@@ -84,7 +84,10 @@ class BeliefBatch(ABC):
         return surprisals(self.laws(columns))
 
     def afresh(self) -> "BeliefBatch":
-        """The same beliefs, with matrices that predict a new response to an observed question."""
+        """The same beliefs, with matrices that predict a new response to an observed question.
+
+        It is called before any `observe`.
+        """
         return self
 
     def keys(self) -> Sequence[Hashable] | None:

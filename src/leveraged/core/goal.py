@@ -70,7 +70,11 @@ class Goal:
     """Judge a question only by what it tells about the others."""
     scores: tuple[Score, ...] = ()
     """Judge a question by what it tells about these."""
+    for_targets_too: bool = False
+    """Beside the scores, judge it by the share of the targets' entropy that it clears."""
     until_error: float | None = None
+    copies: tuple[int, ...] = ()
+    """The columns that are not `allowed` only because another one is their copy."""
     included: tuple[int, ...] = ()
     drawn: tuple[int, ...] = ()
     """The columns that were drawn at random. They come after those included, before all others."""

@@ -13,6 +13,8 @@ from leveraged.core.result import Result
 ROUNDING = 1e-12
 """A difference below this share of the whole is taken for rounding."""
 COLUMNS = ("received", "remaining", "deduced", "leverage", "loss", "earned")
+EARNED_PARTS = ("mended", "mended_stderr", "net_earned", "net_earned_stderr")
+_NOTABLE = 0.05  # Of `earned`. A smaller `mended` gets no note.
 NOTHING_RECEIVED = (
     "Leverage is undefined where nothing was received: no answer so far has moved the belief."
 )
@@ -51,6 +53,8 @@ class Ledger(Result):
         loss: The log loss of the learner's predictions on the true answers to the unasked
             questions.
         excess: Under another prior's truth: the surprisal beyond what that prior would have paid.
+        start_error: Under another truth: how far the loss before any question lies above the
+            least that anyone could have, who knew each question's own chances. Else None.
         method: How the figures were computed.
         stderr: The standard error of each column if the figures are sampled, else None.
         samples: How many samples or held-out rows there were; None if the figures are exact.
@@ -58,7 +62,7 @@ class Ledger(Result):
     """
 
     _COLUMNS: ClassVar[tuple[str, ...]] = COLUMNS
-    _EXTRAS: ClassVar[tuple[str, ...]] = ("exact",)
+    _EXTRAS: ClassVar[tuple[str, ...]] = ("exact", *EARNED_PARTS)
     _INFINITE = ("received", "loss", "excess")
     _INDEX = "asked"
 
@@ -67,6 +71,7 @@ class Ledger(Result):
     remaining: Floats
     loss: Floats
     excess: Floats | None = None
+    start_error: float | None = None
     method: str
     stderr: dict[str, Floats] | None = None
     samples: int | None = None
@@ -93,13 +98,39 @@ class Ledger(Result):
         return np.where(ruled_out, -np.inf, _cleared_per_bit(self.loss, self.received))
 
     @property
+    def mended(self) -> Floats | None:
+        """The part of `earned` that only undoes the learner's own `start_error`."""
+        return None if self.start_error is None else ratio(self.start_error, self.received)
+
+    @property
+    def net_earned(self) -> Floats | None:
+        """The rest of `earned`. Only this shows what one answer tells the learner of the others."""
+        return None if self.mended is None else self.earned - self.mended
+
+    @property
+    def mended_stderr(self) -> Floats | None:
+        """The standard errors of `mended`, if it is sampled."""
+        if self.mended is None or self.stderr is None:
+            return None
+        return self.mended * ratio(self.stderr["received"], self.received)
+
+    @property
+    def net_earned_stderr(self) -> Floats | None:
+        """A bound on the standard errors of `net_earned`, if it is sampled."""
+        if self.mended_stderr is None or self.stderr is None:
+            return None
+        return self.stderr["earned"] + self.mended_stderr
+
+    @property
     def _scored_apart(self) -> bool:
         """Whether learner and truth differ, which makes `earned` the headline."""
         return self.excess is not None or self.method == "held-out rows"
 
     def _columns(self) -> dict[str, Any]:
         columns = super()._columns() | ({} if self.excess is None else {"excess": self.excess})
-        return columns | {f"{name}_stderr": error for name, error in (self.stderr or {}).items()}
+        columns |= {f"{name}_stderr": error for name, error in (self.stderr or {}).items()}
+        parts = {name: getattr(self, name) for name in EARNED_PARTS}
+        return columns | {name: part for name, part in parts.items() if part is not None}
 
     def __repr__(self) -> str:
         headline = "earned" if self._scored_apart else "leverage"
@@ -150,3 +181,21 @@ def zero_error_notes(ledger: Ledger, whose: str = "") -> list[str]:
 def scored_apart(ledger: Ledger) -> bool:
     """Whether learner and truth differ, which makes `loss` and `earned` the figures to read."""
     return ledger._scored_apart
+
+
+def started_badly(ledger: Ledger) -> bool:
+    """Whether enough of `earned` is `mended` to mislead."""
+    mended = ledger.mended
+    return mended is not None and bool(mended[-1] > _NOTABLE * max(abs(ledger.earned[-1]), 1))
+
+
+def start_error_notes(ledger: Ledger) -> list[str]:
+    """A warning, if it `started_badly`."""
+    if ledger.mended is None or ledger.net_earned is None or not started_badly(ledger):
+        return []
+    return [
+        f"The learner starts {ledger.start_error:,.1f} bits worse than one who knows each "
+        f"question's own chances. So {ledger.mended[-1]:.2f} of the {ledger.earned[-1]:.2f} that "
+        "it has earned in the end only mends its own error. The rest, net_earned, is "
+        f"{ledger.net_earned[-1]:.2f}."
+    ]

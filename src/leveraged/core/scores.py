@@ -1,20 +1,24 @@
-"""Scores: the mean of some questions' values, with some of them reversed."""
+"""Scores: the weighted mean of some questions' values, with some of them reversed."""
 
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
-from leveraged.base.errors import InputError, as_names, listing, note
-from leveraged.base.spelling import number
-from leveraged.core.space import Space
+from leveraged.base.errors import InputError, as_names, listing, note, real_number
+from leveraged.base.spelling import meaning, number
+from leveraged.core.space import Space, is_vast
 from leveraged.core.table_info import TableInfo
 
-ScoreKey: TypeAlias = str | Iterable[str] | Mapping[str, str | Iterable[object] | None] | None
+ScoreKey: TypeAlias = (
+    str | Iterable[str] | Mapping[str, str | Iterable[object] | Mapping[Any, float] | None] | None
+)
 """By name, the questions of each score. A name without questions is the mean of them all."""
+Entries: TypeAlias = dict[str, float]
+"""Of one score: each entry, such as "happy", "-sad" or "mood*", with its weight."""
 
 
 class Item(NamedTuple):
@@ -22,13 +26,15 @@ class Item(NamedTuple):
 
     column: int
     values: Floats
-    """What each of its answers counts for, once reversed; NaN for one that is on no scale."""
+    """What each of its answers counts for, once reversed and weighted; NaN if it is on no scale."""
     pivot: float | None
     """If it is reversed: the sum of the two ends of its scale."""
+    weight: float = 1.0
+    """The weights of a score's items average 1, so that the score is the mean of their values."""
 
     def counted(self, value: float) -> float:
         """What a value on the question's own scale counts for in the score."""
-        return value if self.pivot is None else self.pivot - value
+        return self.weight * (value if self.pivot is None else self.pivot - value)
 
 
 class Score(NamedTuple):
@@ -39,19 +45,41 @@ class Score(NamedTuple):
     def columns(self) -> Ints:
         return np.array([item.column for item in self.items])
 
+    @property
+    def weights(self) -> Floats:
+        return np.array([item.weight for item in self.items])
+
     def key(self, space: Space) -> tuple[str, ...]:
         """Its questions as `scores_of` reads them."""
         return tuple(
-            space.questions[column] if pivot is None else f"-{space.questions[column]}"
-            for column, _, pivot in self.items
+            ("" if item.pivot is None else "-") + space.questions[item.column]
+            for item in self.items
         )
 
 
-def named_scores(key: ScoreKey) -> dict[str, list[str]]:
+def named_scores(key: ScoreKey) -> dict[str, Entries]:
     """The entries of each score. There are none where it is the mean of all questions."""
-    if isinstance(key, Mapping):
-        return {str(name): as_names(entries) for name, entries in key.items()}
-    return {name: [] for name in as_names(key)}
+    if not isinstance(key, Mapping):
+        return {name: {} for name in as_names(key)}
+    return {str(name): _entries(str(name), entries) for name, entries in key.items()}
+
+
+def unweighted(entries: Iterable[str]) -> Entries:
+    """An entry that comes twice takes its later place, where it overrules the others."""
+    return dict.fromkeys(reversed(dict.fromkeys(reversed(list(entries)))), 1.0)
+
+
+def _entries(name: str, entries: Any) -> Entries:
+    # A Series of numbers under named questions holds weights too.
+    is_series = hasattr(entries, "items") and not isinstance(entries, Mapping)
+    if is_series and (entries.dtype.kind not in "iuf" or entries.index.dtype.kind in "iu"):
+        entries = entries.tolist()
+    if not hasattr(entries, "items"):
+        return unweighted(as_names(entries))
+    return {
+        str(entry): real_number(f"The weight of {str(entry)!r} in {name!r}", weight, -math.inf)
+        for entry, weight in entries.items()
+    }
 
 
 def named_questions(key: ScoreKey) -> list[str]:
@@ -61,29 +89,52 @@ def named_questions(key: ScoreKey) -> list[str]:
 
 
 def scores_of(key: ScoreKey, space: Space, info: TableInfo) -> tuple[Score, ...]:
-    """In an entry, `*` matches any text, and a leading `-` reverses. A later entry overrules."""
-    scores = []
-    for name, entries in named_scores(key).items():
-        if not name.strip():
-            raise InputError("A score has no name. Give --score a name before its questions.")
-        items: dict[int, Item] = {}
-        unvalued = []
-        for entry in entries or ["*"]:
-            is_reversed = entry.startswith("-") and entry not in space.questions
-            pattern = entry[is_reversed:]
-            for column in _matching(pattern, space, name):
-                if item := item_of(column, space, info, is_reversed):
-                    items[column] = item
-                elif pattern == space.questions[column]:
-                    raise _no_values([pattern], name)
-                else:
-                    unvalued.append(space.questions[column])
-        if not items:
-            raise _no_values(unvalued, name)
-        if unvalued:
-            note(f"The score {name!r} leaves out {listing(unvalued)}, whose answers have no order.")
-        scores.append(Score(name, tuple(items[column] for column in sorted(items))))
-    return tuple(scores)
+    """In an entry, `*` matches any text, and a leading `-` reverses. A later entry overrules.
+
+    A negative weight reverses too, and a weight of 0 leaves the question out.
+    """
+    return tuple(_score(*named, space, info) for named in named_scores(key).items())
+
+
+def _score(name: str, entries: Entries, space: Space, info: TableInfo) -> Score:
+    if not name.strip():
+        raise InputError("A score has no name. Give --score a name before its questions.")
+    items: dict[int, Item] = {}
+    unvalued = []
+    for entry, weight in (entries or {"*": 1.0}).items():
+        has_minus = entry.startswith("-") and entry not in space.questions
+        pattern = entry[has_minus:]
+        if has_minus and weight < 0:
+            raise InputError(
+                f"{pattern!r} is reversed twice in the score {name!r}, by a - and by its weight. "
+                "Keep one."
+            )
+        for column in _matching(pattern, space, name):
+            if not weight:
+                items.pop(column, None)
+            elif item := item_of(column, space, info, has_minus or weight < 0):
+                items[column] = item._replace(weight=abs(weight))
+            elif "*" not in pattern or pattern == space.questions[column]:
+                raise _no_values([pattern], name)
+            else:
+                unvalued.append(space.questions[column])
+    if not items and not unvalued:
+        raise InputError(f"Every weight of the score {name!r} is 0. Give a question some weight.")
+    if not items:
+        raise _no_values(unvalued, name)
+    if unvalued:
+        note(f"The score {name!r} leaves out {listing(unvalued)}, whose answers have no order.")
+    listed = [items[column] for column in sorted(items)]
+    weights = np.array([item.weight for item in listed])
+    weights /= weights.max()
+    weights /= weights.mean()
+    return Score(
+        name,
+        tuple(
+            item._replace(values=weight * item.values, weight=weight)
+            for item, weight in zip(listed, weights.tolist(), strict=True)
+        ),
+    )
 
 
 def overall_score(space: Space, info: TableInfo) -> Score | None:
@@ -116,6 +167,9 @@ def _as_numbers(answers: Sequence[str]) -> dict[str, float]:
 
 
 def _matching(pattern: str, space: Space, score: str) -> list[int]:
+    if "*" not in pattern and pattern not in space.questions and not is_vast(space):
+        alike = [name for name in space.questions if meaning(name) == meaning(pattern)]
+        pattern = alike[0] if len(alike) == 1 else pattern
     if "*" not in pattern or pattern in space.questions:
         return [space.index(pattern)]
     fits = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch

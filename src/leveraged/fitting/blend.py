@@ -48,7 +48,7 @@ def fit_blend(rows: Cases, columns: Columns, fit: str, seed: list[int], workers:
     kinds: dict[str, type[Fitter]] = {"classes": ClassFitter, "traits": TraitFitter}
     if fit == "auto" and splits:
         fitters = [kind(columns, splits, seed, workers) for kind in kinds.values()]
-        counts = np.concatenate([split.held_out.counts for split in splits])
+        counts = np.concatenate([split.held_out.weights for split in splits])
         share = _best_share(fitters[0].held_out(), fitters[1].held_out(), counts)
         shares = [1 - share, share]
     else:

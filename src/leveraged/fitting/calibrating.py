@@ -75,7 +75,7 @@ def calibrate(
         scaled += [(each.sizes / chosen[at], each.weights) for each in picked]
     sizes, weights = map(np.concatenate, zip(*scaled, strict=True))
     quantiles = np.quantile(sizes, LEVELS, weights=weights, method="inverted_cdf")
-    seen = sum(min(rows.counts.sum(), _ROWS) for _, rows in folds)
+    seen = sum(min(rows.weights.sum(), _ROWS) for _, rows in folds)
     quantiles *= 1 + _MARGIN / np.sqrt(seen)
     return Calibration(np.array(counts, float), at_random, chosen, selectivity, quantiles)
 
@@ -92,7 +92,7 @@ def _errors(
     overall = overall_score(fit.space, table_info(fit))
     if overall is None:
         return
-    answers, weights = rows.at_most(_ROWS, rng)
+    answers, weights, *_ = rows.at_most(_ROWS, rng)
     whole = ScoreMoments(overall, posteriors)
     truths = posteriors.draw(_TRUTHS, rng)
     lengths = int(_LONG_SCALE * len(overall.items)), _SHORT_SCALE, _SHORT_SCALE

@@ -76,10 +76,10 @@ class ClassFitter:
     def _score(self, size: int, level: int) -> float:
         if not (0 <= level < len(_SMOOTHING) and size < len(_CLASSES)):
             return -math.inf
-        rows = sum(len(part.counts) for part in self._splits[0])
+        rows = sum(len(part.weights) for part in self._splits[0])
         if size and _CLASSES[size] > min(rows, _MOST_ENTRIES / _POOLED / self._columns.starts[-1]):
             return -math.inf
-        counts = np.concatenate([split.held_out.counts for split in self._splits])
+        counts = np.concatenate([split.held_out.weights for split in self._splits])
         return float((counts * self._held_out(size, level)).sum())
 
     def _try(self, size: int, level: int) -> Floats:
@@ -129,8 +129,10 @@ def _fits(
     before = np.full(fits, -math.inf)
     for _ in range(_MOST_STEPS):
         log_weights = np.log(weights + _LEAST_WEIGHT).astype(np.float32)
-        members, totals, now = expected_counts(*rows, starts, log_weights, np.log(laws), fits)
-        weights = members / rows.counts.sum()
+        members, totals, now = expected_counts(
+            rows.answers, rows.weights, starts, log_weights, np.log(laws), fits
+        )
+        weights = members / rows.weights.sum()
         laws = smoothed_laws(totals, marginal, starts, fits, smoothing, smoothing * _LEAST_PULL)
         if abs(now - before).mean() < _CONVERGED * abs(now).mean():
             break
@@ -155,6 +157,6 @@ def _laws_around(centres: Ints, columns: Columns, marginal: Floats) -> Singles:
 
 def _spread_rows(rows: Cases, wanted: int, rng: np.random.Generator) -> Ints:
     """Rows that lie far apart (k-means++), so that no cluster starts without a class."""
-    pool = rng.permutation(len(rows.counts))[:_START_ROWS]
+    pool = rng.permutation(len(rows.weights))[:_START_ROWS]
     answers = rows.answers[:, :: rows.answers.shape[1] // _START_COLUMNS + 1][pool]
-    return pool[far_apart(answers, rows.counts[pool], rng.random(wanted))]
+    return pool[far_apart(answers, rows.weights[pool], rng.random(wanted))]

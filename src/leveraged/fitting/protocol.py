@@ -40,7 +40,7 @@ class Columns(NamedTuple):
 
     def marginal(self, rows: Cases) -> Floats:
         """(slots,): the law of each question in these rows."""
-        return self.normalized(answer_counts(*rows, self.starts) + UNSEEN_ROWS)
+        return self.normalized(answer_counts(rows.answers, rows.weights, self.starts) + UNSEEN_ROWS)
 
 
 class Split(NamedTuple):

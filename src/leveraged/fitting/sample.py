@@ -17,10 +17,10 @@ from leveraged.fitting.protocol import Columns
 from leveraged.kernels.latent import answer_counts
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
-from leveraged.tables.cases import Cases
+from leveraged.tables.cases import FOLDS, Cases
+from leveraged.tables.repeats import pasted_rows_notes, shared_labels
 from leveraged.tables.table import Table
 
-_FOLDS = 5
 _PLENTY = 20_000  # Past this many distinct rows, one held-out fifth is enough.
 _PLENTY_OF_CELLS = 30_000_000  # And past these, two are.
 _TRUSTED = 50  # Rows. With fewer, a fit gets a warning.
@@ -32,35 +32,37 @@ class Sample:
     def __init__(self, table: Table, fit: str, seed: int) -> None:
         self.table = table
         self.space, codes = table.encoded(missing_is_answer=False)
-        self.rows = Cases.of(codes.T, table.counts)
+        labels = shared_labels(table)
+        self.rows = Cases.of(codes.T, table.counts, labels.numbers)
         if self.space.sizes.max() <= np.iinfo(np.int16).max:  # Each fold holds a copy.
-            self.rows = Cases(self.rows.answers.astype(np.int16), self.rows.counts)
+            self.rows = self.rows._replace(answers=self.rows.answers.astype(np.int16))
         self._kind = fit
         self._seed = seed
         self._fits: dict[int, Mixture] = {}
         self._calibrations: list[Calibration | None] = []  # It holds one, once that is made.
-        size = float(self.rows.counts.sum())
-        caveats = (f"The table was read as a sample of {size:,.0f} rows.", *_doubts(table, size))
+        size = float(self.rows.weights.sum())
+        doubts = *_doubts(table, size), *labels.notes, *pasted_rows_notes(table, self.rows)
+        caveats = (f"The table was read as a sample of {size:,.0f} rows.", *doubts)
         copies = _copies(self.rows.answers, self.space)
         self.info = dataclasses.replace(table.info(caveats), rows=size, copies=copies)
 
     def fit(self, workers: Workers) -> Mixture:
         """The fit to all rows."""
-        return self._fit(_FOLDS, self.rows, workers)
+        return self._fit(FOLDS, self.rows, workers)
 
     def folds(self, workers: Workers) -> list[tuple[Mixture, Cases]]:
         """Fits, each with the rows that it has not seen."""
-        if self.info.rows < _FOLDS:
+        if self.info.rows < FOLDS:
             raise InputError(
                 f"A sample of {self.info.rows:.0f} rows leaves none to hold out. If they list "
                 "every possibility, read them with --catalog."
             )
-        used = _FOLDS
-        if len(self.rows.counts) > _PLENTY:
+        used = FOLDS
+        if len(self.rows.weights) > _PLENTY:
             used = 1
         elif self.rows.answers.size > _PLENTY_OF_CELLS:
             used = 2
-        splits = self.rows.folds(_FOLDS, used, np.random.default_rng(self._seed))
+        splits = self.rows.folds(FOLDS, used, np.random.default_rng(self._seed))
         fits = workers.together(
             lambda fold: self._fit(fold, splits[fold][0], workers), range(len(splits))
         )
@@ -69,7 +71,7 @@ class Sample:
     def calibration(self, workers: Workers) -> Calibration | None:
         """None if there are too few rows to hold any out, or no question has values."""
         if not self._calibrations:
-            scorable = self.info.rows >= _FOLDS and overall_score(self.space, self.info)
+            scorable = self.info.rows >= FOLDS and overall_score(self.space, self.info)
             found = calibrate(self.folds(workers), self._seed, workers) if scorable else None
             self._calibrations.append(found)
         return self._calibrations[0]
@@ -90,8 +92,8 @@ class Sample:
     def _info_of_fit(self, rows: Cases, blend: Blend) -> TableInfo:
         why = "chosen on held-out rows" if self._kind == "auto" else "of the kind asked for"
         model = f"The model, {why}: {blend.description()}."
-        size = float(rows.counts.sum())
-        given = answer_counts(*rows, self._columns().starts)
+        size = float(rows.weights.sum())
+        given = answer_counts(rows.answers, rows.weights, self._columns().starts)
         fitted = f"The prior was fitted to a sample of {self.info.rows:,.0f} rows."
         return dataclasses.replace(
             self.info,

@@ -21,7 +21,8 @@ class Sampler(Fitted):
 
     A model is fitted to some draws, as to the rows of a table, and analyses score it on fresh
     ones. Read as a catalog, the same draws would overstate the leverage: a few answers single one
-    of them out, and that seems to settle all the others.
+    of them out, and that seems to settle all the others. What the fit earns is a lower bound, and
+    can be far too low: it finds nothing in the draws of a linear code.
 
     Args:
         draw: Takes a NumPy `Generator`, and returns one map: an answer to each question.

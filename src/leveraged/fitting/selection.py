@@ -25,7 +25,7 @@ def inner_splits(rows: Cases, rng: np.random.Generator) -> list[Split]:
     """Rows to fit, each with rows to hold out. There are none if the table is too small."""
     rows = rows.at_most(int(np.clip(_MOST_CELLS / rows.answers.shape[1], *_ROWS)), rng)
     enough = min(_ENOUGH_ROWS, _ENOUGH_CELLS / rows.answers.shape[1])
-    used = min(_PARTS, math.ceil(enough / rows.counts.sum()))
+    used = min(_PARTS, math.ceil(enough / rows.weights.sum()))
     return [Split(*pair) for pair in rows.folds(_PARTS, used, rng)]
 
 

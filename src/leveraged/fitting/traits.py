@@ -90,7 +90,7 @@ def _fit(
 ) -> Traits:
     rng = np.random.default_rng(seed)
     marginal = columns.marginal(rows).astype(np.float32)
-    floor = marginal * np.float32(_STRAY_ROWS / (rows.counts.sum() + _STRAY_ROWS))
+    floor = marginal * np.float32(_STRAY_ROWS / (rows.weights.sum() + _STRAY_ROWS))
     rows = rows.at_most(min(_MOST_ROWS, _MOST_CELLS // len(columns.space)), rng)
     posterior = infer(rows, columns, contrasts, is_trial, rng) if len(contrasts.kinds) else None
     if posterior is None or not posterior.traits.mean.size:
@@ -113,7 +113,7 @@ def _fit(
 def _points(traits: Normals, rows: Cases, slots: int, rng: np.random.Generator) -> Floats:
     """(points, traits): draws from the rows' posteriors, blurred, with the same variance."""
     wanted = min(_POINTS_FOR_ONE_TRAIT << (traits.mean.shape[1] - 1), _MOST_POINTS)
-    useful = min(_POINTS_A_ROW * round(rows.counts.sum()), _MOST_ENTRIES // slots)
+    useful = min(_POINTS_A_ROW * round(rows.weights.sum()), _MOST_ENTRIES // slots)
     pairs = min(wanted, max(useful, _FEWEST_POINTS)) // 2
     drawn = rows.evenly_drawn(pairs, rng)
     kept = 1 - _BLUR**2

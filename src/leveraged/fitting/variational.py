@@ -91,7 +91,7 @@ class _Likelihood:
         self, rows: Cases, starts: Ints, contrasts: Contrasts, rng: np.random.Generator
     ) -> None:
         self.answers = np.ascontiguousarray(rows.answers.T)
-        self.counts = rows.counts.astype(np.float32)
+        self.counts = rows.weights.astype(np.float32)
         self._starts = starts
         self._firsts = contrasts.firsts
         matrix = contrasts.matrix

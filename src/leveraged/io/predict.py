@@ -4,19 +4,19 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.planning.result import Plan, key_of
 from leveraged.analysis.prediction.predicting import predict_rows
 from leveraged.analysis.prediction.predictors import Wanted
 from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.core.belief import space_of
 from leveraged.core.protocols import Learner
-from leveraged.core.score_files import with_key_file
 from leveraged.core.scores import ScoreKey, named_questions, scores_of
 from leveraged.core.table_info import table_info, with_questions
 from leveraged.io.load import Source, kind_of
 from leveraged.io.results import load_result
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.scores.key_files import with_key_file
 from leveraged.tables.new_rows import new_rows
 
 
@@ -41,7 +41,8 @@ def predict(
         rows: A table with some of the prior's questions as columns: anything that `load` takes for
             one, a list of dicts, or one case as a dict.
         scores: By name, the questions to average, as in {"mood": ["happy", "-sad"]}. A `-`
-            reverses one, and `*` matches any text. A name alone is the mean of all questions.
+            reverses one, and `*` matches any text. A name alone is the mean of all questions. A
+            dict in place of the list gives each question its weight.
         score_key: A file of more scores.
         plan: The plan that was followed, or its file. It brings its scores and its given answers,
             and its random questions correct the scores of rows that are outside the sample.
@@ -65,7 +66,7 @@ def predict(
     followed = plan_of(plan)
     key = with_key_file(scores, score_key)
     if followed is not None:
-        key = {name: list(entries) for name, entries in followed.score_key.items()} | key
+        key = key_of(followed) | key
     space_of(prior)
     prior = with_questions(
         prior, [*named_questions(key), *(followed.questions if followed else ())]

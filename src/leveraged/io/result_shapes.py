@@ -112,6 +112,9 @@ def _plan(plan: Plan) -> None:
     require((plan.accuracy is None) == (plan.commonest is None), "commonest", "go with 'accuracy'")
     for ledger in plan, *plan.alternatives.values():
         require(ledger.scores.keys() == plan.score_key.keys(), "scores", "be those of 'score_key'")
+    for name, weights in plan.score_weights.items():
+        fit = len(weights) == len(plan.score_key.get(name, ())) and min(weights, default=0) > 0
+        require(fit, "score_weights", "weigh the questions of 'score_key'")
     if plan.order is not None:
         require(len(plan.order) == steps, "order", f"name {steps:,} questions")
     require("random order" in plan.alternatives, "alternatives", "hold 'random order'")
@@ -192,6 +195,8 @@ def _partial_correlators(result: PartialCorrelators) -> None:
     sized = len(result.sizes) == len(result.questions) > 0 and min(result.sizes) > 0
     require(sized, "sizes", "hold a count for each question")
     _have_length(result, len(result.columns), "values")
+    if result.power is not None:
+        _have_length(result, min(result.upto, len(result.sizes)) + 1, "power")
     alike = list(map(len, result.columns)) == list(map(len, result.contrasts))
     require(alike, "contrasts", "go with 'columns'")
     for columns in result.columns:

@@ -22,17 +22,17 @@ from leveraged.analysis.theory.limit import Limit
 from leveraged.analysis.theory.low_shells import PartialCorrelators
 from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT, check_output, replace
-from leveraged.base.spelling import inert
 from leveraged.base.stored import entry, read_stored, require
 from leveraged.circuits.circuit import Circuit
 from leveraged.core.names import MOST_STORED, BitStrings
 from leveraged.core.protocols import Prior
-from leveraged.core.result import Result, infinite_keys, json_keys, kind_name
+from leveraged.core.result import Result, columns_of, infinite_keys, json_keys, kind_name
 from leveraged.core.space import MOST_BITS
-from leveraged.io.prediction_tables import prediction_table
 from leveraged.io.result_shapes import check_shapes
 from leveraged.io.saved_priors import prior_json
+from leveraged.io.sheets import SheetColumn, csv_text, workbook
 from leveraged.priors.specs import to_toml
+from leveraged.tables.cells import unique_names
 
 _KINDS: dict[str, type[Result]] = {
     kind_name(kind): kind
@@ -69,7 +69,7 @@ def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     check_output(path, _suffixes(result))
     if isinstance(result, Prediction) and path.suffix.lower() != ".json":
-        replace(path, prediction_table(result, path.suffix.lower()))
+        replace(path, _prediction_table(result, path.suffix.lower()))
         return
     if not isinstance(result, Result):
         text = prior_json(result)
@@ -83,7 +83,7 @@ def save(result: Result | Prior, path: str | os.PathLike[str]) -> None:
         text = to_toml(result.source)
     else:
         text = to_json(result) + "\n" if path.suffix.lower() == ".json" else _to_csv(result)
-    replace(path, text.encode())
+    replace(path, text.encode(errors="replace"))
 
 
 def _suffixes(result: Result | Prior) -> list[str]:
@@ -108,7 +108,7 @@ def load_result(path: str | os.PathLike[str]) -> Any:
     Raises:
         InputError: If the file cannot be read, is damaged, or has a later format.
     """
-    return read_stored(Path(path), "a result", _from_record)
+    return read_stored(Path(path), "a result", _KINDS, _from_record)
 
 
 def to_json(result: Result) -> str:
@@ -168,7 +168,22 @@ def _has_default(field: dataclasses.Field[Any]) -> bool:
 
 def _to_csv(result: Result) -> str:
     frame = result.to_frame()
-    for name in frame.select_dtypes(exclude="number"):
-        frame[name] = frame[name].map(inert)
-    frame.columns = frame.columns.map(inert)
-    return frame.assign(format=FORMAT).to_csv(lineterminator="\n")
+    columns = [SheetColumn(str(frame.index.name or ""), frame.index.to_numpy())]
+    columns += [SheetColumn(str(name), values.to_numpy()) for name, values in frame.items()]
+    return csv_text([*columns, SheetColumn("format", np.full(len(frame), FORMAT))])
+
+
+def _prediction_table(prediction: Prediction, suffix: str) -> bytes:
+    """A .csv or an .xlsx file, with the columns of `to_frame`."""
+    named = columns_of(prediction)
+    *headings, row, version = unique_names([*named, "row", "format"])
+    scores = 3 * len(prediction.scores)
+    columns = [SheetColumn(row, np.array(prediction.rows, object))]
+    for at, (heading, values) in enumerate(zip(headings, named.values(), strict=True)):
+        is_chance = at >= scores and values.dtype.kind == "f" and suffix == ".csv"
+        columns.append(SheetColumn(heading, values.round(3) if is_chance else values, ".6g"))
+    columns.append(SheetColumn(version, np.full(len(prediction.rows), FORMAT)))
+    if suffix == ".xlsx":
+        return workbook(columns, "prediction")
+    text = csv_text(columns)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "replace")  # For Excel.

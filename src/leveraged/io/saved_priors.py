@@ -68,7 +68,7 @@ def prior_json(prior: Prior) -> str:
 
 def read_prior(path: Path) -> Prior:
     """What `prior_json` wrote."""
-    return read_stored(path, "a prior", _mixture, _PARAMETERS_FORMAT)
+    return read_stored(path, "a prior", ["mixture"], _mixture, _PARAMETERS_FORMAT)
 
 
 def _mixture(record: Any) -> Mixture:

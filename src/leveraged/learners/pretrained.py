@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib
 import json
 from collections.abc import Iterator
 from typing import Any
@@ -129,7 +130,12 @@ def _looks_ahead(model: Any) -> bool:
 @contextlib.contextmanager
 def _loading(name: str, part: str = "") -> Iterator[None]:
     """Turn the errors and the reports of transformers into one line."""
+    hub = importlib.import_module("huggingface_hub.utils")
+
     verbosity = transformers.logging.get_verbosity()
+    # Switching its bars switches the hub's too, so each is put back as it was.
+    had_bars = transformers.logging.is_progress_bar_enabled()
+    hub_had_bars = not hub.are_progress_bars_disabled()
     transformers.logging.disable_progress_bar()
     transformers.logging.set_verbosity_error()
     try:
@@ -146,3 +152,7 @@ def _loading(name: str, part: str = "") -> Iterator[None]:
         ) from None
     finally:
         transformers.logging.set_verbosity(verbosity)
+        if had_bars:
+            transformers.logging.enable_progress_bar()
+        if hub.are_progress_bars_disabled() == hub_had_bars:
+            (hub.enable_progress_bars if hub_had_bars else hub.disable_progress_bars)()

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
+from leveraged.base.cgroups import core_limits
 from leveraged.base.errors import whole_number
 from leveraged.parallel.blas import one_blas_thread
 
@@ -176,4 +177,4 @@ def _cores() -> int:
     """Those that this process may use, given its affinity and a container's CPU quota."""
     import loky  # Here, so that the command starts without it.
 
-    return loky.cpu_count()
+    return min([loky.cpu_count(), *core_limits()])

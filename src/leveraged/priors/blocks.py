@@ -22,6 +22,7 @@ from leveraged.parallel.workers import Workers
 from leveraged.priors.block_laws import LAWS, BlockLaw, BlockType, complete, next_laws
 from leveraged.priors.family import Family, closed_form
 from leveraged.priors.noisy_blocks import NoisyBlocks
+from leveraged.priors.stretches import HasStretches, Stretch
 from leveraged.routes.noise.channel import Channel
 from leveraged.routes.noise.model import NoiseModel
 from leveraged.routes.partners import among_asked, partner_profile
@@ -29,7 +30,7 @@ from leveraged.routes.partners import among_asked, partner_profile
 _MOST_LISTED_BITS = 16  # The entropy of an uneven block is a sum over all its patterns.
 
 
-class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
+class Blocks(Family, HasExactCurve, HasDrops, HasLimit, HasStretches):
     """The questions fall into independent blocks, of one type or several.
 
     Args:
@@ -133,6 +134,9 @@ class Blocks(Family, HasExactCurve, HasDrops, HasLimit):
     def limit_profile(self) -> Profile:
         # As n grows, each partner is known with chance t, and the blocks observed do not count.
         return partner_profile([kind.share * kind.increments for kind in self._types])
+
+    def _stretches(self) -> list[Stretch]:
+        return [Stretch(share, _matrix(law, (-1,) * law.r).T) for law, share, _ in self._types]
 
     def _under_noise(self, channel: Channel) -> NoiseModel:
         return NoisyBlocks(channel, len(self.space), self._types)

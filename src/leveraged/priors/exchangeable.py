@@ -6,8 +6,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leveraged.base.arrays import Floats, real_array
+from leveraged.base.arrays import Floats, Ints, real_array
 from leveraged.base.errors import InputError
+from leveraged.core.batches import BeliefBatch, LearnerBatch
 from leveraged.core.belief import column_entropies, normalized
 from leveraged.core.hooks import HasLimit, Route
 from leveraged.core.profile import Profile, class_information, flat, require_room
@@ -15,7 +16,7 @@ from leveraged.core.space import Space
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
 from leveraged.priors.symmetric import symmetric_route
-from leveraged.routes.class_laws import ClassLaws
+from leveraged.routes.class_laws import ClassLaws, Shares
 from leveraged.routes.mixture_batch import MixtureBatch
 from leveraged.routes.noise.channel import Channel
 from leveraged.routes.noise.exchangeable import FewLaws
@@ -121,9 +122,10 @@ class Exchangeable(Mixture, HasLimit, HasNoiseModel):
         weights, laws = self._distinct_laws()
         eta0 = float(column_entropies(weights @ laws))
         level = float(weights @ column_entropies(laws.T))
-        profile = flat(eta0, level, class_information(weights, laws))
-        # The truth is the law, so every response to a question is drawn anew.
-        return profile._replace(repeat=profile.gamma, noise=level)
+        return flat(eta0, level, class_information(weights, laws))
+
+    def batch(self) -> BeliefBatch:
+        return _SettledAnswers(self, self._laws.settled(self._known), self._classes.beliefs)
 
     def _noise_model(self, channel: Channel) -> NoiseModel:
         model = FewLaws(channel, len(self.space), self._shares, self._rows)
@@ -140,6 +142,20 @@ class Exchangeable(Mixture, HasLimit, HasNoiseModel):
         for column, row in enumerate(self._known.values()):
             prior = prior.observe(space.questions[column], space.answers[column][row])
         return prior
+
+
+class _SettledAnswers(MixtureBatch):
+    """The truth is the map, as in every family: asked again, a question gets the same answer."""
+
+    def __init__(self, prior: Exchangeable, laws: ClassLaws, beliefs: Shares) -> None:
+        super().__init__(laws, beliefs)
+        self._prior = prior
+
+    def movements(self, columns: Ints) -> Floats:
+        return BeliefBatch.movements(self, columns)
+
+    def afresh(self) -> BeliefBatch:
+        return LearnerBatch([self._prior])
 
 
 def _doubt_bound(weights: Floats, laws: Floats, answers: int) -> float:

@@ -89,6 +89,20 @@ class Nested(Family, HasExactCurve, HasExactOrder):
     def _learn(self, column: int, row: int) -> None:
         self._state = self._told(self._state, column, row)[0]
 
+    def _free_bits(self) -> Floats:
+        """(classes,): log2 of the number of its words that fit the answers; -inf for none."""
+        free = self._dimensions.astype(np.float64)
+        if not self.observed_count:  # The generator may be too large to build.
+            return free
+        state = self._start
+        for column in np.flatnonzero(self._known >= 0).tolist():
+            first = self._level[state.lowest[column]]
+            free[first:] -= 1
+            if state.values[column] != self._known[column]:
+                free[:first] = -np.inf
+            state = self._told(state, column, self._known[column])[0]
+        return free
+
     def _told(
         self, state: _State, column: int, row: int, copy: bool = True
     ) -> tuple[_State, float]:

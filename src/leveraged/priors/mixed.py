@@ -23,6 +23,7 @@ from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.priors.catalog import listed_rows
 from leveraged.priors.family import HasProbability
+from leveraged.priors.stretches import HasStretches, Stretch, side_by_side
 from leveraged.routes.noise.channel import Channel
 from leveraged.routes.noise.listed import Words
 from leveraged.routes.noise.model import (
@@ -36,10 +37,8 @@ from leveraged.routes.noise.model import (
 from leveraged.routes.rows import can_list
 from leveraged.routes.sweep import sweep_route
 
-_LARGE_N = 10  # At this size, the answer matrices of the families stand for their limits.
 
-
-class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel):
+class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel, HasStretches):
     """One of several priors is drawn, and then a map from it.
 
     Args:
@@ -166,15 +165,21 @@ class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel):
                 raise one_size_only(prior)
         return cast(list[HasLimit], list(self.priors))
 
+    def _stretches(self) -> list[Stretch]:
+        return [
+            Stretch(share, self.weights @ laws) for share, laws in side_by_side(self._families())
+        ]
+
     def _mixed_profile(self, profiles: list[Profile], channel: Channel | None) -> Profile:
         """Which prior was drawn is worth few bits. It is learned at once, or never."""
-        laws = self.resized(_LARGE_N)._matrices.transpose(2, 0, 1)
-        columns, counts = np.unique(laws, axis=0, return_counts=True)
-        heard = channel.responses(columns) if channel else columns
-        told = counts @ [class_information(self.weights, column) for column in heard] / counts.sum()
+        stretches = side_by_side(self._families())
+        told = 0.0
+        for share, laws in stretches:
+            heard = channel.responses(laws) if channel else laws
+            told += share * np.mean([class_information(self.weights, each) for each in heard])
         notes = [note for profile in profiles for note in profile.notes]
-        if len(columns) > 1:
-            notes.append(f"The entropy of the first answer is taken from n = {_LARGE_N}.")
+        if any(np.ptp(laws, axis=0).any(axis=1).sum() > 1 for _, laws in stretches[1:]):
+            notes.append("Blocks of different priors are taken to start at the same question.")
 
         def mean(shapes: list[Shape]) -> Shape:
             return lambda t: self.weights @ np.stack([shape(t) for shape in shapes])

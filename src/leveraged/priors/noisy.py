@@ -1,5 +1,6 @@
 """Noise on the answers of any prior."""
 
+from abc import ABCMeta
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,14 @@ _FEW_MAPS = 2**16
 _MOST_MAPS = 2**28
 
 
-class Noisy(ThroughNoise, Mixture):
+class _AnySize(ABCMeta):
+    """Whichever class `Noisy` gives for a prior, `isinstance` takes the result for a `Noisy`."""
+
+    def __instancecheck__(cls, instance: Any) -> bool:
+        return super().__instancecheck__(instance) or (cls is Noisy and type(instance) is Responses)
+
+
+class Noisy(ThroughNoise, Mixture, metaclass=_AnySize):
     """Each response is wrong with chance `noise`, and is then any other answer alike.
 
     Where the maps of `prior` can be listed, the result is a mixture with a class for each. A larger

@@ -1,6 +1,7 @@
 """Boolean functions by their degree: Reed-Muller classes, and the prior that mixes them."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -118,6 +119,16 @@ class _Polynomials(Nested, HasLimit):
                 means[:, size] += share * np.array([surprisal.sum(), remaining[-1], told.sum()])
         return means
 
+    def _over_listed_sets(self) -> Floats:
+        """The same after answers, which break the symmetry. Their questions may come up again."""
+        questions = len(self.space)
+        means = np.zeros((3, questions + 1))
+        for size in range(1, questions + 1):
+            for columns in itertools.combinations(range(questions), size):
+                means[:, size] += step_bits(self, np.array(columns)).sum(axis=1)
+            means[:, size] /= math.comb(questions, size)
+        return means
+
     def _under_noise(self, channel: Channel) -> NoiseModel:
         return OneOf(
             self._noisy_classes(channel),
@@ -223,7 +234,7 @@ class Degree(_Polynomials):
         super().__init__(n, range(n + 1), -np.diff(np.minimum.accumulate(alive)) + 0.0)
 
     def shells(self) -> "pd.DataFrame":
-        """Tabulate the prior by degree.
+        """Tabulate the belief by degree. Only the maps that agree with the answers so far count.
 
         Returns:
             The dimension and the weight of each Reed-Muller class; the weight of all maps of
@@ -231,10 +242,15 @@ class Degree(_Polynomials):
         """
         import pandas as pd
 
-        dimensions = self._dimensions
-        each = self._log2_by_degree()
-        maps = dimensions + np.append(0, np.log2(1 - 0.5 ** np.diff(dimensions)))
-        columns = {"dimension": dimensions, "class_weight": self._weights}
+        # Under the answers so far, each class keeps so many free bits, or is ruled out.
+        free = self._free_bits()
+        weights = np.exp2(self._state.logs) if self.observed_count else self._weights
+        with np.errstate(divide="ignore", invalid="ignore"):
+            offers = np.where(free >= 0, np.log2(weights) - free, -np.inf)
+            each = np.logaddexp2.accumulate(offers[::-1])[::-1]
+            maps = free + np.log2(1 - np.exp2(np.append(-np.inf, free[:-1]) - free))
+        maps[free < 0] = -np.inf
+        columns = {"dimension": self._dimensions, "class_weight": weights}
         columns |= {
             "shell_weight": np.exp2(maps + each),
             "log2_maps": maps,
@@ -247,7 +263,8 @@ class Degree(_Polynomials):
 
         Args:
             steps: Give what each further answer adds, in place of the running totals.
-            samples: The question orders to draw past n = 5. Up to there the figures are exact.
+            samples: The question orders to draw past n = 5. Up to there the figures are exact;
+                after an answer, up to n = 4.
             seed: Of those orders.
 
         Returns:
@@ -260,16 +277,17 @@ class Degree(_Polynomials):
         """
         import pandas as pd
 
-        prior = Degree(self._n, *self._arguments)
-        is_exact = self._n <= MOST_AFFINE_BITS
-        if is_exact:
-            whole, _, told = prior._over_all_sets()[:, None]
+        is_exact = self._n <= MOST_AFFINE_BITS - bool(self.observed_count)
+        if is_exact and self.observed_count:
+            whole, _, told = self._over_listed_sets()[:, None]
+        elif is_exact:
+            whole, _, told = self._over_all_sets()[:, None]
         else:
             rng = np.random.default_rng(seed)
             count = whole_number("samples", samples, 2)
             orders = (rng.permutation(len(self.space)) for _ in range(count))
             with Workers() as workers:
-                by_order = list(workers.map(functools.partial(step_bits, prior), orders))
+                by_order = list(workers.map(functools.partial(step_bits, self), orders))
             whole, _, told = np.stack(by_order, axis=1).cumsum(axis=2)
         parts = {"class_average": told, "label": whole - told}
         if steps:

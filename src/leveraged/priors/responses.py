@@ -1,6 +1,7 @@
 """The responses to a family's questions, where its maps are too many to be classes of a mixture."""
 
 import copy
+import dataclasses
 import functools
 import math
 from collections.abc import Callable
@@ -17,17 +18,18 @@ from leveraged.core.ledger import difference
 from leveraged.core.profile import Profile, one_size_only
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space, is_vast
-from leveraged.core.table_info import FromTable, TableInfo, table_info
+from leveraged.core.table_info import FromTable, table_info
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
 from leveraged.priors.mixed import Mixed
+from leveraged.priors.stretches import HasStretches, Stretch, stretches_of
 from leveraged.routes.noise.channel import Channel
 from leveraged.routes.noise.listed import swept_entropies, swept_seconds
 from leveraged.routes.noise.model import Decoded, HasNoiseModel, NoiseModel, noise_model
 from leveraged.routes.rows import can_list
 
 
-class ThroughNoise(FromTable, HasLimit):
+class ThroughNoise(FromTable, HasLimit, HasStretches):
     """What all noisy priors share: the `clean` prior, the noise, and the responses by column."""
 
     space: Space
@@ -42,9 +44,8 @@ class ThroughNoise(FromTable, HasLimit):
             self._model = noise_model(clean, Channel(noise, len(clean.space.answers[0])))
         info = table_info(clean)
         caveat = f"Each response is taken to be wrong with chance {noise:g}."
-        self._table_info = TableInfo(
-            notes=info.notes, caveats=(*info.caveats, caveat), columns=info.columns
-        )
+        reread = info.reread and functools.partial(_reread_with_noise, info.reread, noise)
+        self._table_info = dataclasses.replace(info, caveats=(*info.caveats, caveat), reread=reread)
 
     @property
     def observed_count(self) -> int:
@@ -64,12 +65,25 @@ class ThroughNoise(FromTable, HasLimit):
 
         return Noisy(cast(HasLimit, self._clean).resized(n), self._noise)
 
+    def _stretches(self) -> list[Stretch]:
+        channel = Channel(self._noise, len(self.space.answers[0]))
+        clean = stretches_of(cast(HasLimit, self._clean))
+        return [Stretch(share, channel.responses(laws)) for share, laws in clean]
+
     def _exact_entropies(self, count: int, repeats: bool) -> Floats | None:
         if self._model is None or self._known:
             return None
         if (count, repeats) not in self._exact:
             self._exact[count, repeats] = self._model.exact(count, repeats)
         return self._exact[count, repeats]
+
+
+def _reread_with_noise(
+    reread: Callable[[frozenset[str]], Prior], noise: float, names: frozenset[str]
+) -> Prior:
+    from leveraged.priors.noisy import Noisy  # It imports this module.
+
+    return Noisy(reread(names), noise)
 
 
 class Responses(ThroughNoise, HasProbability, HasBatch):

@@ -1,5 +1,6 @@
 """A batch whose members are posteriors over the classes of a mixture of product laws."""
 
+import copy
 import functools
 from collections.abc import Iterator
 from typing import Any
@@ -77,9 +78,12 @@ class MixtureBatch(BeliefBatch):
     def observe(self, parents: Ints, columns: Ints, answers: Ints) -> "MixtureBatch":
         slots = np.where(columns >= 0, self._laws.starts[columns] + answers, -1)
         beliefs = self._laws.posteriors(self.beliefs.logs, parents, slots)
-        return MixtureBatch(self._laws, beliefs, self._fresh_laws, self._predicts_fresh)
+        batch = copy.copy(self)
+        batch.beliefs, batch.posteriors = beliefs, beliefs.shares
+        vars(batch).pop("_all_chances", None)
+        return batch
 
-    def afresh(self) -> "MixtureBatch":
+    def afresh(self) -> BeliefBatch:
         return MixtureBatch(self._laws, self.beliefs, self._fresh_laws, True)
 
     def drops(self, candidates: Mask, targets: Mask, settle: bool, workers: Workers) -> Floats:

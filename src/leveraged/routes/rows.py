@@ -57,7 +57,8 @@ class Rows:
     def merged(self) -> Self:
         """Equal rows as one, sorted so that rows which end alike are neighbours."""
         narrow = np.min_scalar_type(int(self.sizes.max()))
-        first, weights = distinct_rows(self.codes[::-1].astype(narrow).T, self.weights)
+        first, which = distinct_rows(self.codes[::-1].astype(narrow).T)
+        weights = np.bincount(which, self.weights).astype(np.float64)
         return type(self)(self.codes.take(first, axis=1), weights, self.sizes)
 
     def matrix(self) -> Floats:

@@ -39,6 +39,8 @@ class ScoreMoments:
         self._posteriors = posteriors
         self.score = score
         self.columns = score.columns
+        self._weights = score.weights
+        self.classes = laws.by_slot.shape[1]
         self._laws = laws
         sizes = laws.space.sizes[self.columns]
         self._starts = np.append(0, np.cumsum(sizes))
@@ -73,10 +75,16 @@ class ScoreMoments:
         known = (own >= 0) & (own < np.diff(self._starts))
         return np.where(known, self._values[np.where(known, own + self._starts[:-1], 0)], np.nan)
 
+    def size(self, counted: Mask | None) -> Floats:
+        """(rows,): what the sum of the `counted` items is divided by."""
+        if counted is None:
+            return np.array([float(len(self.columns))])
+        return np.where(counted.any(axis=1), counted @ self._weights, 1.0)
+
     def moments(self, shares: NDArray[Any], values: Floats, counted: Mask | None = None) -> Moments:
         """Of the mean of the `counted` items, by default of all."""
         is_open = np.isnan(values) if counted is None else np.isnan(values) & counted
-        items = len(self.columns) if counted is None else counted.sum(axis=1).clip(1)
+        items = self.size(counted)
         by_class = self._open_sums(is_open, 0)
         expected = np.einsum("bc,bc->b", shares, by_class)
         by_class -= expected[:, None]
@@ -89,6 +97,10 @@ class ScoreMoments:
         """(items, classes): what each item is expected to count for."""
         return self.lows[:, None] + self._means
 
+    def item_laws(self) -> list[NDArray[Any]]:
+        """For each item, (answers, classes): the chances, and 0 for an answer off the scale."""
+        return np.split(self._on_scale(), self._starts[1:-1])
+
     def by_class(self, picked: Mask) -> tuple[Floats, Floats]:
         """Each (rows, classes): the mean and the variance of the sum of the picked items."""
         means = picked_sums(picked, self._means) + (picked @ self.lows)[:, None]
@@ -99,7 +111,7 @@ class ScoreMoments:
         low, high = (np.where(np.isnan(values), end, values) for end in (self.lows, self.highs))
         if counted is None:
             return low.mean(axis=1), high.mean(axis=1)
-        items = counted.sum(axis=1).clip(1)
+        items = self.size(counted)
         return low.sum(axis=1, where=counted) / items, high.sum(axis=1, where=counted) / items
 
     def drops(self, shares: NDArray[Any], values: Floats, chances: NDArray[Any]) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
+from leveraged.base.weights import Weights
 from leveraged.core.branches import Branches
 from leveraged.core.ledger import ratio
 
@@ -58,11 +59,9 @@ def exact_accuracy(mean_hits: Floats) -> Accuracy:
     return Accuracy(right, commonest, None, None)
 
 
-def sampled_accuracy(by_case: Floats, counts: Floats) -> Accuracy:
-    """From (3, length, cases), where case i stands for `counts[i]` samples."""
-    samples = counts.sum()
-    means = by_case @ counts / samples
-    shares = ratio(means[:2], means[2])
-    squares = (by_case[:2] - shares[:, :, None] * by_case[2]) ** 2 @ counts
-    errors = ratio(np.sqrt(squares / (samples * (samples - 1))), means[2])
+def sampled_accuracy(by_case: Floats, weights: Weights) -> Accuracy:
+    """From (3, length, cases) `hits`."""
+    means = weights.mean(by_case)
+    shares = ratio(means[:2], means[2]).clip(0, 1)
+    errors = ratio(weights.stderr(by_case[:2] - shares[:, :, None] * by_case[2]), means[2])
     return Accuracy(*shares, *errors)

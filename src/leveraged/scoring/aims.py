@@ -32,7 +32,11 @@ def with_aim(goal: Goal, learner: Learner, constraints: Constraints) -> Goal:
         if not scores:
             raise InputError("--until-error is the error of a score. Give one with --score.")
     return dataclasses.replace(
-        goal, for_the_rest=aim == "rest", scores=scores, until_error=until_error
+        goal,
+        for_the_rest=aim == "rest",
+        scores=scores,
+        for_targets_too=bool(scores) and constraints.targets is not None,
+        until_error=until_error,
     )
 
 

@@ -1,7 +1,6 @@
-"""Averaging a way of asking: exactly, over sampled truths, or over held-out rows."""
+"""Averaging over random orders under a true prior: exactly, or by sampling."""
 
-import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -9,20 +8,20 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import note
 from leveraged.base.time_limits import QUICK_SECONDS, SAMPLING_SECONDS
 from leveraged.base.words import duration
-from leveraged.core.branches import METRICS, Branches, Policy, in_turn
+from leveraged.core.branches import METRICS, Branches, in_turn
 from leveraged.core.goal import Goal
 from leveraged.core.hooks import ExpectedBits, HasExactCurve, HasVector, Route
 from leveraged.core.protocols import Learner
 from leveraged.parallel.checkpoints import Checkpoint
-from leveraged.parallel.workers import Outcome, Workers
+from leveraged.parallel.workers import Workers
 from leveraged.priors.catalog import Catalog
 from leveraged.priors.dense import Dense
+from leveraged.priors.exchangeable import Exchangeable
 from leveraged.priors.family import Family
 from leveraged.priors.mixed import Mixed
 from leveraged.priors.responses import CurveDraws, noisy_draws, noisy_route
 from leveraged.routes.paired_sweep import paired_route, paired_seconds
 from leveraged.routes.rows import can_list
-from leveraged.scoring.accuracy import commonest_answers, hits, sampled_accuracy
 from leveraged.scoring.evaluation import Evaluation
 from leveraged.scoring.figures import Figures
 from leveraged.scoring.moments import RunningMoments
@@ -34,11 +33,6 @@ _LONG_SECONDS = 300.0
 # Pieces are long enough to be worth sending, and many enough to keep the workers busy.
 _ORDERS_PIECE_SECONDS = 0.1
 _FEWEST_PIECES = 8
-_ROWS_PIECE_SECONDS = 0.5
-_ROWS_IN_A_PIECE = (48, 500)  # With fewer, matrix products are slow.
-# Few rows each get several orders, so that the noise of the orders is less than that of the rows.
-_ENOUGH_ROW_ORDERS = 4000
-_MOST_ORDERS_A_ROW = 40
 
 
 def affordable_samples(seconds_each: float, seconds: float = SAMPLING_SECONDS) -> int:
@@ -82,7 +76,7 @@ def own_route(
     if noisy is not None and noisy.seconds == 0:
         return noisy
     # Where an answer settles its question for good, all four readings are one.
-    settles = isinstance(learner, Family | Dense | Catalog | Mixed)
+    settles = isinstance(learner, Family | Dense | Catalog | Mixed | Exchangeable)
     if isinstance(learner, HasExactCurve) and (settles or not (fresh or movement)):
         return learner.exact_curve(upto, workers) or noisy
     return noisy
@@ -124,7 +118,7 @@ def sampled_orders(
         if draws is not None:
             return _mean_of_draws(evaluation, draws, samples, seconds)
     route = evaluation.order_route
-    each = route.exact_order_seconds(goal.steps) if route else _run_seconds(evaluation)
+    each = route.exact_order_seconds(goal.steps) if route else evaluation.run_seconds()
     count = samples or affordable_samples(each, seconds)
     batch = int(np.clip(_ORDERS_PIECE_SECONDS / each, 1, max(1, count // _FEWEST_PIECES)))
 
@@ -136,7 +130,7 @@ def sampled_orders(
             received, remaining = np.stack([route.exact_order(o, goal.targets) for o in orders], -1)
             return np.stack([received, remaining, remaining]), None
         drawn = evaluation.truth.draw(len(orders), rng)
-        metrics = _by_case(evaluation.start(drawn).apart().follow(in_turn(orders)))
+        metrics = by_case(evaluation.start(drawn).apart().follow(in_turn(orders)))
         return metrics, np.stack([drawn.min(axis=0), drawn.max(axis=0)])
 
     moments = RunningMoments(evaluation.truth.has_excess)
@@ -168,125 +162,12 @@ def _mean_of_draws(
     return moments.figures("sampled runs", draws.notes)
 
 
-def rows_seconds(folds: list[Evaluation]) -> float:
-    """An estimate of the time to give each held-out row one random order."""
-    return sum(_run_seconds(fold) * len(fold.rows.counts) for fold in folds)
-
-
-def rows_in_random_order(
-    folds: list[Evaluation],
-    steps: int,
-    samples: int | None,
-    seconds: float,
-    read_at: Ints | None = None,
-) -> Figures:
-    """Each held-out row is the mean of a few orders; the errors are over rows.
-
-    With `read_at`, the predictions are scored only after those numbers of questions, which include
-    the first and the last, and are interpolated between them.
-    """
-    rows = sum(len(fold.rows.counts) for fold in folds)
-    wanted = min(_ENOUGH_ROW_ORDERS / rows, seconds / rows_seconds(folds))
-    repeats = samples or int(np.clip(wanted, 1, _MOST_ORDERS_A_ROW))
-
-    def some(piece: tuple[int, int, int]) -> tuple[Floats, Floats]:
-        at, first, last = piece
-        fold = folds[at]
-        answers, counts = fold.rows.where(slice(first, last))
-        rng = np.random.default_rng([fold.seed, *piece])
-        orders = random_orders(fold.goal, len(counts) * repeats, rng)
-        walk = fold.start(answers.repeat(repeats, 0)).apart().follow(in_turn(orders))
-        metrics = _by_case(walk) if read_at is None else _interpolated(walk, read_at)
-        return metrics.reshape(*metrics.shape[:2], -1, repeats).mean(axis=3), counts
-
-    batch = int(
-        np.clip(_ROWS_PIECE_SECONDS / (repeats * _run_seconds(folds[0])), *_ROWS_IN_A_PIECE)
-    )
-    pieces = [
-        (at, first, first + batch)
-        for at, fold in enumerate(folds)
-        for first in range(0, len(fold.rows.counts), batch)
-    ]
-    moments = RunningMoments()
-    workers = folds[0].workers
-    for done, (metrics, counts) in enumerate(workers.spread(some, pieces), 1):
-        moments.add(_padded(metrics, steps), counts)
-        workers.report(done / len(pieces))
-    return moments.figures("held-out rows")
-
-
-def rows_by_policy(
-    folds: list[Evaluation], policy_of: Callable[[int], Policy], steps: int
-) -> Figures:
-    """Each fold's rows, asked by the policy for its number; the figures run to at least `steps`."""
-
-    def asked(at: int) -> tuple[Floats, Ints]:
-        fold = folds[at]
-        start = fold.start(fold.rows.answers)
-        commonest = commonest_answers(start)
-        by_step = []
-        columns = []
-        for branches in fold.follow(start, policy_of(at), np.inf):
-            by_step.append(np.vstack([branches.metrics, hits(branches, commonest)]))
-            columns.append(branches.column[branches.branch])
-        return np.stack(by_step, axis=1), np.stack(columns, axis=1)[:, 1:]
-
-    parts = each_fold(asked, folds)
-    steps = max(steps, *(columns.shape[1] for _, columns in parts))
-    by_case = np.concatenate([_padded(part, steps) for part, _ in parts], axis=2)
-    counts = np.concatenate([fold.rows.counts for fold in folds])
-    moments = RunningMoments()
-    moments.add(by_case[: len(METRICS)], counts)
-    return dataclasses.replace(
-        moments.figures("held-out rows"),
-        accuracy=sampled_accuracy(by_case[len(METRICS) :], counts),
-        asked=tuple(columns for _, columns in parts),
-    )
-
-
-def each_fold(job: Callable[[int], Outcome], folds: list[Evaluation]) -> list[Outcome]:
-    """The job for the number of each fold, as a piece of work.
-
-    A lone evaluation stays here, and spreads its own pieces.
-    """
-    if len(folds) == 1:
-        return [job(0)]
-    workers = folds[0].workers
-    outcomes = workers.spread(job, range(len(folds)))
-    return workers.gathered(outcomes, len(folds))
-
-
 def random_orders(goal: Goal, count: int, rng: np.random.Generator) -> Ints:
     """(count, steps): orders of the allowed questions."""
     pool = np.flatnonzero(goal.allowed)
     return np.stack([rng.permutation(pool)[: goal.steps] for _ in range(count)])
 
 
-def _padded(metrics: Floats, steps: int) -> Floats:
-    """Rows whose asking ends early stay as they are."""
-    return np.pad(metrics, ((0, 0), (0, steps + 1 - metrics.shape[1]), (0, 0)), "edge")
-
-
-def _by_case(steps: Iterable[Branches]) -> Floats:
+def by_case(steps: Iterable[Branches]) -> Floats:
+    """(METRICS, steps + 1, cases)."""
     return np.stack([step.metrics for step in steps], axis=1)
-
-
-def _interpolated(steps: Iterable[Branches], read_at: Ints) -> Floats:
-    """As `_by_case`. Only `received` is exact between the readings."""
-    received = []
-    readings = []
-    for step in steps:
-        received.append(step.paid.received)
-        if step.asked in read_at:
-            readings.append(step.metrics)
-    places = np.interp(np.arange(len(received)), read_at, np.arange(len(read_at)))
-    before = np.floor(places).astype(int)
-    read = np.stack(readings, axis=1)
-    share = (places - before)[:, None]
-    metrics = (1 - share) * read[:, before] + share * read[:, np.ceil(places).astype(int)]
-    metrics[METRICS.index("received")] = received
-    return metrics
-
-
-def _run_seconds(evaluation: Evaluation) -> float:
-    return max(1, evaluation.goal.steps) * evaluation.seconds_each()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import listing
 from leveraged.base.memory import require_memory
 from leveraged.core.calibration import NORMAL_RATIO, Calibration
 from leveraged.core.hooks import HasVector
@@ -20,6 +21,7 @@ from leveraged.priors.mixture import Mixture, row_posteriors
 from leveraged.routes.class_laws import ClassLaws
 from leveraged.routes.row_posteriors import RowPosteriors
 from leveraged.routes.score_moments import Moments, ScoreMoments
+from leveraged.scores.lattices import Ends, Lattice, central_places
 
 LEVEL = 0.9
 """Of the intervals whose coverage a plan reports."""
@@ -45,6 +47,7 @@ class ScoreEstimator:
         self.posteriors = posteriors
         self.scores = [ScoreMoments(score, posteriors) for score in scores]
         self._calibration = calibration
+        self._lattices = {score.score.name: Lattice.of(score) for score in self.scores}
 
     @functools.cached_property
     def lists_maps(self) -> bool:
@@ -74,13 +77,38 @@ class ScoreEstimator:
         if self.lists_maps and counted is None:
             low, high = _quantiles(score, shares, level)
             return Estimates(moments.mean, low, high)
+        least, greatest = score.bounds(values, counted)
+        mean = np.clip(moments.mean, least, greatest)
+        lattice = self._lattices[score.score.name]
+        if self._calibration is None and lattice and lattice.is_cheap:
+            return Estimates(mean, *lattice.quantiles(shares, values, counted, level))
         width = NormalDist().inv_cdf((1 + level) / 2) / NORMAL_RATIO
         if self._calibration:
             width = self._calibration.width(level)
         half = width * self._mean_errors(score, moments, answers)
-        least, greatest = score.bounds(values, counted)
-        ends = (np.clip(moments.mean + side * half, least, greatest) for side in (0, -1, 1))
-        return Estimates(*ends)
+        ends = Ends(*(np.clip(moments.mean + side * half, least, greatest) for side in (-1, 1)))
+        if lattice and self._calibration:
+            ends = lattice.holding_a_score(ends, mean, values, counted)
+        elif lattice:
+            ends = lattice.rounded(ends, values, counted)
+        return Estimates(mean, *ends)
+
+    def notes(self, learner: Learner) -> list[str]:
+        """A warning, if the intervals are neither calibrated nor exact."""
+        if self._calibration:
+            return []
+        if table_info(learner).rows:
+            return [
+                "The intervals are not calibrated, and may be too narrow: this fit has too few "
+                "rows, or was saved by an earlier version. Fit the table again."
+            ]
+        rough = [name for name, own in self._lattices.items() if not (own and own.is_cheap)]
+        if self.lists_maps or not rough:
+            return []
+        return [
+            f"The intervals of {listing(rough)} take the score for normal, as its exact law would "
+            "take too long."
+        ]
 
     def expected_errors(self, answers: Ints) -> Floats:
         """(scores, rows): the mean absolute error to expect of each estimate."""
@@ -150,18 +178,5 @@ def _quantiles(score: ScoreMoments, shares: Floats, level: float) -> tuple[Float
     """The ends of the central interval, where each class has one score."""
     scores = _map_scores(score)
     order = scores.argsort(kind="stable")
-    below = shares[:, order].cumsum(axis=1)
-    tail = (1 - level) / 2 * (1 - _ROUNDING)
-    return scores[order][(below > tail).argmax(axis=1)], scores[order][
-        (below >= 1 - tail).argmax(axis=1)
-    ]
-
-
-def interval_notes(learner: Learner, calibration: Calibration | None) -> list[str]:
-    """A warning, if the intervals of a fit's scores rest on nothing but that fit."""
-    if calibration or not table_info(learner).rows:
-        return []
-    return [
-        "The intervals are not calibrated, and may be too narrow: this fit has too few rows, or "
-        "was saved by an earlier version. Fit the table again."
-    ]
+    low, high = central_places(shares[:, order].cumsum(axis=1), level)
+    return scores[order][low], scores[order][high]

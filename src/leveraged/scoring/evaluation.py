@@ -84,6 +84,11 @@ class Evaluation:
         escape = UNSEEN_ROWS / rows if rows else 0.0  # As for an answer that no fitted row gave.
         return RecodedBatch.of(beliefs, self.truth.space, columns, positions, escape)
 
+    @functools.cached_property
+    def first_entropy(self) -> float:
+        """That of the targets, before any question."""
+        return float(self.start().entropy[0])
+
     @property
     def approximate(self) -> bool:
         """Whether greedy choices may rest on estimates.
@@ -145,8 +150,9 @@ class Evaluation:
     def seconds(self, members: float, with_drops: bool = False) -> float:
         """An estimate of the time that one step takes."""
         if with_drops and self.goal.scores:  # Each score takes about one reading of the beliefs.
-            reading = self.beliefs.seconds(members, False)
-            return (1 + len(self.goal.scores)) * reading + self.truth.step_seconds(members)
+            scores = len(self.goal.scores) * self.beliefs.seconds(members, False)
+            table = self.beliefs.seconds(members, self.goal.for_targets_too)
+            return scores + table + self.truth.step_seconds(members)
         if with_drops and self.shortlist:
             return self.beliefs.screened_seconds(members) + self.truth.step_seconds(members)
         return self.beliefs.seconds(members, with_drops) + self.truth.step_seconds(members)
@@ -154,6 +160,10 @@ class Evaluation:
     def seconds_each(self, with_drops: bool = False) -> float:
         """The same for one branch, among so many that the time of a call does not count."""
         return self.seconds(_MANY_BRANCHES, with_drops) / _MANY_BRANCHES
+
+    def run_seconds(self) -> float:
+        """The same for all steps of one truth."""
+        return max(1, self.goal.steps) * self.seconds_each()
 
     def follow(self, start: Branches, policy: Policy, seconds: float) -> Iterator[Branches]:
         """The branches at each step. Give up as soon as they are too many for these `seconds`."""

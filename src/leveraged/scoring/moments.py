@@ -3,6 +3,8 @@
 import numpy as np
 
 from leveraged.base.arrays import Floats
+from leveraged.base.weights import Weights, sandwich_error
+from leveraged.core.branches import METRICS
 from leveraged.core.ledger import difference, ratio
 from leveraged.scoring.figures import Figures
 
@@ -11,23 +13,69 @@ _RECEIVED, _REMAINING, _LOSS, _CLEARED, _LOSS_CLEARED, _STEP, _EXCESS = range(7)
 _EQUAL_WITHIN = 1e-13  # Samples that differ by less than this share differ by rounding alone.
 
 
+class _Sums:
+    """A weighted mean, and the spread around it that its standard error needs.
+
+    That spread counts each sample by its squared weight, so it is kept around a mean of its own.
+    Batches merge by the rule of Chan, Golub and LeVeque (1979).
+    """
+
+    def __init__(self) -> None:
+        self.weight = 0.0
+        self.mean = np.zeros((1, 1))
+        self._squared_weight = 0.0
+        self._centre = np.zeros((1, 1))
+        self._squares = np.zeros((1, 1))
+        self._products = np.zeros((1, 1))
+
+    def add(self, samples: Floats, weights: Weights) -> None:
+        """`samples` is (figures, length, N)."""
+        self.weight += weights.totals.sum()
+        share = weights.totals.sum() / self.weight
+        self.mean = self.mean + (weights.mean(samples) - self.mean) * share
+
+        squares = weights.squares
+        added = squares.sum()
+        centre = samples @ squares / added
+        spread = samples - centre[..., None]
+        shift = centre - self._centre
+        between = self._squared_weight * added / (self._squared_weight + added)
+        self._squares = self._squares + spread**2 @ squares + between * shift**2
+        self._products = (
+            self._products + (spread * spread[0]) @ squares + between * shift * shift[0]
+        )
+        self._squared_weight += added
+        self._centre = self._centre + shift * (added / self._squared_weight)
+
+    def error(self, row: int, slope: Floats | float = 0.0) -> Floats:
+        """Of the mean of this figure, less `slope` times the first."""
+        shift = self._centre - self.mean
+        squares = self._squares + self._squared_weight * shift**2
+        products = self._products + self._squared_weight * shift * shift[0]
+        spread = difference(squares[row] + slope**2 * squares[0], 2 * slope * products[row])
+        return sandwich_error(spread, self.weight, self._squared_weight)
+
+
 class RunningMoments:
     """Takes samples of the `METRICS` in batches, and gives their `Figures`."""
 
     def __init__(self, has_excess: bool = False) -> None:
-        self.count = 0.0
         self._has_excess = has_excess
         self._unit = 0.0
-        self._mean = np.zeros((1, 1))
-        self._squares = np.zeros((1, 1))
-        self._with_received = np.zeros((1, 1))
+        self._bits = _Sums()
+        self._spent = _Sums()  # Costs are no bits, and have a unit of their own.
         self._infinite = np.zeros((1, 1), bool)
-        self._spent = np.zeros((2, 1))  # Costs are no bits: their sum, and that of their squares.
 
-    def add(self, metrics: Floats, counts: Floats | None = None) -> None:
-        """`metrics` is (all METRICS or the first 3, length, N), and sample i has `counts[i]`."""
-        counts = np.ones(metrics.shape[2]) if counts is None else counts
-        self._spent = self._spent + np.stack([metrics[-1], metrics[-1] ** 2]) @ counts
+    @property
+    def count(self) -> float:
+        """The weight of the samples so far."""
+        return self._bits.weight
+
+    def add(self, metrics: Floats, weights: Weights | None = None) -> None:
+        """`metrics` is (all METRICS or the first 3, length, N)."""
+        weights = weights or Weights.equal(metrics.shape[2])
+        if len(metrics) == len(METRICS):
+            self._spent.add(metrics[-1:], weights)
         with np.errstate(invalid="ignore"):
             steps = np.diff(metrics[:1], axis=1, prepend=0)
             cleared = metrics[1:3, :1] - metrics[1:3]
@@ -38,28 +86,15 @@ class RunningMoments:
         # In units of the first figures, so that squares of 1e-300 bits do not underflow.
         self._unit = self._unit or float(samples.max())
         samples /= self._unit or 1.0
-
-        added = counts.sum()
-        mean = samples @ counts / added
-        spread = samples - mean[..., None]
-        shift = mean - self._mean
-        between = self.count * added / (self.count + added)  # Chan's rule for merging moments.
-        self._squares = self._squares + spread**2 @ counts + between * shift**2
-        self._with_received = (
-            self._with_received
-            + (spread * spread[_RECEIVED]) @ counts
-            + between * shift * shift[_RECEIVED]
-        )
-        self.count += added
-        self._mean = self._mean + shift * (added / self.count)
+        self._bits.add(samples, weights)
 
     def figures(self, method: str, notes: tuple[str, ...] = ()) -> Figures:
         """The means so far, with their errors."""
-        means = np.where(self._infinite, np.inf, self._unit * self._mean)
+        means = np.where(self._infinite, np.inf, self._unit * self._bits.mean)
         spent = spent_stderr = None
         if len(means) > _EXCESS:
-            spent, squares = self._spent / self.count
-            spent_stderr = np.sqrt(difference(squares, spent**2).clip(0) / (self.count - 1))
+            spent = self._spent.mean[0]
+            spent_stderr = _beyond_rounding(self._spent.error(0), spent.max())
         stderr = {
             "received": self._unit * self._error(_RECEIVED),
             "remaining": self._unit * self._error(_REMAINING),
@@ -86,19 +121,18 @@ class RunningMoments:
 
     def _finite_mean(self, row: int) -> Floats:
         """NaN where it is infinite, so that such a figure gets no error."""
-        return np.where(self._infinite[row], np.nan, self._mean[row])
+        return np.where(self._infinite[row], np.nan, self._bits.mean[row])
 
-    def _error(self, row: int, slope: Floats | None = None) -> Floats:
+    def _error(self, row: int, slope: Floats | float = 0.0) -> Floats:
         """Of the mean of this row, less `slope` times received."""
-        squares = self._squares[row] + 0 * self._finite_mean(row)
-        if slope is not None:
-            squares = difference(
-                squares + slope**2 * self._squares[_RECEIVED], 2 * slope * self._with_received[row]
-            )
-        errors = np.sqrt(np.maximum(squares, 0) / (self.count * (self.count - 1)))
-        return np.where(errors < _EQUAL_WITHIN * np.abs(self._mean[:_CLEARED]).max(), 0.0, errors)
+        errors = self._bits.error(row, slope) + 0 * self._finite_mean(row)
+        return _beyond_rounding(errors, np.abs(self._bits.mean[:_CLEARED]).max())
 
     def _ratio_error(self, row: int) -> Floats:
         """Of this row's mean over that of received, by the delta method."""
         received = self._finite_mean(_RECEIVED)
         return ratio(self._error(row, ratio(self._finite_mean(row), received)), received)
+
+
+def _beyond_rounding(errors: Floats, size: float) -> Floats:
+    return np.where(errors < _EQUAL_WITHIN * size, 0.0, errors)

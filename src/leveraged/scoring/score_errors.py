@@ -6,6 +6,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError
+from leveraged.base.weights import Weights
 from leveraged.core.goal import UNASKED
 from leveraged.core.ledger import ROUNDING, ratio
 from leveraged.parallel.workers import Workers
@@ -45,9 +46,33 @@ class ScorePairs(NamedTuple):
     estimate: Floats
 
 
+class _Measured(NamedTuple):
+    """Of one score. Each array runs over the number of questions asked."""
+
+    error: Floats
+    deviations: Floats
+    """(length, independent rows): what each adds to the sampling error of `error`."""
+    correlation: Floats
+    coverage: Floats
+
+
 class Scored(NamedTuple):
-    errors: dict[str, ScoreErrors]
+    measured: dict[str, _Measured]
+    weights: Weights | None
+    """Of the independent rows. None if they are all that the truth allows."""
     pairs: dict[str, ScorePairs]
+
+    @property
+    def errors(self) -> dict[str, ScoreErrors]:
+        return {
+            name: ScoreErrors(
+                error=error,
+                error_stderr=self.weights.stderr(deviations) if self.weights else 0 * error,
+                correlation=correlation,
+                coverage=coverage,
+            )
+            for name, (error, deviations, correlation, coverage) in self.measured.items()
+        }
 
 
 def score_errors(parts: list[Asked], steps: int, is_exact: bool, workers: Workers) -> Scored:
@@ -58,26 +83,62 @@ def score_errors(parts: list[Asked], steps: int, is_exact: bool, workers: Worker
     pieces = [
         (part, rows)
         for part in parts
-        for rows in part.estimator.posteriors.blocks(len(part.rows.counts))
+        for rows in part.estimator.posteriors.blocks(len(part.rows.weights))
     ]
     found = workers.gathered(
         workers.map(lambda piece: _outcomes(*piece, steps), pieces), len(pieces)
     )
     by_score = np.concatenate(found, axis=-1)
-    counts = np.concatenate([part.rows.counts for part in parts])
-    scored = Scored({}, {})
+    rows = Cases.joined([part.rows for part in parts])
+    scored = Scored({}, None if is_exact else rows.cluster_weights(), {})
     for score, outcomes in zip(parts[0].estimator.scores, by_score, strict=True):
         name = score.score.name
         has_score = ~np.isnan(outcomes[0, 0, 0])
-        if not is_exact and counts[has_score].sum() < 2:
+        if not is_exact and rows.copies[has_score].sum() < 2:
             raise InputError(
                 f"Fewer than two rows answer half the questions of the score {name!r}, so it "
                 "cannot be checked. Give it fewer questions."
             )
-        true, estimate, covered = outcomes[..., has_score]
-        scored.errors[name] = _summed_up(true, estimate, covered, counts[has_score], is_exact)
-        scored.pairs[name] = ScorePairs(true[-1, 0], estimate[-1, 0])
+        scored.measured[name] = _summed_up(outcomes[..., has_score], rows, has_score)
+        scored.pairs[name] = ScorePairs(*outcomes[:2, -1, 0][:, has_score])
     return scored
+
+
+def without_advantage(listed: Scored, unseen: Scored, seen: Scored) -> Scored:
+    """The errors of the `listed` questions, less what they gain by being chosen on the same rows.
+
+    That advantage is how much better the `seen` questions do, which were chosen with the rows, than
+    the `unseen` ones, which were chosen without. The two may serve different scores, so it is added
+    up over the scores, each as a share of its first error. It is then handed to the scores by what
+    the listed questions do for each.
+    """
+    names = list(listed.measured)
+    own, fair, flattered = (
+        _Measured(*map(np.stack, zip(*scored.measured.values(), strict=True)))
+        for scored in (listed, unseen, seen)
+    )
+    first = own.error[:, :1]
+    left = np.nan_to_num(ratio(own.error, first))
+    claims = ((1 - left).clip(0) + ROUNDING) * left
+    shares = np.nan_to_num(ratio(claims, claims.sum(axis=0)))
+    per_first = np.nan_to_num(ratio(1.0, first))
+
+    def moved(values: Floats, gaps: Floats) -> Floats:
+        return values + shares * np.nansum(gaps, axis=0)
+
+    def explained(correlations: Floats) -> Floats:  # Unlike correlations, these shares add up.
+        return correlations * abs(correlations)
+
+    error = first * moved(left, (fair.error - flattered.error) * per_first)
+    gaps = np.einsum("slr,s->lr", fair.deviations - flattered.deviations, per_first[:, 0])
+    deviations = own.deviations + (first * shares)[..., None] * gaps
+    squares = moved(
+        explained(own.correlation), explained(fair.correlation) - explained(flattered.correlation)
+    )
+    correlation = (np.sign(squares) * np.sqrt(abs(squares))).clip(-1, 1)
+    coverage = moved(own.coverage, fair.coverage - flattered.coverage).clip(0, 1)
+    measured = map(_Measured, error.clip(0), deviations, correlation, coverage)
+    return Scored(dict(zip(names, measured, strict=True)), listed.weights, unseen.pairs)
 
 
 def _outcomes(part: Asked, rows: slice, steps: int) -> Floats:
@@ -109,16 +170,16 @@ def _true_scores(score: ScoreMoments, answers: Ints) -> tuple[Floats, Mask | Non
     """NaN for a row that has none; and the items that count, unless all do."""
     values = score.values_of(answers)
     counted = ~np.isnan(values)
-    means = np.nansum(values, axis=1) / counted.sum(axis=1).clip(1)
-    true = np.where(counted.mean(axis=1) >= _ENOUGH_ITEMS, means, np.nan)
+    sizes = score.size(counted)
+    enough = counted.any(axis=1) & (sizes >= _ENOUGH_ITEMS * len(score.columns) - ROUNDING)
+    true = np.where(enough, np.nansum(values, axis=1) / sizes, np.nan)
     return true, None if counted.all() else counted
 
 
-def _summed_up(
-    true: Floats, estimate: Floats, covered: Floats, counts: Floats, is_exact: bool
-) -> ScoreErrors:
-    """Each of the first three is (length, orders, rows)."""
-    shares = counts / counts.sum()
+def _summed_up(outcomes: Floats, rows: Cases, has_score: Mask) -> _Measured:
+    """From the `_outcomes` of those rows that have the score."""
+    true, estimate, covered = outcomes
+    shares = rows.weights[has_score] / rows.weights[has_score].sum()
 
     def mean(figures: Floats) -> Floats:
         return figures.mean(axis=1) @ shares
@@ -126,12 +187,10 @@ def _summed_up(
     misses = abs(true - estimate)
     misses[misses < ROUNDING * abs(true).max()] = 0.0
     error = mean(misses)
-    stderr = np.zeros(len(error))
-    if not is_exact:
-        stderr = np.sqrt((misses.mean(axis=1) - error[:, None]) ** 2 @ shares / (counts.sum() - 1))
+    deviations = np.zeros((len(error), len(has_score)))
+    deviations[:, has_score] = misses.mean(axis=1) - error[:, None]
+    deviations *= rows.weights.sum() / rows.weights[has_score].sum()
     one, other = (figures - mean(figures)[:, None, None] for figures in (true, estimate))
     correlation = ratio(mean(one * other), np.sqrt(mean(one**2) * mean(other**2))).clip(-1, 1)
     correlation[0] = np.nan  # Before any question, estimates differ only by their fold.
-    return ScoreErrors(
-        error=error, error_stderr=stderr, correlation=correlation, coverage=mean(covered).clip(0, 1)
-    )
+    return _Measured(error, rows.by_cluster(deviations), correlation, mean(covered).clip(0, 1))

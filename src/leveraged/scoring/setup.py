@@ -23,16 +23,20 @@ from leveraged.scoring.figures import Figures
 from leveraged.scoring.truths import OtherPrior, OwnPrior, TrueRows, Truth
 from leveraged.tables.cases import Cases
 from leveraged.tables.matching import rows_in
+from leveraged.tables.repeats import seen_labels_notes, shared_labels
 
 Given = Mapping[int, int]
 """Answers already known: their rows, by column."""
 
 _TEST_TABLE = "The figures are scored on the rows of the test table."
 _CROSS_VALIDATED = (
-    "The figures are cross-validated: each row is scored by a fit, and by questions, that were "
-    "chosen without it."
+    "The figures are cross-validated: each row is scored by a fit that was made without it."
 )
-_FRESH = "The figures are scored on fresh draws, which the fit has not seen."
+_FRESH = (
+    "The figures are scored on fresh draws, which the fit has not seen. What it earns in the end "
+    "is a lower bound on the leverage of the prior behind the draws. A figure near 1 proves "
+    "nothing, however small its error: the fit cannot see structure such as a parity check."
+)
 _UNCHECKED = "The figures are that prior's own forecast. Give --test TABLE to check them."
 
 
@@ -83,7 +87,10 @@ def evaluations_of(
             pairs = [(belief, OwnPrior(belief, notes))]
         elif isinstance(truth, Fitted):
             space, rows = rows_in(learner.space, table_info(learner), sample_of(truth).table)
-            pairs = _on_rows([(belief, rows)], space, given, goal, _TEST_TABLE)
+            remarks = [_TEST_TABLE, *shared_labels(sample_of(truth).table).notes]
+            if isinstance(learner, Fitted):
+                remarks += seen_labels_notes(sample_of(learner).table, sample_of(truth).table)
+            pairs = _on_rows([(belief, rows)], space, given, goal, *remarks)
         else:
             pairs = [(belief, OtherPrior(truth, learner.space, given))]
     calibration = calibration_of(learner, workers) if goal.scores else None
@@ -131,11 +138,13 @@ def _without_copies(goal: Goal, copies: Sequence[int], given: Given) -> Goal:
     allowed[list(goal.opening)] = True
     if not allowed.any():
         raise InputError("Only copies of the given questions are left to ask. Give fewer.")
-    return dataclasses.replace(goal, allowed=allowed, steps=min(goal.steps, int(allowed.sum())))
+    spare = tuple(np.flatnonzero(goal.allowed & ~allowed).tolist())
+    steps = min(goal.steps, int(allowed.sum()))
+    return dataclasses.replace(goal, allowed=allowed, copies=spare, steps=steps)
 
 
 def _on_rows(
-    held_out: list[tuple[Learner, Cases]], space: Space, given: Given, goal: Goal, remark: str
+    held_out: list[tuple[Learner, Cases]], space: Space, given: Given, goal: Goal, *remarks: str
 ) -> list[tuple[Learner, Truth]]:
     """Each learner with those of its rows that agree with the given answers."""
     if goal.fresh:
@@ -144,9 +153,9 @@ def _on_rows(
     total = 0.0
     for belief, rows in held_out:
         rows = rows.where((rows.answers[:, list(given)] == list(given.values())).all(axis=1))
-        if len(rows.counts):
-            pairs.append((belief, TrueRows(rows, space, (remark,))))
-            total += rows.counts.sum()
+        if len(rows.weights):
+            pairs.append((belief, TrueRows(rows, space, remarks)))
+            total += rows.cluster_weights().copies.sum()
     if total < 2:
         answers = [f"{space.questions[q]}={space.answers[q][a]}" for q, a in given.items()]
         which = f" that answer {listing(answers)}" if given else ""

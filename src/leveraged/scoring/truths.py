@@ -143,11 +143,11 @@ class TrueRows(Truth):
         return None
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        answers, counts = self.rows
-        return answers[rng.choice(len(counts), count, p=counts / counts.sum())]
+        weights = self.rows.weights
+        return self.rows.answers[rng.choice(len(weights), count, p=weights / weights.sum())]
 
     def is_certain(self) -> bool:
-        return len(self.rows.counts) == 1
+        return len(self.rows.weights) == 1
 
 
 def as_prior(learner: Learner) -> Prior:
@@ -168,7 +168,7 @@ def one_map(space: Space, truth: MapLike | Learner, rng: np.random.Generator) ->
         if lacking := [name for at, name in enumerate(space.questions) if at not in rows]:
             raise InputError(f"The truth does not answer {listing(lacking)}. Give every answer.")
         answers = [rows[column] for column in range(len(space))]
-    return TrueRows(Cases(np.array([answers]), np.ones(1)), space)
+    return TrueRows(Cases.separate(np.array([answers])), space)
 
 
 def _named_answers(space: Space, truth: Any, rng: np.random.Generator) -> Mapping[Any, object]:

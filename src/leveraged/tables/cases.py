@@ -1,71 +1,141 @@
-"""Rows as samples of the truth: merged, counted, and dealt into folds."""
+"""Rows as samples of the truth: merged, weighted, and dealt into folds."""
 
+import itertools
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
-from leveraged.core.goal import TIE
+from leveraged.base.weights import Weights
 
+FOLDS = 5
 _LARGEST_COUNT = 1e12  # A larger weight counts no rows.
-_SEVERAL = 1.5  # A count from here on rounds to more than one row.
 
 
-def distinct_rows(rows: Ints, weights: Floats) -> tuple[Ints, Floats]:
-    """Where each different row first occurs, in the order of their bytes, and its whole weight."""
+def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """Where each different row first occurs, in the order of their bytes; and which each row is."""
     keys = np.ascontiguousarray(rows).view(f"V{rows[0].nbytes}").ravel()
     _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return first, np.bincount(inverse, weights).astype(np.float64)
+    return first, inverse
 
 
 class Cases(NamedTuple):
+    """N entries, each one row or several equal ones.
+
+    The entries of one label are a cluster, and so is each other entry. Only clusters are
+    independent: folds keep them whole, and standard errors are over them.
+    """
+
     answers: Ints
     """(N, Q): each answer's position, or BLANK."""
-    counts: Floats
-    """(N,): how many independent rows each stands for."""
+    weights: Floats
+    """(N,): what each entry weighs in all. They add up to the effective number of rows."""
+    copies: Ints
+    """(N,): how many independent rows of equal weight share the entry. It is 1 under a label."""
+    clusters: Ints
+    """(N,), ascending."""
 
     @classmethod
-    def of(cls, answers: Ints, weights: Floats) -> Self:
+    def separate(cls, answers: Ints, weights: Floats | None = None) -> Self:
+        """One independent row an entry, as they stand."""
+        ones = np.ones(len(answers), np.int64)
+        weights = ones.astype(np.float64) if weights is None else weights
+        return cls(answers, weights, ones, np.arange(len(answers)))
+
+    @classmethod
+    def of(cls, answers: Ints, weights: Floats, labels: Ints | None = None) -> Self:
         """Whole weights count rows. Others are scaled to Kish's effective number of rows.
 
+        `labels` numbers the labels that several rows share from 1, and is 0 for the other rows.
         Equal rows merge and are sorted, so that the order of a file's rows decides nothing.
         """
-        answers = answers[weights > 0]
-        weights = weights[weights > 0]
+        used = weights > 0
+        answers, weights = answers[used], weights[used]
+        labels = np.zeros(len(weights), int) if labels is None else labels[used]
+        copies = weights
+        keys = [labels] if labels.any() else []
         if (weights % 1).any() or weights.max() > _LARGEST_COUNT:
+            copies = np.ones(len(weights))
+            keys.append(np.unique(weights, return_inverse=True)[1])
             weights = weights / weights.max()
             weights *= weights.sum() / (weights**2).sum()
-        first, counts = distinct_rows(answers, weights)
-        return cls(answers[first], counts)
+        first, entry = distinct_rows(
+            np.column_stack([answers, *np.array(keys, np.int32)]) if keys else answers
+        )
+        order = labels[first].argsort(kind="stable")
+        first = first[order]
+        label = labels[first]
+        return cls(
+            answers[first],
+            np.bincount(entry, weights)[order].astype(np.float64),
+            np.where(label > 0, 1, np.bincount(entry, copies)[order]).astype(np.int64),
+            np.cumsum((label == 0) | (np.diff(label, prepend=-1) > 0)),
+        )
 
-    def where(self, rows: Mask | slice) -> Self:
-        return type(self)(self.answers[rows], self.counts[rows])
+    @classmethod
+    def joined(cls, parts: "list[Cases]") -> Self:
+        """One after the other, with no cluster in common."""
+        answers, weights, copies, _ = map(np.concatenate, zip(*parts, strict=True))
+        starts = np.concatenate([np.diff(part.clusters, prepend=-1) != 0 for part in parts])
+        return cls(answers, weights, copies, starts.cumsum())
+
+    def where(self, entries: Mask | Ints | slice) -> Self:
+        return type(self)(
+            self.answers[entries],
+            self.weights[entries],
+            self.copies[entries],
+            self.clusters[entries],
+        )
+
+    def by_cluster(self, figures: Floats) -> Floats:
+        """The weighted mean in each cluster, of figures whose last axis runs over the entries."""
+        starts = self._starts()
+        if len(starts) == len(self.weights):
+            return figures
+        totals = np.add.reduceat(figures * self.weights, starts, axis=-1)
+        return totals / np.add.reduceat(self.weights, starts)
+
+    def cluster_weights(self) -> Weights:
+        """What goes with the figures of `by_cluster`."""
+        starts = self._starts()
+        return Weights(np.add.reduceat(self.weights, starts), self.copies[starts])
+
+    def blocks(self, size: int) -> list[slice]:
+        """About so many entries at a time, with no cluster cut."""
+        ends = np.append(self._starts(), len(self.weights))
+        cuts = ends[np.searchsorted(ends, np.arange(0, ends[-1], size))]
+        return [slice(*pair) for pair in itertools.pairwise(np.union1d(cuts, ends[-1:]).tolist())]
 
     def evenly_drawn(self, count: int, rng: np.random.Generator) -> Ints:
-        """So many rows by their counts, as evenly as can be (systematic resampling)."""
-        order = rng.permutation(len(self.counts))
-        ends = self.counts[order].cumsum()
+        """So many entries by their weights, as evenly as can be (systematic resampling)."""
+        order = rng.permutation(len(self.weights))
+        ends = self.weights[order].cumsum()
         return order[np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])]
 
     def at_most(self, count: int, rng: np.random.Generator) -> Self:
-        """A random part with at most so many different rows."""
-        if len(self.counts) <= count:
+        """A random part with at most so many entries."""
+        if len(self.weights) <= count:
             return self
-        rows, draws = np.unique(self.evenly_drawn(count, rng), return_counts=True)
-        return type(self)(self.answers[rows], draws * min(1.0, self.counts.sum() / count))
+        entries, draws = np.unique(self.evenly_drawn(count, rng), return_counts=True)
+        part = self.where(entries)
+        weights = draws * min(1.0, self.weights.sum() / count)
+        return part._replace(weights=weights, copies=np.minimum(draws, part.copies))
 
     def folds(self, count: int, used: int, rng: np.random.Generator) -> "list[tuple[Cases, Cases]]":
         """The first `used` of `count` splits into a large part and a small one."""
-        dealt = np.zeros((len(self.counts), count))
-        dealt[np.arange(len(dealt)), rng.permutation(len(dealt)) % count] = self.counts
+        cluster = np.unique(self.clusters, return_inverse=True)[1]
+        dealt = np.zeros((len(cluster), count), np.int64)
+        dealt[np.arange(len(dealt)), rng.permutation(cluster[-1] + 1)[cluster] % count] = 1
         # Rows that happen to be equal are still separate draws, and fall apart as such.
-        many = self.counts >= _SEVERAL
-        draws = np.rint(self.counts[many]).astype(np.int64)
-        shares = rng.multinomial(draws, np.full(count, 1 / count)) / draws[:, None]
-        dealt[many] = shares * self.counts[many, None]
+        several = self.copies > 1
+        dealt[several] = rng.multinomial(self.copies[several], np.full(count, 1 / count))
 
-        def part(counts: Floats) -> Cases:
-            return Cases(self.answers, counts).where(counts > TIE * self.counts)
+        def part(copies: Ints) -> Cases:
+            weights = self.weights / self.copies * copies
+            return self._replace(weights=weights, copies=copies).where(copies > 0)
 
-        splits = [(part(self.counts - held), part(held)) for held in dealt.T[:used]]
-        return [split for split in splits if all(len(side.counts) for side in split)]
+        splits = [(part(self.copies - held), part(held)) for held in dealt.T[:used]]
+        return [split for split in splits if all(len(side.weights) for side in split)]
+
+    def _starts(self) -> Ints:
+        return np.flatnonzero(np.diff(self.clusters, prepend=-1))

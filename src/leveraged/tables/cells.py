@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 MISSING = "?"
 MOST_QUESTIONS = 100_000
 MOST_CELLS = 200_000_000
+MOST_ROWS = 10_000_000
+LONGEST_CELL = 1_000_000  # Characters.
 MOST_RATINGS = 12  # More numbers than a rating scale from 0 to 10 has are measurements.
 _SINGLE_PRECISION = 1e-6  # Stata and SAS often store numbers with no more.
 
@@ -160,10 +162,21 @@ def unique_names(names: list[str], taken: Collection[str] = ()) -> list[str]:
 
 def check_size(rows: int, columns: int) -> None:
     """Refuse a table past the limits."""
-    if columns > MOST_QUESTIONS or rows * columns > MOST_CELLS:
+    if rows > MOST_ROWS or columns > MOST_QUESTIONS or rows * columns > MOST_CELLS:
         raise InputError(
             f"The table has about {rows:,} rows of {columns:,} columns, and the limits are "
-            f"{MOST_QUESTIONS:,} columns and {MOST_CELLS:,} cells. Use a part of it."
+            f"{MOST_ROWS:,} rows, {MOST_QUESTIONS:,} columns and {MOST_CELLS:,} cells. Use a part "
+            "of it."
+        )
+
+
+def check_lengths(cells: Iterable[str]) -> None:
+    """Refuse a cell that is too long to be an answer, or even a text beside the answers."""
+    longest = max(cells, key=len, default="")
+    if len(longest) > LONGEST_CELL:
+        raise InputError(
+            f"A cell that starts {longest[:20]!r} has {len(longest):,} characters, and the limit "
+            f"is {LONGEST_CELL:,}. Shorten it or drop its column, and check for a stray quote."
         )
 
 

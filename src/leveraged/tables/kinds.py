@@ -7,7 +7,10 @@ import numpy as np
 from leveraged.tables.cells import MOST_RATINGS, Column, cell_numbers
 from leveraged.tables.decisions import Reason
 
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|name|index|key|unnamed: 0)$|^column 1$)|[a-z]I[Dd]$")
+_ID_NAME = re.compile(
+    r"(?i:(^|[\W_])(id|name|index|key|unnamed: 0)$"
+    r"|^(column 1|person|subject|participant|respondent|patient|pid)$)|[a-z]I[Dd]$"
+)
 _ROW_NAMES = re.compile(r"row[._ ]?names?|\.\.\.1", re.IGNORECASE)
 _TIME = re.compile(
     r"\d{1,4}([-/.])(\d\d?|[a-z]{3})\1\d{1,4}\b|.*\b\d\d?:\d\d\b|.*[a-z]{3}.* \d{4}$", re.I

@@ -18,6 +18,7 @@ from leveraged.tables.cells import Column
 from leveraged.tables.choices import option_columns
 from leveraged.tables.cleaning import cleaned, without
 from leveraged.tables.decisions import Decisions
+from leveraged.tables.repeats import shared_labels
 from leveraged.tables.table import Table
 from leveraged.tables.ticks import ticked
 
@@ -73,7 +74,7 @@ def rows_in(space: Space, info: TableInfo, table: Table) -> tuple[Space, Cases]:
     if strange.any():
         which = listing([names[at] for at in np.flatnonzero(strange)])
         note(f"Most test answers to {which} are new to the learner. Are both tables coded alike?")
-    return grown, Cases.of(answers, table.counts)
+    return grown, Cases.of(answers, table.counts, shared_labels(table).numbers)
 
 
 def cells_for(space: Space, info: TableInfo, table: Table) -> dict[str, Column]:

@@ -127,7 +127,7 @@ def plan_method(plan: Plan) -> str:
         text += f", given {listing([f'{q}={a}' for q, a in plan.given.items()], 4)}"
     text += ". " + ("Exact." if plan.exact else sampling(plan))
     if plan.optimal and len(plan.order or ()) > 1:
-        text += " It is a set: bits before the last are means over its orders."
+        text += " It is a set: by strategy, its bits before the last are means over its orders."
     return text
 
 

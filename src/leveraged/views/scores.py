@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.planning.result import Plan, no_better_than_random
 from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
@@ -47,7 +47,8 @@ def score_tables(plan: Plan, rows: list[int]) -> list[Part]:
             heading = ["error at", "random"] if title == "random order" else title.split()
             columns.append([*heading, *(error_entry(other.scores[name], row) for row in rows)])
         size = count(len(plan.score_key[name]), "question")
-        parts += [f"The score {name!r}, the mean of {size}:", Grid(columns, heading_rows=2)]
+        mean = "weighted mean" if name in plan.score_weights else "mean"
+        parts += [f"The score {name!r}, the {mean} of {size}:", Grid(columns, heading_rows=2)]
     return parts
 
 
@@ -65,7 +66,8 @@ def quotable(plan: Plan) -> list[str]:
         lead = "They give" if sentences else f"Asking {asked} gives"
         sentences.append(
             f"{lead} the score {name!r} to within {error_entry(errors, steps)} on "
-            f"average{agreement}, against {at_random} with as many at random."
+            f"average{agreement}, against {at_random} with as many at random"
+            + (", so the choice is no clear gain." if name in no_better_than_random(plan) else ".")
         )
     if len(plan.scores) > _QUOTED_SCORES:
         sentences.append(f"They also give {listing(list(plan.scores)[_QUOTED_SCORES:])}.")

@@ -11,7 +11,7 @@ from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.run import Run
 from leveraged.base.words import count
-from leveraged.core.ledger import Ledger, scored_apart
+from leveraged.core.ledger import Ledger, scored_apart, started_badly
 from leveraged.core.result import Result, columns_of
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
@@ -45,6 +45,8 @@ def _(ledger: Ledger) -> list[Part]:
     names = ["received", "remaining", "deduced", "leverage"]
     if scored_apart(ledger):
         names = ["received", "loss", "earned", "leverage"]
+    if started_badly(ledger):
+        names[-1] = "net_earned"
     if ledger.excess is not None:
         names.append("excess")
     return [ledger_table(ledger, {name: name for name in names}), _thinning(ledger)]
@@ -109,6 +111,9 @@ def _(plan: Plan) -> list[Part]:
     if not all(ledger.exact for ledger in plan.alternatives.values()):
         heading += " (± marks what is sampled)"
     table = ledger_table(plan, columns, names)
+    if plan.optimal and plan.order:  # A set's earlier bits belong to no one of its orders.
+        for column in table.columns[2:]:
+            column[2:-1] = [""] * len(column[2:-1])
     if plan.accuracy is not None:
         table.columns.append(
             ["accuracy", *(percent(plan.accuracy, plan.accuracy_stderr, row) for row in rows)]

@@ -16,7 +16,10 @@ def gains(evaluation: Evaluation, branches: Branches, candidates: Mask) -> Float
     if branches.goal.scores:
         if not candidates.any():
             return np.zeros(candidates.shape)
-        return evaluation.estimator.drops(branches.heard) * candidates
+        drops = evaluation.estimator.drops(branches.heard)
+        if branches.goal.for_targets_too and evaluation.first_entropy > 0:
+            drops += branches.drops(candidates, evaluation.workers) / evaluation.first_entropy
+        return drops * candidates
     return _aimed(branches, branches.drops(candidates, evaluation.workers)) * candidates
 
 

@@ -15,7 +15,7 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
 
     A question clears nothing from those who leave it blank.
     """
-    enough = evaluation.goal.floor(evaluation.start().entropy[0])
+    enough = evaluation.goal.floor(evaluation.first_entropy)
     answered = response_rates(evaluation.learner)
     shortlist = evaluation.shortlist
 

@@ -6,15 +6,14 @@ import numpy as np
 
 from leveraged.analysis.planning.gains import gains, rough_gains
 from leveraged.analysis.planning.planner import Choice, Planner
-from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.planning.result import Plan, no_better_than_random
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.core.goal import Goal
-from leveraged.core.ledger import zero_error_notes
+from leveraged.core.ledger import start_error_notes, zero_error_notes
 from leveraged.core.protocols import Learner
 from leveraged.core.table_info import response_rates, table_info
-from leveraged.scoring.estimates import interval_notes
 from leveraged.scoring.evaluation import Evaluation
 from leveraged.scoring.setup import explanations
 
@@ -24,6 +23,10 @@ _SPARSE = 0.8  # A question that fewer rows answer gets a warning in an optimal 
 _OWN_SAKE = 0.5
 _LEAST_BITS = 0.05  # Where no question tells the others as much, none is better than another.
 _COMPARED = 8  # So many of the likeliest others are judged exactly.
+_LISTED = (
+    "Each line is for the questions listed up to it, less the advantage that they have from being "
+    "chosen on these rows. To measure that, each fold also chose its own."
+)
 
 
 def plan_notes(
@@ -38,7 +41,7 @@ def plan_notes(
         notes.append(model)
     asked = set(result.tree["question"] if result.tree else result.order or ())
     if result.scores:
-        notes += interval_notes(own.learner, own.calibration)
+        notes += own.estimator.notes(own.learner)
     if selfish := asked_for_their_own_sake(
         own, [name for name in result.questions if name in asked]
     ):
@@ -48,6 +51,11 @@ def plan_notes(
             f"At each step all questions were screened by an estimate, and the best "
             f"{own.shortlist} were then compared exactly."
         )
+    if choice.fold_orders and planner.scorers[0].learner is not own.learner:
+        notes.append(_LISTED)
+    notes += _against_random(result)
+    if not result.scores:
+        notes += start_error_notes(result)
     notes += [*choice.remarks, *choice.figures.notes]
     notes += _why_stopped(choice.expected, own.goal, k, result)
     if asked.intersection(result.targets or ()):
@@ -60,6 +68,17 @@ def plan_notes(
             "allows for that: try one, or --exclude."
         )
     return notes
+
+
+def _against_random(result: Plan) -> list[str]:
+    if not (names := no_better_than_random(result)):
+        return []
+    what = f" for {listing(names)}" if result.scores else ""
+    return [
+        f"The chosen questions do no better than random ones{what}, within the error of these "
+        "figures. Either the rows are too few to tell which are best, or the choice hardly "
+        "matters. Random questions are then the safer choice."
+    ]
 
 
 def _why_stopped(remaining: Floats, goal: Goal, k: int | None, result: Plan) -> list[str]:

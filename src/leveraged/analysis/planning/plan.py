@@ -17,10 +17,10 @@ from leveraged.analysis.planning.tree import name_leaves
 from leveraged.base.errors import InputError, note
 from leveraged.core.goal import Constraints, Goal, Names
 from leveraged.core.protocols import Learner, Prior
-from leveraged.core.score_files import with_key_file
 from leveraged.core.scores import ScoreKey
 from leveraged.core.table_info import table_info, with_questions
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.scores.key_files import with_key_file
 from leveraged.scoring.evaluation import Sampling
 from leveraged.scoring.figures import with_notes
 from leveraged.scoring.score_errors import Scored, ScorePairs
@@ -30,6 +30,7 @@ from leveraged.scoring.setup import (
     goal_of,
     own_evaluation,
 )
+from leveraged.scoring.start_errors import start_error
 
 # A fit may forecast smaller errors than are measured. So an order is first chosen for this share of
 # the error that is wanted, and is then cut.
@@ -78,14 +79,16 @@ def plan(
             made by the prior.
         given: Answers that are already known, by question.
         exclude: Questions that cannot be asked. They are still predicted.
-        targets: The questions to predict. By default, all.
+        targets: The questions to predict. By default, all. Beside `scores`, they count in the
+            choice as one more score.
         costs: The cost of each question that does not cost 1.
         budget: The most that any path may spend.
         until: Stop once this share of the uncertainty is cleared.
         aim: "all" leaves the least uncertainty, and is the default. "rest" counts a question only
             for what it tells about the others.
         scores: Choose for these scores, as in `{"mood": ["happy", "-sad"]}`. Each is the mean of
-            its questions; `-` reverses one, and `*` matches any text.
+            its questions; `-` reverses one, and `*` matches any text. A dict in place of
+            the list gives each question its weight.
         score_key: A file that lists scores.
         until_error: Stop once the mean absolute error of every score is at most this.
         include: Questions that are always asked, first.
@@ -196,6 +199,7 @@ def make_plan(
     result = choice.figures.as_result(
         Plan,
         questions,
+        start_error=start_error(planner.scorers, choice.figures),
         adaptive=strategy.adaptive,
         optimal=strategy.optimal,
         spent=choice.figures.spent,
@@ -218,6 +222,11 @@ def make_plan(
         aim="scores" if goal.scores else request.constraints.aim or "all",
         scores=scored.errors,
         score_key={score.name: score.key(space) for score in goal.scores},
+        score_weights={
+            score.name: tuple(score.weights.tolist())
+            for score in goal.scores
+            if (score.weights != 1).any()
+        },
         include=tuple(questions[column] for column in goal.included),
         random=tuple(questions[column] for column in goal.drawn),
     )
@@ -251,7 +260,7 @@ def _just_long_enough(planner: Planner, strategy: Strategy) -> Choice:
 
 
 def _scored(planner: Planner, choice: Choice) -> tuple[Scored, list[str]]:
-    return scored_choice(planner, choice) if planner.own.goal.scores else (Scored({}, {}), [])
+    return scored_choice(planner, choice) if planner.own.goal.scores else (Scored({}, None, {}), [])
 
 
 def _random_order(planner: Planner, steps: int) -> Alternative:

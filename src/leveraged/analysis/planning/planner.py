@@ -25,15 +25,18 @@ from leveraged.parallel.workers import Workers
 from leveraged.scoring.accuracy import Accuracy
 from leveraged.scoring.averages import (
     affordable_samples,
-    each_fold,
     exact_figures,
     exact_route,
-    rows_by_policy,
-    rows_in_random_order,
     sampled_orders,
 )
 from leveraged.scoring.evaluation import Evaluation, Sampling, TooManyBranchesError
 from leveraged.scoring.figures import Figures
+from leveraged.scoring.held_out import (
+    each_fold,
+    rows_by_policy,
+    rows_in_order,
+    rows_in_random_order,
+)
 
 Found = TypeVar("Found")
 # Streams of random truths, so that an order is not scored on those that chose it.
@@ -66,6 +69,8 @@ class Choice:
     remarks: tuple[str, ...] = ()
     policy: Policy
     """That of the learner's own plan."""
+    fold_orders: tuple[Ints, ...] = ()
+    """For a fixed plan that is scored on folds: what each fold chose without its rows."""
 
 
 class _Order(NamedTuple):
@@ -81,7 +86,7 @@ class Planner:
     own: Evaluation
     """As the learner expects it to go. This makes the plan that is reported."""
     scorers: list[Evaluation]
-    """These score it; a fold makes its own plan for that."""
+    """These score it. A fold also makes its own plan, which shows what choosing adds."""
     sampling: Sampling
 
     def choose(self, strategy: Strategy) -> Choice:
@@ -97,11 +102,12 @@ class Planner:
     def cut(self, choice: Choice, steps: int) -> Choice:
         """The first questions of a fixed order, which was scored on rows."""
         assert choice.order is not None
-        orders = [columns[0, :steps] for columns in choice.figures.asked]
+        fold_orders = tuple(columns[:steps] for columns in choice.fold_orders)
         order = np.array([self.own.learner.space.index(name) for name in choice.order[:steps]], int)
         return dataclasses.replace(
             choice,
-            figures=rows_by_policy(self.scorers, lambda at: in_turn(orders[at]), steps),
+            figures=rows_in_order(self.scorers, order, fold_orders),
+            fold_orders=fold_orders,
             expected=choice.expected[: steps + 1],
             order=choice.order[:steps],
             policy=in_turn(order),
@@ -109,12 +115,12 @@ class Planner:
 
     def random_order(self, steps: int) -> Figures:
         """The figures when as many allowed questions come at random, whatever they cost."""
-        pools = [self.own.goal.allowed] * len(self.scorers)
-        return self._shuffled(pools, steps, _BASELINE_SECONDS)
+        return self._shuffled(self.own.goal.allowed, steps, _BASELINE_SECONDS)
 
     def _greedy_fixed(self) -> Choice:
         order, expected, remarks, exact = self._greedy_order(self.own)
         route = None if self.sampling.samples else self.scorers[0].order_route
+        fold_orders: tuple[Ints, ...] = ()
         if self.scorers[0] is self.own and exact is not None:
             figures = exact
         elif route is not None:
@@ -122,15 +128,14 @@ class Planner:
             spent = np.append(0, self.own.goal.costs[order].cumsum())
             figures = Figures.exactly(bits, "all branches", False)
             figures = dataclasses.replace(figures, spent=spent, accuracy=self._accuracy(order))
+        elif self.scorers[0].truth.rows is None:
+            figures = self._walk(self.scorers[0], in_turn(order), _SCORING).figures
         else:
-
-            def refit(fold: Evaluation) -> Policy:
-                as_long = fold.with_goal(steps=len(order), until=1.0, until_error=None)
-                return in_turn(self._greedy_order(as_long).order)
-
-            figures = self._scored(in_turn(order), refit, len(order))
+            fold_orders = self._fold_orders(order, lambda fold: self._greedy_order(fold).order)
+            figures = rows_in_order(self.scorers, order, fold_orders)
         return Choice(
             figures=figures,
+            fold_orders=fold_orders,
             expected=expected,
             order=self._names(order),
             remarks=remarks,
@@ -172,23 +177,25 @@ class Planner:
         costs = self.own.goal.costs
         order = np.array(sets[0], int)
         steps = len(order)
-
-        def set_of(at: int) -> Ints:
-            scorer = self.scorers[at]
-            if not steps or scorer.learner is self.own.learner:
-                return order
-            fold = scorer.imagined().with_goal(steps=steps, until=1.0)
-            return np.array(self._best_sets(fold)[0][0], int)
-
-        orders = each_fold(set_of, self.scorers)
-        pools = [np.isin(np.arange(len(costs)), columns) for columns in orders]
-        seconds = np.inf if self.sampling.exact else EXACT_SECONDS / 2
-        figures = self._shuffled(pools, steps, seconds)
+        pool = np.isin(np.arange(len(costs)), order)
+        figures = self._shuffled(pool, steps, np.inf if self.sampling.exact else EXACT_SECONDS / 2)
+        fold_orders: tuple[Ints, ...] = ()
         if self.scorers[0].truth.rows is None:
             figures = dataclasses.replace(figures, accuracy=self._accuracy(order))
         else:
-            listed = rows_by_policy(self.scorers, lambda at: in_turn(orders[at]), steps)
-            figures = dataclasses.replace(figures, accuracy=listed.accuracy, asked=listed.asked)
+            fold_orders = self._fold_orders(
+                order, lambda fold: np.array(self._best_sets(fold)[0][0], int)
+            )
+            listed = rows_in_order(self.scorers, order, fold_orders)
+            # All orders of the set end alike, but for the advantage that `listed` has taken off.
+            gap = listed.loss[-1] - figures.loss[-1] if np.isfinite(listed.loss[-1]) else 0.0
+            advantage = np.linspace(0, gap, steps + 1)
+            figures = dataclasses.replace(
+                listed if steps < 2 else figures,
+                loss=figures.loss + advantage,
+                accuracy=listed.accuracy,
+                asked=listed.asked,
+            )
         figures = dataclasses.replace(
             figures,
             spent=np.linspace(0, costs[order].sum(), steps + 1),
@@ -203,10 +210,24 @@ class Planner:
             figures=figures,
             expected=expected,
             order=ties[0],
+            fold_orders=fold_orders,
             ties=ties,
             remarks=(*remarks,),
             policy=in_turn(order),
         )
+
+    def _fold_orders(self, order: Ints, choose: Callable[[Evaluation], Ints]) -> tuple[Ints, ...]:
+        """What each scorer's learner chooses, if it is to ask as many questions."""
+
+        def chosen(at: int) -> Ints:
+            scorer = self.scorers[at]
+            if not len(order) or scorer.learner is self.own.learner:
+                return order
+            return choose(
+                scorer.imagined().with_goal(steps=len(order), until=1.0, until_error=None)
+            )
+
+        return tuple(each_fold(chosen, self.scorers))
 
     def _best_sets(self, evaluation: Evaluation) -> tuple[Sets, float]:
         """The optimal sets, and the entropy that they leave."""
@@ -220,14 +241,14 @@ class Planner:
         """Of one order under a true prior, where the bits came by another route."""
         return self._walk(self.scorers[0], in_turn(order), _SCORING, is_aside=True).figures.accuracy
 
-    def _shuffled(self, pools: list[Mask], steps: int, seconds: float) -> Figures:
-        """The figures when `steps` of each scorer's pool come in random order."""
+    def _shuffled(self, pool: Mask, steps: int, seconds: float) -> Figures:
+        """The figures when `steps` of the pool come in random order."""
         if not steps:
             nothing = in_turn(np.zeros(0, int))
             return self._scored(nothing, lambda fold: nothing)
         scorers = [
             scorer.with_goal(allowed=pool, steps=min(steps, int(pool.sum())), budget=np.inf)
-            for scorer, pool in zip(self.scorers, pools, strict=True)
+            for scorer in self.scorers
         ]
         first = scorers[0]
         if first.truth.rows is not None:
@@ -238,16 +259,14 @@ class Planner:
                 return exact_figures(first, route)
         return sampled_orders(first, self.sampling.samples, min(seconds, SAMPLING_SECONDS) / 2)
 
-    def _scored(
-        self, policy: Policy, refit: Callable[[Evaluation], Policy], steps: int = 0
-    ) -> Figures:
+    def _scored(self, policy: Policy, refit: Callable[[Evaluation], Policy]) -> Figures:
         """Under the truth. A fold's learner follows the policy that `refit` makes for it."""
         first = self.scorers[0]
         if first.truth.rows is None:
             return self._walk(first, policy, _SCORING).figures
         if first.learner is self.own.learner:
-            return rows_by_policy(self.scorers, lambda at: policy, steps)
-        return rows_by_policy(self.scorers, lambda at: refit(self.scorers[at].imagined()), steps)
+            return rows_by_policy(self.scorers, lambda at: policy)
+        return rows_by_policy(self.scorers, lambda at: refit(self.scorers[at].imagined()))
 
     def _search(
         self,

@@ -1,5 +1,6 @@
 """The result of planning."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,13 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import unknown
 from leveraged.core.ledger import COLUMNS, Ledger
 from leveraged.core.ranges import answer_meant
+from leveraged.core.scores import Entries
 from leveraged.scoring.score_errors import ScoreErrors
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ONE_SIDED = 1.645
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,6 +56,8 @@ class Plan(Alternative):
         commonest_stderr: Its standard errors, if it is sampled.
         aim: It is "all" or "rest"; or "scores", if the questions were chosen for those.
         score_key: The questions of each score. A `-` marks those that are reversed.
+        score_weights: For each score whose questions do not weigh the same: their weights, which
+            average 1.
         include: The questions that had to be asked.
         random: The questions that were drawn at random.
         scores: By score: its `error`, `error_stderr`, `correlation` and `coverage` after each
@@ -80,6 +86,7 @@ class Plan(Alternative):
     commonest_stderr: Floats | None = None
     aim: str = "all"
     score_key: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    score_weights: dict[str, tuple[float, ...]] = field(default_factory=dict)
     include: tuple[str, ...] = ()
     random: tuple[str, ...] = ()
 
@@ -128,3 +135,41 @@ class Plan(Alternative):
         if self.order is not None:
             frame.insert(0, "question", ["", *self.order])
         return frame
+
+
+def key_of(plan: Plan) -> dict[str, Entries]:
+    """The scores that the plan was made for, as `scores_of` reads them."""
+    return {
+        name: dict(zip(entries, plan.score_weights.get(name, [1.0] * len(entries)), strict=True))
+        for name, entries in plan.score_key.items()
+    }
+
+
+def no_better_than_random(plan: Plan) -> list[str]:
+    """The scores, or else "loss", on which held-out rows show no clear gain.
+
+    There is no comparison where random questions may cost more, or where nothing is left to choose.
+    """
+    random = plan.alternatives["random order"]
+    chosen = len(plan.received) - 1 - len(plan.include) - len(plan.random)
+    if plan.method != "held-out rows" or plan.costs or chosen <= 0 or not random.stderr:
+        return []
+    if plan.scores:
+        return [
+            name for name, own in plan.scores.items() if not _clearly_less(own, random.scores[name])
+        ]
+    if not math.isfinite(plan.loss[-1] + plan.received[-1] + random.loss[-1] + random.received[-1]):
+        return []
+    # With the aim "rest", a question does not count for its own answer.
+    own, other = (
+        side.loss[-1] + (plan.aim == "rest") * side.received[-1] for side in (plan, random)
+    )
+    # Both sides share most of the rows' spread in loss, so half of it is the error of their gap.
+    is_clear = other - own > random.stderr["loss"][-1] / 2
+    return [] if is_clear or not random.loss[-1] else ["loss"]
+
+
+def _clearly_less(own: ScoreErrors, other: ScoreErrors) -> bool:
+    """At the end, by a one-sided test at 5%. If both errors are 0, there is nothing to warn of."""
+    spread = math.hypot(own["error_stderr"][-1], other["error_stderr"][-1])
+    return bool(other["error"][-1] - own["error"][-1] >= _ONE_SIDED * spread)

@@ -7,6 +7,7 @@ import numpy as np
 
 from leveraged.analysis.planning.tree import Tree, TreeBuilder
 from leveraged.base.arrays import Ints
+from leveraged.base.weights import Weights
 from leveraged.core.branches import METRICS, Policy
 from leveraged.scoring.accuracy import commonest_answers, exact_accuracy, hits, sampled_accuracy
 from leveraged.scoring.evaluation import Evaluation
@@ -47,6 +48,6 @@ def followed(
         moments = RunningMoments(evaluation.truth.has_excess)
         moments.add(metrics)
         figures = moments.figures("sampled truths", evaluation.one_truth_notes(cases))
-        accuracy = sampled_accuracy(right, np.ones(len(cases)))
+        accuracy = sampled_accuracy(right, Weights.equal(len(cases)))
     figures = dataclasses.replace(figures, accuracy=accuracy)
     return Walk(figures, np.array(order[1:], int), builder.tree)

@@ -20,7 +20,7 @@ class ItemValues:
         self._items = len(score.items)
         self._cells = {}
         self._range = np.nanpercentile(
-            np.concatenate([item.values for item in score.items]), [0, 100]
+            np.concatenate([item.values / item.weight for item in score.items]), [0, 100]
         )
         for at, item in enumerate(score.items):
             if cells := new.cells.get(item.column):
@@ -46,6 +46,6 @@ class ItemValues:
         fits = (
             meaning(text) in scale
             or range_of(text, options)
-            or self._range[0] <= value <= self._range[1]
+            or self._range[0] <= value / item.weight <= self._range[1]
         )
         return value if fits else math.nan

@@ -11,7 +11,7 @@ from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
 from leveraged.core.table_info import calibration_of, table_info
 from leveraged.parallel.workers import Workers
-from leveraged.scoring.estimates import Estimates, interval_notes, posteriors_of
+from leveraged.scoring.estimates import Estimates, posteriors_of
 from leveraged.scoring.setup import belief_of
 from leveraged.tables.cells import MISSING, Column
 from leveraged.tables.new_rows import NewRows, rows_named
@@ -26,7 +26,7 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
     if (posteriors := posteriors_of(belief)) is not None:
         calibration = calibration_of(prior, workers) if wanted.scores else None
         predictor = ByMixture(belief, posteriors, calibration, new, wanted)
-        notes += interval_notes(belief, calibration) if wanted.scores else []
+        notes += predictor.estimator.notes(belief) if wanted.scores else []
     else:
         predictor = OneByOne(belief, new, wanted)
         if wanted.scores:
@@ -79,13 +79,21 @@ def _with_given(new: NewRows, space: Space, plan: Plan | None) -> NewRows:
             f"The plan is for another prior: it has {listing(lacking)}. Give its source."
         )
     cells = dict(new.cells)
+    notes = []
     for question, answer in plan.given.items():
         column, row = space.locate(question, answer)
-        if column not in cells:
-            new.answers[:, column] = row
-            cells[column] = Column([answer, MISSING], np.zeros(len(new.labels), np.int32))
-    lacking = [name for name in plan.order or () if space.index(name) not in cells]
-    notes = [f"The new cases lack the plan's questions {listing(lacking)}."] if lacking else []
+        written = cells.get(column) or Column([MISSING], np.zeros(len(new.labels), np.int32))
+        is_blank = written.codes == len(written.values) - 1
+        if (differs := ~is_blank & (new.answers[:, column] != row)).any():
+            notes.append(
+                f"The plan was made for {question}={answer}, but there is another answer in "
+                f"{rows_named(new.labels, differs)}. That answer is used, and the plan's figures "
+                "do not hold for it."
+            )
+        new.answers[is_blank, column] = row
+        cells[column] = Column([*written.values[:-1], answer, MISSING], written.codes)
+    if lacking := [name for name in plan.order or () if space.index(name) not in cells]:
+        notes.append(f"The new cases lack the plan's questions {listing(lacking)}.")
     return new._replace(cells=cells, notes=new.notes + notes)
 
 

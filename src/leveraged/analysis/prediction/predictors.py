@@ -60,7 +60,7 @@ class ByMixture:
         # Without a score, a row is still outside if it is extreme on all questions together.
         overall = overall_score(belief.space, self._info) if self._info.rows else None
         scores = wanted.scores or ((overall,) if overall else ())
-        self._estimator = ScoreEstimator(posteriors, scores, calibration)
+        self.estimator = ScoreEstimator(posteriors, scores, calibration)
         self._extremes = Extremes(posteriors, scores) if self._info.rows and scores else None
         self._values = [ItemValues(score, belief.space, self._info, new) for score in scores]
         self._random = question_mask(belief.space, wanted.plan.random if wanted.plan else ())
@@ -74,9 +74,9 @@ class ByMixture:
         outside, mended = np.zeros((2, len(answers)), bool)
         values = [each.of(rows) for each in self._values]
         estimates = []
-        for at, score in enumerate(self._estimator.scores):
+        for at, score in enumerate(self.estimator.scores):
             estimates.append(
-                self._estimator.estimate(score, shares, answers, values[at], self._wanted.level)
+                self.estimator.estimate(score, shares, answers, values[at], self._wanted.level)
             )
             if self._extremes:
                 outside |= self._extremes.of(at, values[at], estimates[at].estimate)
@@ -86,7 +86,7 @@ class ByMixture:
                 corrected(
                     score, by_the_others, own, self._random[score.columns], self._wanted.level
                 )
-                for score, own in zip(self._estimator.scores, values, strict=True)
+                for score, own in zip(self.estimator.scores, values, strict=True)
             ]
             outside |= np.any([belied for _, belied in checks], axis=0)
             mended = outside.copy()
@@ -152,7 +152,7 @@ class OneByOne:
         for score, known in zip(self._wanted.scores, values, strict=True):
             means = []
             drawn = []
-            for (column, own, _), value in zip(score.items, known, strict=True):
+            for (column, own, *_), value in zip(score.items, known, strict=True):
                 law = matrix[: len(own), column] * ~np.isnan(own)
                 means.append(value if not np.isnan(value) else law @ np.nan_to_num(own) / law.sum())
                 is_fixed = ~np.isnan(value) | np.isnan(own[draws[:, column]])

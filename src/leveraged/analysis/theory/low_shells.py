@@ -10,7 +10,7 @@ import numpy as np
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError
 from leveraged.base.memory import require_memory
-from leveraged.base.words import amount, duration
+from leveraged.base.words import amount, count, duration
 from leveraged.core.batches import BeliefBatch, batch_of
 from leveraged.core.belief import space_of
 from leveraged.core.ledger import ratio
@@ -38,6 +38,8 @@ class PartialCorrelators(Result):
         contrasts: For each correlator, its contrast in each of those.
         values: The correlators.
         upto: The last shell.
+        power: By the number of questions touched, up to `upto`: the sum of the squares of all
+            correlators, whatever their shell. None in a result that was stored without it.
     """
 
     _COLUMNS = ("names", "shell", "values")
@@ -50,6 +52,7 @@ class PartialCorrelators(Result):
     contrasts: tuple[tuple[int, ...], ...]
     values: Floats
     upto: int
+    power: Floats | None = None
 
     @property
     def names(self) -> list[str]:
@@ -78,10 +81,11 @@ class PartialCorrelators(Result):
 
     @property
     def second_order(self) -> Floats:
-        """G_0 to G_Q to second order in these correlators. It holds near the uniform prior."""
-        power = np.bincount(np.array(list(map(len, self.columns)), int), self.values**2).astype(
-            np.float64
-        )
+        """G_0 to G_Q to second order, from `power`. It holds near the uniform prior."""
+        power = self.power
+        if power is None:
+            touched = np.array(list(map(len, self.columns)), int)
+            power = np.bincount(touched, self.values**2).astype(np.float64)
         return second_order(power, len(self.questions), float(np.log2(self.sizes).mean()))
 
     @property
@@ -112,7 +116,8 @@ def partial_correlators(learner: Learner, upto: int) -> PartialCorrelators:
     depth = min(upto, len(space))
     _check_size(beliefs, depth)
     bases = np.zeros((len(space), *[space.sizes.max()] * 2))
-    orders = np.full(bases.shape[:2], upto + 1)
+    orders = np.zeros(bases.shape[:2], int)  # 0 where a question has no such contrast.
+    power = np.zeros(depth + 1)
     for size in set(space.sizes.tolist()):
         bases[space.sizes == size, :size, :size] = _basis(size)
         orders[space.sizes == size, 1:size] = [_order(size, c) for c in range(1, size)]
@@ -125,7 +130,10 @@ def partial_correlators(learner: Learner, upto: int) -> PartialCorrelators:
         matrices = batch.matrices(slice(0, len(batch)))[:, :, start:]
         for term in terms:
             means = np.einsum("qca,aq->qc", bases[start:], term.weights @ matrices)
-            for offset, contrast in np.argwhere(orders[start:] <= upto - term.shell).tolist():
+            exists = orders[start:] > 0
+            power[len(chosen) + 1] += (means[exists] ** 2).sum()
+            listed = exists & (orders[start:] <= upto - term.shell)
+            for offset, contrast in np.argwhere(listed).tolist():
                 columns.append((*chosen, start + offset))
                 contrasts.append((*term.contrasts, contrast))
                 values.append(means[offset, contrast])
@@ -138,7 +146,7 @@ def partial_correlators(learner: Learner, upto: int) -> PartialCorrelators:
                 _Term((*term.contrasts, c), term.shell + order, term.weights[parents] * factors[c])
                 for term in terms
                 for c, order in enumerate(orders[column].tolist())
-                if term.shell + order < upto
+                if order
             ]
             if longer:
                 after = batch.observe(parents, np.full(len(parents), column), answers)
@@ -150,6 +158,16 @@ def partial_correlators(learner: Learner, upto: int) -> PartialCorrelators:
         notes += (
             "These are the correlators of the fitted model, which smooths those of the rows.",
         )
+    if orders.max() > 1:
+        notes += (
+            f"The shells count the bits of the answers. The curve uses every correlator of up to "
+            f"{count(depth, 'question')}, also those of later shells.",
+        )
+    if not hasattr(learner, "sample") and depth > 1 and not hasattr(learner, "to_prior"):
+        notes += (
+            "The questions of each set were asked in the order of the space. A learner that is no "
+            "prior may give other correlators in another order.",
+        )
     return PartialCorrelators(
         questions=space.questions,
         sizes=tuple(space.sizes.tolist()),
@@ -157,6 +175,7 @@ def partial_correlators(learner: Learner, upto: int) -> PartialCorrelators:
         contrasts=tuple(contrasts),
         values=np.array(values),
         upto=upto,
+        power=power,
         notes=notes,
     )
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from leveraged.base.errors import InputError, listing
-from leveraged.tables.cells import MOST_CELLS, check_size
+from leveraged.tables.cells import MOST_CELLS, MOST_ROWS, check_size
 from leveraged.tables.readers.files import File
 from leveraged.tables.readers.grids import Grid, grid_of
 
@@ -42,8 +42,8 @@ def text_grid(file: File, separator: str | None, encoding: str | None, notes: li
         raise InputError(f"The separator {separator!r} is not one character. Give one, or 'tab'.")
     csv.field_size_limit(_LONGEST_CELL)
     separator = separator or _separator(text[:_SNIFFED_CHARACTERS], file.path)
-    if text.count(separator) > MOST_CELLS:  # Found without parsing.
-        rows = max(text.count("\n"), text.count("\r"), 1)
+    rows = max(text.count("\n"), text.count("\r"), 1)
+    if text.count(separator) > MOST_CELLS or rows > MOST_ROWS:  # Found without parsing.
         check_size(rows, text.count(separator) // rows + 1)
     grid = grid_of(_rows(text, separator, file.path))._replace(separator=separator)
     for at, word in enumerate(grid.words):

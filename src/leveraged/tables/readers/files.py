@@ -17,7 +17,10 @@ from leveraged.tables.cells import MOST_CELLS, check_size
 
 DELIMITED = (".csv", ".tsv", ".tab", ".txt")
 _MEMORY_PER_BYTE = 8  # The bytes, their text, the parser's copy of it, and the cells.
-_CHUNK = 2**24
+_CHUNK = 2**22
+# Real tables pack to a fiftieth at best. Past its first megabytes, none may unpack much further.
+_FREELY_UNPACKED = 2**24
+_MOST_UNPACKING = 200
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
 
 
@@ -59,11 +62,21 @@ def require_room(size: int, path: Path) -> None:
     require_memory(_MEMORY_PER_BYTE * size, f"Reading {path}", "Use a part of it.")
 
 
+def check_unpacking(size: int, file: File) -> None:
+    """Refuse a small file that would unpack to so many bytes."""
+    packed = file.path.stat().st_size if file.content is None else len(file.content)
+    if size > max(_FREELY_UNPACKED, _MOST_UNPACKING * packed):
+        raise InputError(
+            f"{file.path} unpacks to over {_MOST_UNPACKING} times its size, which is the limit. If "
+            "it really holds a table, give that as a plain .csv."
+        )
+
+
 def gunzipped(file: File) -> File:
     """The content of a .gz file."""
     suffix = file.path.with_suffix("").suffix.lower()
     with file.open() as packed, _unpacking(file), gzip.open(packed) as stream:
-        return File(file.path, suffix, _within_limits(stream, file.path, suffix))
+        return File(file.path, suffix, _within_limits(stream, file, suffix))
 
 
 def unzipped(file: File, suffixes: Collection[str], wanted: str | None) -> File:
@@ -87,7 +100,7 @@ def unzipped(file: File, suffixes: Collection[str], wanted: str | None) -> File:
         require_room(member.file_size, file.path)
         suffix = PurePosixPath(member.filename).suffix.lower()
         with archive.open(member) as stream:
-            content = _within_limits(stream, file.path, suffix)
+            content = _within_limits(stream, file, suffix)
     return File(file.path / member.filename.lstrip("/"), suffix, content)
 
 
@@ -107,14 +120,15 @@ def _unpacking(file: File) -> Iterator[None]:
         ) from None
 
 
-def _within_limits(stream: IO[bytes] | gzip.GzipFile, path: Path, suffix: str) -> bytes:
+def _within_limits(stream: IO[bytes] | gzip.GzipFile, file: File, suffix: str) -> bytes:
     """Measured before it is kept, since a small archive can unpack to more than memory holds."""
     size = 0
     lines = 0
     ends = dict.fromkeys(b"\t;,|", 0)
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
-        require_room(size, path)
+        check_unpacking(size, file)
+        require_room(size, file.path)
         if suffix in DELIMITED or not suffix:
             lines += chunk.count(b"\n")
             ends = {mark: seen + chunk.count(mark) for mark, seen in ends.items()}

@@ -18,15 +18,7 @@ from leveraged.tables.readers.harness import is_log, log_files, logs_sheet
 from leveraged.tables.readers.json_lines import json_records, records_sheet
 from leveraged.tables.readers.sheets import Layout, grid_sheet
 from leveraged.tables.readers.statistical import labelled_sheet
-from leveraged.tables.readers.workbooks import calamine_grid, xlsx_grid
-
-_WORKBOOKS = {
-    ".xlsx": xlsx_grid,
-    ".xlsm": xlsx_grid,
-    ".xls": calamine_grid,
-    ".xlsb": calamine_grid,
-    ".ods": calamine_grid,
-}
+from leveraged.tables.readers.workbooks import WORKBOOKS
 
 
 def read_sheet(
@@ -50,8 +42,8 @@ def read_sheet(
         if layout.sheet in (file.path.name, file.path.relative_to(path).as_posix()):
             layout = dataclasses.replace(layout, sheet=None)
 
-    if file.suffix in _WORKBOOKS:
-        grid = _WORKBOOKS[file.suffix](file, layout.sheet, notes)
+    if file.suffix in WORKBOOKS:
+        grid = WORKBOOKS[file.suffix](file, layout.sheet, notes)
         return grid_sheet(grid, file.path, layout, notes, known)
     if file.suffix == ".parquet":
         return frame_sheet(parquet_frame(file), layout.transpose)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from leveraged.base.arrays import Ints
-from leveraged.tables.cells import Column, check_size
+from leveraged.tables.cells import Column, check_lengths, check_size
 
 _BATCH_CELLS = 2**18
 
@@ -22,6 +22,14 @@ class Grid(NamedTuple):
     """(rows,): how many cells each row had."""
     separator: str = ""
 
+    def rows(self) -> list[tuple[int, list[str]]]:
+        """The number and the cells of each line that is not empty. It is for small grids."""
+        return [
+            (line, [self.words[code] for code in codes])
+            for line, codes in zip(self.lines.tolist(), self.cells.tolist(), strict=True)
+            if any(codes)
+        ]
+
 
 def grid_of(rows: Iterable[tuple[int, list[str]]]) -> Grid:
     """From each line's number and cells. Only the distinct cells are ever held as strings."""
@@ -34,6 +42,7 @@ def grid_of(rows: Iterable[tuple[int, list[str]]]) -> Grid:
 
     def flush() -> None:
         codes, values = pd.factorize(np.array(batch, object))
+        check_lengths(values)
         known = [words.setdefault(value.strip(), len(words)) for value in values]
         parts.append(np.array(known, np.int32)[codes])
         batch.clear()
@@ -44,7 +53,7 @@ def grid_of(rows: Iterable[tuple[int, list[str]]]) -> Grid:
         widths.append(len(cells))
         widest = max(widest, len(cells))
         batch += cells
-        if len(batch) > _BATCH_CELLS:
+        if len(batch) > _BATCH_CELLS or len(lines) % _BATCH_CELLS == 0:
             flush()
     flush()
     grid = np.zeros((len(lines), widest), np.int32)

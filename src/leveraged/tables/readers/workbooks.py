@@ -10,7 +10,7 @@ import numpy as np
 
 from leveraged.base.errors import InputError, listing, missing_extra, unknown
 from leveraged.tables.cells import check_size, spell
-from leveraged.tables.readers.files import File, require_room
+from leveraged.tables.readers.files import File, check_unpacking, require_room
 from leveraged.tables.readers.grids import Grid, grid_of
 
 _PREFIX = rb"<(?:\w+:)?"
@@ -28,6 +28,9 @@ _UNCALCULATED = re.compile(
     + rb"v></[^>]*>)?\s*</(?:\w+:)?c>"
 )
 _LONGEST_GAP = 1000  # Empty lines in a row that may still be cases without an answer.
+# An empty cell takes no room in a workbook, but it does take time and memory to read.
+_FREE_GAPS = 5_000_000
+_MOST_GAPS_A_CELL = 200
 _XML_PER_BYTE = 4  # A cell takes at least so many times more bytes in XML than in a CSV file.
 
 
@@ -49,6 +52,7 @@ def xlsx_grid(file: File, sheet: str | None, notes: list[str]) -> Grid:
         warnings.simplefilter("ignore")  # They are about styles and extensions, not about cells.
         reader = ExcelReader(stream, read_only=True, data_only=True)
         unpacked = sum(member.file_size for member in reader.archive.infolist())
+        check_unpacking(unpacked, file)
         require_room(unpacked // _XML_PER_BYTE, file.path)
         reader.read()
         visible = {page.title: page.sheet_state == "visible" for page in reader.wb.worksheets}
@@ -95,6 +99,15 @@ def calamine_grid(file: File, sheet: str | None, notes: list[str]) -> Grid:
     return _unmerged(grid, merges)
 
 
+WORKBOOKS = {
+    ".xlsx": xlsx_grid,
+    ".xlsm": xlsx_grid,
+    ".xls": calamine_grid,
+    ".xlsb": calamine_grid,
+    ".ods": calamine_grid,
+}
+
+
 @contextlib.contextmanager
 def _parsing(file: File, kind: str) -> Iterator[None]:
     """A damaged workbook can fail anywhere in its parser, with an error of any type."""
@@ -126,14 +139,22 @@ def _grid(rows: Iterable[Sequence[Any]]) -> Grid:
     """Without the empty cells at the ends, which may reach as far as a sheet's formatting."""
 
     def filled() -> Iterator[tuple[int, list[str]]]:
-        last = 0
+        last = gaps = used = 0
         for line, row in enumerate(rows, 1):
-            cells = [spell(value) for value in row]
+            empty = row.count(None) + row.count("")
+            gaps, used = gaps + empty + 1, used + len(row) - empty
+            if gaps > max(_FREE_GAPS, _MOST_GAPS_A_CELL * used):
+                raise InputError(
+                    f"Up to line {line:,}, the sheet has over {_MOST_GAPS_A_CELL} empty cells for "
+                    "each filled one, which is the limit. Delete what lies far beside or below "
+                    "the table."
+                )
+            cells = [spell(value) for value in row] if empty < len(row) else []
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield from (
-                    (empty, []) for empty in range(max(last + 1, line - _LONGEST_GAP), line)
+                    (skipped, []) for skipped in range(max(last + 1, line - _LONGEST_GAP), line)
                 )
                 yield line, cells
                 last = line

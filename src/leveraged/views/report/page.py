@@ -20,11 +20,11 @@ from leveraged.core.belief import answer_matrix
 from leveraged.core.goal import Constraints, Names
 from leveraged.core.ledger import Ledger, scored_apart
 from leveraged.core.protocols import Prior
-from leveraged.core.score_files import with_key_file
 from leveraged.core.scores import ScoreKey
 from leveraged.core.space import Space
 from leveraged.core.table_info import response_rates, table_info, with_questions
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.scores.key_files import with_key_file
 from leveraged.scoring.evaluation import Sampling
 from leveraged.views import findings
 from leveraged.views.html import fill, inline

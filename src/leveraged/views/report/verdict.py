@@ -2,7 +2,7 @@
 
 import math
 
-from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.planning.result import Plan, no_better_than_random
 from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.core.goal import TIE
@@ -59,6 +59,8 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
     advice += f". As many questions at random clear {by_chance}"
     if share < random_share + TIE and fixed.aim == "all":
         advice += ", so this choice is no better than chance"
+    elif not fixed.scores and no_better_than_random(fixed):
+        advice += ", so this choice is not clearly better than chance"
     advice += f". Choosing each question after hearing the last answer clears {reacting}"
     longest = len(adaptive.received) - 1
     if longest != steps:

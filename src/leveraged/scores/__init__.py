@@ -1,0 +1,1 @@
+"""Scores: their keys, their values, and their estimates."""

@@ -1,0 +1,82 @@
+"""Rows that are not independent: those of one label, and those that were pasted twice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import listing
+from leveraged.base.words import count
+from leveraged.tables.cases import FOLDS, Cases
+from leveraged.tables.table import Table
+
+_NO_LABEL = ("", "?", "NA", "N/A", "nan", "None", "<NA>", "NaT")
+_FEWEST_PAIRS = 10
+_BEYOND_CHANCE = 4.0
+
+
+class SharedLabels(NamedTuple):
+    numbers: Ints | None
+    """(rows,): the number of each label that several rows share, from 1; else 0."""
+    notes: list[str]
+
+
+def shared_labels(table: Table) -> SharedLabels:
+    """The rows that are to stay together, such as the waves of one person."""
+    if table.labels.dtype.kind in "iu" and (np.diff(table.labels) > 0).all():  # The rows' places.
+        return SharedLabels(None, [])
+    names, which, uses = np.unique(_label_texts(table), return_inverse=True, return_counts=True)
+    shared = (uses > 1) & ~np.isin(names, _NO_LABEL)
+    if not shared.any():
+        return SharedLabels(None, [])
+    numbers = (shared.cumsum() * shared)[which]
+    found = (
+        f"{np.count_nonzero(numbers):,} rows share {count(int(shared.sum()), 'label')} "
+        f"({listing(names[shared].tolist(), 3)})"
+    )
+    if shared.sum() + np.count_nonzero(numbers == 0) < FOLDS:
+        note = (
+            f"{found}, which are too few to hold out whole. So each row counts as a case of its "
+            "own, and the figures may not hold for a new label."
+        )
+        return SharedLabels(None, [note])
+    note = (
+        f"{found}. The rows of a label are held out together, and count as one in the standard "
+        "errors. If they are unrelated cases, give each its own label."
+    )
+    return SharedLabels(numbers, [note])
+
+
+def pasted_rows_notes(table: Table, rows: Cases) -> list[str]:
+    """A warning, if more rows come exactly twice than independent draws would give.
+
+    Whatever the chances of the rows, the expected numbers that come once, twice and three times
+    obey (2 f₂)² ≤ 6 f₁ f₃, by the Cauchy-Schwarz inequality.
+    """
+    if (table.counts != table.counts[0]).any():
+        return []
+    once, twice, thrice = (np.count_nonzero(rows.copies == times) for times in (1, 2, 3))
+    if twice < _FEWEST_PAIRS or (2 * twice) ** 2 <= _BEYOND_CHANCE * 6 * (once + 1) * (thrice + 1):
+        return []
+    return [
+        f"{twice:,} rows come exactly twice, which is more than chance explains. If they are "
+        "copies, the figures are far too good: delete them, or give both the same --label."
+    ]
+
+
+def seen_labels_notes(fitted: Table, test: Table) -> list[str]:
+    """A warning, if rows of the test table have the labels of fitted ones."""
+    if any(table.labels.dtype.kind not in "OU" for table in (fitted, test)):  # Only places.
+        return []
+    seen = np.setdiff1d(np.intersect1d(_label_texts(fitted), _label_texts(test)), _NO_LABEL)
+    if not len(seen):
+        return []
+    return [
+        f"The fitted table has {count(len(seen), 'label')} of the test table too "
+        f"({listing(seen.tolist(), 3)}). If those are the same cases, the figures are too good: "
+        "take them out of one table."
+    ]
+
+
+def _label_texts(table: Table) -> np.ndarray:
+    return np.array([str(label) for label in table.labels.tolist()], object)
