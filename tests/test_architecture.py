@@ -1,12 +1,21 @@
 """Rules of docs/architecture.md that import-linter cannot check."""
 
 import ast
+import dataclasses
+import inspect
 import re
 
 import numpy as np
 
 import leveraged as lv
 from cases import ROOT, Plain, close
+from leveraged.base.streams import Stream
+from leveraged.cli.options import Limits
+from leveraged.cli.sources import TableFlags
+from leveraged.evaluation.constraints import Constraints
+from leveraged.tables.options import TableOptions
+from leveraged.tables.readers.sheets import Layout
+from leveraged.tables.roles import Roles
 
 SOURCE = ROOT / "src" / "leveraged"
 MODULES = {path: ast.parse(path.read_text()) for path in sorted(SOURCE.rglob("*.py"))}
@@ -50,3 +59,21 @@ def test_a_users_prior_can_offer_a_fast_route():
     quick, slow = lv.curve(Quick(prior)), lv.curve(Plain(prior))
     assert (quick.method, slow.method) == ("by counting", "all branches")
     close(quick.to_frame(), slow.to_frame())
+
+
+def test_a_new_constraint_needs_only_its_field_its_argument_and_its_flag():
+    names = set(Constraints.names())
+    assert names <= set(inspect.signature(lv.plan).parameters)
+    assert names <= set(inspect.signature(lv.report).parameters)
+    assert names - {"scores"} <= {field.name for field in dataclasses.fields(Limits)}
+
+
+def test_the_typed_table_options_are_those_that_are_read():
+    read = {field.name for kind in (Layout, Roles) for field in dataclasses.fields(kind)}
+    assert set(TableOptions.__annotations__) == read
+    assert read <= {field.name for field in dataclasses.fields(TableFlags)}
+
+
+def test_no_two_random_streams_share_their_draws():
+    keys = [(s, (7,) if ... in s.value else ()) for s in Stream.__members__.values()]
+    assert len({stream.rng(0, *piece).random() for stream, piece in keys}) == len(keys)

@@ -13,13 +13,13 @@ from leveraged import estimators
 from leveraged.estimators import ShortForm
 
 
-def test_it_passes_scikit_learns_checks():
+def test_a_short_form_passes_scikit_learns_checks():
     check_estimator(ShortForm(2, model="classes"), on_skip=None)
     assert not doctest.testmod(estimators).failed
 
 
 @pytest.mark.slow
-def test_it_selects_what_a_plan_does_inside_a_pipeline():
+def test_a_short_form_selects_what_a_plan_does_inside_a_pipeline():
     train, test = ratings(300), ratings(200, seed=1)
     pipeline = make_pipeline(ShortForm(4, scores="all"), LinearRegression())
     pipeline.fit(train, train.mean(axis=1))
@@ -31,7 +31,7 @@ def test_it_selects_what_a_plan_does_inside_a_pipeline():
     )
 
 
-def test_it_fills_in_words_numbers_and_gaps_from_the_selected_columns_alone():
+def test_a_short_form_fills_in_words_numbers_and_gaps_from_the_selected_columns_alone():
     frame = ratings(200, 5).astype(float)
     frame["word"] = np.where(frame["q1"] > 3, "high", "low")
     frame["height"] = 10 * frame["q1"] + np.linspace(0, 1, 200)

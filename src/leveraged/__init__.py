@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from leveraged.analysis.measure import measure as measure
     from leveraged.analysis.planning.plan import plan as plan
     from leveraged.analysis.planning.result import Plan as Plan
+    from leveraged.analysis.prediction.predict import predict as predict
     from leveraged.analysis.prediction.result import Prediction as Prediction
     from leveraged.analysis.recorder import Recorder as Recorder
     from leveraged.analysis.run import Run as Run
@@ -39,7 +40,6 @@ if TYPE_CHECKING:
     from leveraged.core.space import Space as Space
     from leveraged.io.inspection import inspect as inspect
     from leveraged.io.load import load as load
-    from leveraged.io.predict import predict as predict
     from leveraged.io.results import load_result as load_result
     from leveraged.io.results import save as save
     from leveraged.priors.polynomials import degree as degree
@@ -58,7 +58,7 @@ _MODULES = {
     "analysis.planning.plan": ("plan",),
     "analysis.planning.result": ("Plan",),
     "analysis.prediction.result": ("Prediction",),
-    "io.predict": ("predict",),
+    "analysis.prediction.predict": ("predict",),
     "analysis.run": ("Run", "run"),
     "analysis.theory.correlators": ("Correlators", "correlators"),
     "analysis.theory.design": ("Design", "design"),

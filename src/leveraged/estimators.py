@@ -8,18 +8,19 @@ from numpy.typing import ArrayLike
 
 from leveraged.analysis.planning.greedy import greedy
 from leveraged.analysis.planning.thinning import thinned_walk
+from leveraged.analysis.prediction.predict import predict
 from leveraged.base.arrays import Mask
 from leveraged.base.errors import InputError, as_names, listing, missing_extra, whole_number
 from leveraged.base.spelling import tidy_name
 from leveraged.core.belief import column_entropies
-from leveraged.core.goal import Constraints, Names, question_mask
-from leveraged.core.scores import ScoreKey, named_scores
+from leveraged.core.goal import Names, question_mask
+from leveraged.evaluation.constraints import Constraints, task_of
+from leveraged.evaluation.evaluation import Evaluation
+from leveraged.evaluation.setup import belief_of
+from leveraged.evaluation.truths import OwnPrior
 from leveraged.fitting.fitted import Fitted
-from leveraged.io.predict import predict
 from leveraged.parallel.workers import Workers
-from leveraged.scoring.evaluation import Evaluation
-from leveraged.scoring.setup import belief_of, goal_of
-from leveraged.scoring.truths import OwnPrior
+from leveraged.scores.score import ScoreKey, named_scores
 from leveraged.tables.bins import binned
 from leveraged.tables.cells import MOST_RATINGS, cell_numbers
 from leveraged.tables.roles import Roles
@@ -128,10 +129,10 @@ class ShortForm(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             for name, entries in named_scores(self.scores).items()
         }
         wanted = Constraints(aim=aim, scores=scores, include=include, exclude=exclude)
-        _, goal = goal_of(self.prior_, k, wanted, seed=seed)
+        task = task_of(self.prior_, k, wanted, seed)
         with Workers(self._jobs()) as workers:
             fit = belief_of(self.prior_, {}, workers)
-            own = Evaluation(fit, OwnPrior(fit), goal, seed, workers)
+            own = Evaluation(fit, OwnPrior(fit), task.goal, seed, workers, task.objective)
             order = thinned_walk(own, greedy(own, adaptive=False), None).order.tolist()
         entropies = column_entropies(fit.matrix())
         spare = [at for at in np.argsort(-entropies, kind="stable").tolist() if at not in order]

@@ -42,7 +42,7 @@ def test_a_hopeless_size_is_sampled_and_says_so(caplog):
 
 
 def test_exact_outlasts_patience_but_not_years(monkeypatch, caplog):
-    monkeypatch.setattr("leveraged.analysis.expected.EXACT_SECONDS", 0)
+    monkeypatch.setattr("leveraged.evaluation.under_prior.EXACT_SECONDS", 0)
     assert lv.curve(random_dense(4), exact=True).exact
     assert "would take" in caplog.text
     with pytest.raises(lv.InputError, match=r"would take years.*upto="):
@@ -88,7 +88,7 @@ def test_a_sample_that_missed_a_rare_truth_says_so(job):
     assert "are 0, as all 30 samples agree" in " ".join(result.notes)
 
 
-def test_so_does_one_whose_orders_still_differ():
+def test_a_sample_of_one_truth_says_so_though_its_orders_differ():
     sharp = lv.priors.Dense([10**6, *range(1, 8)])
     result = lv.measure(random_dense(3), sharp)
     assert result.stderr["earned"][1] > 0

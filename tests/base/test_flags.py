@@ -10,6 +10,7 @@ import leveraged as lv
 from cases import DIGITS, ROOT, command
 from leveraged.base.errors import with_flags
 from leveraged.base.flags import with_arguments
+from leveraged.base.notes import NoteKind
 
 
 @pytest.mark.parametrize(
@@ -53,3 +54,13 @@ def test_every_flag_in_an_error_has_an_argument():
             if isinstance(node, ast.Constant) and "cli" not in path.parts:
                 left.update(re.findall(r"--[a-z][\w-]*", with_arguments(str(node.value))))
     assert left == {"--log_samples"}  # That is the harness's own.
+
+
+def test_a_note_is_a_record_that_each_caller_reads_in_its_own_words(tmp_path):
+    (tmp_path / "t.csv").write_text("a,b,--keep\n1,1,\n2,1,\n1,2,\n")
+    note = pickle.loads(pickle.dumps(lv.load(tmp_path / "t.csv", catalog=True).notes[0]))
+    assert note == "Set aside as empty: '--keep' (keep= overrules)."
+    assert (note.kind, note.columns) == (NoteKind.READING, ("--keep",))
+    done = command("curve", "t.csv", "--catalog", "--json", cwd=tmp_path)
+    assert "'--keep' (--keep overrules)." in done.stderr
+    assert "'--keep' (--keep overrules)." in done.stdout

@@ -138,7 +138,7 @@ def test_whole_survey_weights_keep_each_respondent_in_one_fold():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.integers(2, size=(100, 20))).assign(w=rng.integers(500, 3000, 100))
     assert abs(lv.curve(lv.load(frame, survey_weight="w")).earned[-1] - 1) < 0.1
-    assert "--survey-weight" in lv.load(frame, weight="w").notes[-1]
+    assert "survey_weight=" in lv.load(frame, weight="w").notes[-1]
 
 
 def test_a_saved_fit_keeps_its_missing_markers_and_notices_another_coding(tmp_path, caplog):

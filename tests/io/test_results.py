@@ -7,8 +7,8 @@ import pytest
 
 import leveraged as lv
 from cases import Stubborn, catalog, close
+from leveraged.analysis.stored import records
 from leveraged.base.arrays import Floats
-from leveraged.io import results
 from leveraged.io.results import to_json
 
 GUIDE = lv.load("guide")
@@ -51,7 +51,7 @@ def test_a_field_with_a_default_may_be_absent(tmp_path, monkeypatch):
     curve = lv.curve(lv.priors.Dense([1, 0, 0, 1]), truth=lv.load("uniform:n=1"))
     path = tmp_path / "curve.json"
     lv.save(curve, path)
-    monkeypatch.setitem(results._KINDS, "curve", Later)
+    monkeypatch.setitem(records._KINDS, "curve", Later)
     loaded = lv.load_result(path)
     assert (loaded.steps, loaded.remarks) == (None, ())
     assert loaded.received[-1] == float("inf")

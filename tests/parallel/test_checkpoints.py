@@ -8,8 +8,8 @@ import pytest
 
 import leveraged as lv
 from cases import coins, command, random_dense
+from leveraged.exact.sweep import sweep_route
 from leveraged.parallel.workers import Workers
-from leveraged.routes.sweep import sweep_route
 
 
 class Counting(ThreadPoolExecutor):

@@ -18,7 +18,7 @@ from scipy import stats
 
 import leveraged as lv
 from cases import Stubborn, close, coins, command, random_dense
-from leveraged.scoring import held_out
+from leveraged.evaluation import row_averages
 
 pytestmark = pytest.mark.xdist_group("executors")
 
@@ -209,7 +209,7 @@ def test_any_executor_gives_the_local_result(job):
 @pytest.mark.parametrize("options", [{"adaptive": True}, {"optimal": True}])
 def test_folds_make_their_own_plans_elsewhere(options, monkeypatch):
     expected = lv.plan(ratings(), 2, **options)
-    each_fold = held_out.each_fold
+    each_fold = row_averages.each_fold
     threads = []
 
     def noting_threads(job, folds):
@@ -218,8 +218,8 @@ def test_folds_make_their_own_plans_elsewhere(options, monkeypatch):
             threads.extend(name for name, _ in found)
         return [outcome for _, outcome in found]
 
-    monkeypatch.setattr(held_out, "each_fold", noting_threads)
-    monkeypatch.setattr("leveraged.analysis.planning.planner.each_fold", noting_threads)
+    monkeypatch.setattr(row_averages, "each_fold", noting_threads)
+    monkeypatch.setattr("leveraged.evaluation.held_out.each_fold", noting_threads)
     same(lv.plan(ratings(), 2, executor=Pickling(), **options), expected)
     assert len(threads) >= 5
     assert all(name.startswith("elsewhere") for name in threads)

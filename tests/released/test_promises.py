@@ -73,7 +73,7 @@ def test_each_release_stored_the_formats_on_record():
     assert {p: n for p, n in formats.items() if n != 1} == {STORED_0_2 / "fitted.json": 2}
 
 
-def test_nor_is_what_no_class_lists():
+def test_no_attribute_that_the_listing_lacks_is_gone():
     assert issubclass(lv.InputError, ValueError)
     for prior in lv.load("guide"), coins(2, 4):
         close(prior.probabilities.sum(), 1)

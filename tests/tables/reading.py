@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from leveraged.io.tables import TableSource
+from leveraged.base.notes import for_command
+from leveraged.tables.dataset import Dataset
 
 
 def table_of(source, catalog=False, **options):
-    return TableSource(source, catalog, options).reading().table
+    return Dataset(source, catalog, options).reading.table
 
 
 def cells(source, **options):
@@ -17,7 +18,7 @@ def cells(source, **options):
 
 
 def notes(source, **options):
-    return " ".join(table_of(source, **options).notes)
+    return " ".join(map(for_command, table_of(source, **options).notes))
 
 
 def ratings(rows=60, columns=5, seed=0, levels=5):

@@ -9,7 +9,7 @@ import pytest
 
 import leveraged as lv
 from cases import INPUTS, close, command, real_table
-from leveraged.core.table_info import table_info
+from leveraged.priors.origin import codebook_of
 from leveraged.tables.matching import cells_for
 from tables.reading import as_text, cells, notes, ratings, table_of, written
 
@@ -345,7 +345,7 @@ def test_a_few_test_rows_are_read_by_the_rules_of_the_fit(tmp_path, name):
     lv.save(lv.load(source), tmp_path / "fit.json")
     fit = lv.load(tmp_path / "fit.json")
     few = written(tmp_path, "".join(source.read_text().splitlines(True)[:4]))
-    read = cells_for(fit.space, table_info(fit), table_of(few, header=1, transpose=False))
+    read = cells_for(fit.space, codebook_of(fit), table_of(few, header=1, transpose=False))
     found = {name: [values[code] for code in codes] for name, (values, codes) in read.items()}
     assert found == {name: column[:3] for name, column in cells(source).items()}
 

@@ -237,7 +237,7 @@ def test_the_finding_says_what_limits_it(tmp_path, monkeypatch, make, options, s
 
 
 def test_a_path_too_rare_for_the_page_says_so(page, tmp_path, monkeypatch):
-    monkeypatch.setattr("leveraged.views.report.walkthrough._WIDEST", 4)
+    monkeypatch.setattr("leveraged.analysis.report.walkthrough._WIDEST", 4)
     lv.report(lv.priors.Mixture([1], [[[0.9] * 4, [0.1] * 4]]), tmp_path / "page.html")
     for answer, ending in ("0", "No uncertainty is left"), ("1", "only the likeliest paths"):
         page.open(tmp_path / "page.html")
@@ -247,7 +247,7 @@ def test_a_path_too_rare_for_the_page_says_so(page, tmp_path, monkeypatch):
 
 
 def test_a_question_of_many_answers_takes_room_only_where_it_is_asked(tmp_path, monkeypatch):
-    monkeypatch.setattr("leveraged.views.report.walkthrough._WIDEST", 30)
+    monkeypatch.setattr("leveraged.analysis.report.walkthrough._WIDEST", 30)
     prior = lv.priors.Catalog(ratings(400, 3).assign(country=np.arange(400) % 40))
     lv.report(prior, tmp_path / "page.html", 3, exclude="country")
     assert (tmp_path / "page.html").read_text("utf-8").count('"cut": false') == 1 + 3 + 9 + 27

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from leveraged.base.errors import InputError, note, real_number, whole_number
 from leveraged.base.memory import require_memory
+from leveraged.base.notes import Note
 from leveraged.circuits import table
 from leveraged.circuits.circuit import Circuit
 from leveraged.circuits.relabel import Tables, orbit
@@ -43,7 +44,9 @@ def circuit(tables: Outputs, n: int, *, sat: bool = False, time_limit: float = 6
     if (n, len(outputs)) in table.SHAPES and not sat:
         return table.look_up(outputs, n)
     found = synthesize(outputs, n, seconds)
-    stopped = f"The search stopped after {seconds:g} s. Raise --time-limit to narrow the bounds."
+    stopped = Note(
+        f"The search stopped after {seconds:g} s.", "Raise --time-limit to narrow the bounds."
+    )
     return found if found.proven else dataclasses.replace(found, notes=(stopped,))
 
 

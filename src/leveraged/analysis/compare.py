@@ -12,6 +12,7 @@ from leveraged.analysis.expected import Curve, binomial_means
 from leveraged.analysis.theory.limit import Limit
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, one_of
+from leveraged.base.notes import prefixed
 from leveraged.core.ledger import Ledger, scored_apart
 from leveraged.core.result import Result
 
@@ -136,7 +137,7 @@ def compare(
         against = "asked" if is_alike and not needs_shares else "share"
     if one_of("against", against, ("asked", "share")) == "asked" and needs_shares:
         raise InputError("Limits and EXIT functions have no number of questions. Go against share.")
-    notes = [f"{name}: {note}" for name, result in named.items() for note in result.notes]
+    notes = [prefixed(name, note) for name, result in named.items() for note in result.notes]
     comparison = Comparison(results=named, column=column, against=against, notes=tuple(notes))
     all_series(comparison)  # A column that one of them lacks is refused here, not later.
     return comparison

@@ -10,12 +10,11 @@ from leveraged.core.belief import space_of
 from leveraged.core.goal import Goal
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Learner, Prior
-from leveraged.core.table_info import table_info
-from leveraged.fitting.fitted import Fitted
+from leveraged.evaluation.evaluator import CurveOptions, Sampling
+from leveraged.fitting.fitted import Fitted, sample_of
 from leveraged.fitting.sampler import Sampler, fresh_draws, with_fewer_draws
 from leveraged.parallel.checkpoints import Checkpoint
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
-from leveraged.scoring.evaluation import Sampling
 
 
 def curve(
@@ -96,7 +95,12 @@ def curve(
     goal = Goal.of(space, steps, predict=predict, price=price)
     with Workers(jobs, progress, executor) as workers:
         result = expected_curve(
-            prior, truth, goal, sampling, workers, may_stop=upto is None, checkpoint=checkpoint
+            prior,
+            truth,
+            goal,
+            sampling,
+            workers,
+            CurveOptions(may_stop=upto is None, checkpoint=checkpoint),
         )
         if isinstance(prior, Sampler) and truth is None:
             return _with_fewer_draws(result, prior, goal, sampling, workers)
@@ -115,7 +119,7 @@ def _with_fewer_draws(
     }
     if not by_draws:
         return whole
-    every = by_draws | {round(table_info(prior).rows): whole}
+    every = by_draws | {round(sample_of(prior).summary.rows): whole}
     ends = ", ".join(f"{ledger.earned[-1]:.3f} from {n:,} draws" for n, ledger in every.items())
     remark = (
         f"After {count(goal.steps, 'question')} the fit has earned {ends}. If the figure still "

@@ -8,12 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats
-from leveraged.base.errors import InputError, note
-from leveraged.base.time_limits import EXACT_SECONDS, MAX_SECONDS, SAMPLING_SECONDS
-from leveraged.base.words import duration
+from leveraged.base.errors import InputError
 from leveraged.core.belief import belief_entropy, expectation
 from leveraged.core.goal import TIE, Goal, fresh_and_movement
-from leveraged.core.hooks import HasLimit, Route
+from leveraged.core.hooks import HasLimit
 from leveraged.core.ledger import (
     EARNED_PARTS,
     ROUNDING,
@@ -26,26 +24,18 @@ from leveraged.core.ledger import (
 from leveraged.core.names import MOST_SPELLED
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.space import is_vast
-from leveraged.core.table_info import table_info
-from leveraged.parallel.checkpoints import Checkpoint
+from leveraged.evaluation.constraints import Task
+from leveraged.evaluation.evaluator import CurveOptions, Sampling
+from leveraged.evaluation.figures import Figures, with_notes
+from leveraged.evaluation.setup import evaluator_of, explanations
+from leveraged.evaluation.start_errors import start_error
 from leveraged.parallel.workers import Workers
-from leveraged.scoring.averages import (
-    exact_figures,
-    exact_route,
-    own_route,
-    sampled_orders,
-)
-from leveraged.scoring.evaluation import Evaluation, Sampling
-from leveraged.scoring.figures import Figures, with_notes
-from leveraged.scoring.held_out import rows_in_random_order, rows_seconds
-from leveraged.scoring.setup import evaluations_of, explanations
-from leveraged.scoring.start_errors import start_error
+from leveraged.priors.origin import model_notes
+from leveraged.priors.shortcuts import own_route
 
 _ERRORS_APART = 5  # Sampled figures further apart than this many errors are not the same figure.
 
 _CLEAR_OF_ROUNDING = 100
-_PLOTTED_POINTS = 48
-_PLOT_SECONDS = 2.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -133,6 +123,8 @@ class Curve(Ledger):
     def exit(self, revealed: ArrayLike) -> Floats:
         """Compute the EXIT function: the cost of an answer when each other is known by chance.
 
+        See Ashikhmin, Kramer and ten Brink (2004).
+
         Args:
             revealed: That chance, or an array of them.
 
@@ -179,27 +171,12 @@ def expected_curve(
     goal: Goal,
     sampling: Sampling,
     workers: Workers,
-    *,
-    may_stop: bool = False,
-    for_plot: bool = False,
-    checkpoint: Checkpoint = None,
+    options: CurveOptions = CurveOptions(),  # noqa: B008  It is immutable.
 ) -> Curve:
-    """As `curve` describes it. With `may_stop`, a long curve on held-out rows is cut short.
-
-    One that is only `for_plot` is scored at fewer points.
-    """
-    folds = evaluations_of(prior, truth, {}, goal, sampling.seed, workers)
-    evaluation = folds[0]
-    evaluation.refuse_exact(sampling.exact)
-    on_rows = evaluation.truth.rows is not None
-    if checkpoint and (on_rows or evaluation.order_matters or sampling.samples):
-        raise InputError(
-            "Only an exact sweep has a checkpoint, and this curve is sampled. Drop it."
-        )
-    if on_rows:
-        figures = _on_rows(folds, may_stop, for_plot, sampling.samples)
-    else:
-        figures = _on_prior(evaluation, sampling, checkpoint)
+    """As `curve` describes it."""
+    evaluator = evaluator_of(prior, truth, Task(goal), sampling, workers)
+    evaluation = evaluator.first
+    figures = evaluator.curve(options)
     joint = belief_entropy(prior) if evaluation.plain else math.nan
     result = figures.as_result(
         Curve,
@@ -208,10 +185,10 @@ def expected_curve(
         predict="fresh" if goal.fresh else "unasked",
         price="movement" if goal.movement else "surprisal",
         increments_stderr=figures.increments_stderr,
-        start_error=start_error(folds, figures),
+        start_error=start_error(evaluator.evaluations, figures),
     )
     notes = explanations(prior, evaluation.truth, figures)
-    if (model := table_info(evaluation.learner).model) and model not in notes:
+    for model in model_notes(prior, evaluation.learner):
         notes.append(model if truth is not None else f"In the first fold: {model}")
     return with_notes(
         result, [*figures.notes, *zero_error_notes(result), *start_error_notes(result), *notes]
@@ -246,57 +223,3 @@ def start_of_vast_curve(
         predict=predict,
         price=price,
     )
-
-
-def _on_prior(evaluation: Evaluation, sampling: Sampling, checkpoint: Checkpoint) -> Figures:
-    if sampling.samples:
-        return sampled_orders(evaluation, sampling.samples)
-    if evaluation.order_matters:
-        cause = "How far a wrong belief moves depends on the order of the questions"
-        if sampling.exact:
-            raise InputError(f"{cause}, so there is no exact route. Drop --exact.")
-        note(f"{cause}, so orders are sampled.")
-        return sampled_orders(evaluation, None)
-    route = exact_route(evaluation)
-    if not _affordable(route, sampling.exact or bool(checkpoint)):
-        return sampled_orders(evaluation, None)
-    if checkpoint and not route.resumes:
-        note(f"No checkpoint is written, as this route ({route.name}) is no sweep.")
-    return exact_figures(evaluation, route, checkpoint)
-
-
-def _on_rows(
-    folds: list[Evaluation], may_stop: bool, for_plot: bool, samples: int | None
-) -> Figures:
-    seconds = rows_seconds(folds)
-    steps = folds[0].goal.steps
-    if may_stop and seconds > 2 * EXACT_SECONDS:
-        steps = max(1, int(steps * EXACT_SECONDS / seconds))
-        note(f"The whole curve would take {duration(seconds)}, so it stops at {steps} (--upto).")
-    folds = [fold.with_goal(steps=steps) for fold in folds]
-    if not for_plot:
-        return rows_in_random_order(folds, steps, samples, SAMPLING_SECONDS)
-    # The squares lie closest at the start, where a curve bends most.
-    read_at = np.unique(np.linspace(0, steps**0.5, _PLOTTED_POINTS) ** 2 // 1).astype(int)
-    read_at = np.union1d(read_at, [steps])
-    if steps <= 2 * _PLOTTED_POINTS:
-        return rows_in_random_order(folds, steps, samples, _PLOT_SECONDS)
-    figures = rows_in_random_order(folds, steps, samples, _PLOT_SECONDS, read_at)
-    remark = f"The curve was scored at {len(read_at)} points, and is interpolated between them."
-    return dataclasses.replace(figures, notes=(*figures.notes, remark))
-
-
-def _affordable(route: Route, insist: bool) -> bool:
-    """False, with a note, where sampling must stand in."""
-    if route.seconds <= EXACT_SECONDS:
-        return True
-    cause = f"The exact curve would take {duration(route.seconds)} on two cores"
-    feasible = route.seconds <= MAX_SECONDS
-    if not insist:
-        way = "--exact insists, and --upto shortens it" if feasible else "--upto shortens it"
-        note(f"{cause} ({way}), so question orders are sampled.")
-        return False
-    if not feasible:
-        raise InputError(f"{cause}. Shorten it with --upto, or drop --exact to sample it.")
-    note(f"{cause}.")
-    return True

@@ -12,7 +12,7 @@ from leveraged.core.belief import answer_matrix, column_entropies, space_of
 from leveraged.core.hooks import HasPairInformation
 from leveraged.core.protocols import Learner
 from leveraged.core.result import Result
-from leveraged.core.table_info import table_info
+from leveraged.priors.origin import origin_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,5 +82,5 @@ def forecast_among(learner: Learner, columns: Ints) -> Forecast:
         questions=tuple(learner.space.questions[at] for at in columns),
         surprisal=column_entropies(matrix)[columns],
         information=information,
-        notes=table_info(learner).notes,
+        notes=origin_of(learner).notes,
     )

@@ -9,11 +9,19 @@ import numpy as np
 from leveraged.analysis.expected import Curve, expected_curve
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError, note, whole_number
+from leveraged.base.streams import Stream
 from leveraged.core.belief import space_of
 from leveraged.core.branches import METRICS, in_turn
 from leveraged.core.goal import Goal
 from leveraged.core.ledger import Ledger, start_error_notes, zero_error_notes
 from leveraged.core.protocols import Learner, Prior
+from leveraged.evaluation.constraints import Task
+from leveraged.evaluation.evaluation import Evaluation
+from leveraged.evaluation.evaluator import Sampling
+from leveraged.evaluation.figures import Figures, with_notes
+from leveraged.evaluation.running_moments import RunningMoments
+from leveraged.evaluation.setup import evaluator_of, explanations
+from leveraged.evaluation.start_errors import start_error
 from leveraged.learners.sequential import (
     capacity_of,
     focused,
@@ -22,11 +30,6 @@ from leveraged.learners.sequential import (
 )
 from leveraged.parallel.checkpoints import Checkpoint, CheckpointFile, fingerprint
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
-from leveraged.scoring.evaluation import Evaluation, Sampling
-from leveraged.scoring.figures import Figures, with_notes
-from leveraged.scoring.moments import RunningMoments
-from leveraged.scoring.setup import evaluations_of, explanations
-from leveraged.scoring.start_errors import start_error
 
 RUNS = 30
 _METRICS_KEY = "books"  # As the first release named them in a checkpoint.
@@ -110,7 +113,8 @@ def measure(
     _check_capacity(learner, steps)
     at_a_time = 1 if jobs is None and executor is None else jobs
     with Workers(at_a_time, progress, executor) as workers:
-        (evaluation,) = evaluations_of(learner, truth, {}, Goal.of(space, steps), seed, workers)
+        task = Task(Goal.of(space, steps))
+        evaluation = evaluator_of(learner, truth, task, Sampling(seed=seed), workers).first
         runs = _runs(evaluation, samples, scored, checkpoint)
     with Workers(jobs, progress, executor) as workers:  # The yardstick is no model.
         best = expected_curve(
@@ -235,7 +239,7 @@ def _stored_run(record: Any, steps: int, checkpoint: Checkpoint) -> _Run:
 
 def _draw(evaluation: Evaluation, index: int) -> tuple[Ints, Ints]:
     """A run's order of questions, and its truth as (1, Q)."""
-    rng = np.random.default_rng([evaluation.seed, index])
+    rng = Stream.PLAIN.rng(evaluation.seed, index)
     return rng.permutation(len(evaluation.learner.space)), evaluation.truth.draw(1, rng)
 
 

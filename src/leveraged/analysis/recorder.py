@@ -8,8 +8,8 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, real_number
 from leveraged.core.belief import column_entropies
 from leveraged.core.predictions import true_surprisals
-from leveraged.scoring.figures import Figures
-from leveraged.scoring.moments import RunningMoments
+from leveraged.evaluation.figures import Figures
+from leveraged.evaluation.running_moments import RunningMoments
 
 _SLACK = 1e-3  # Probabilities in half precision add up to 1 only this well.
 

@@ -15,9 +15,9 @@ from leveraged.core.goal import Goal, first_best
 from leveraged.core.ledger import COLUMNS, NOTHING_RECEIVED, Ledger, difference, ratio
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
-from leveraged.core.table_info import with_questions
+from leveraged.evaluation.truths import MapLike, one_map
 from leveraged.parallel.workers import Progress, Workers
-from leveraged.scoring.truths import MapLike, one_map
+from leveraged.priors.origin import with_questions
 
 if TYPE_CHECKING:
     import pandas as pd

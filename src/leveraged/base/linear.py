@@ -1,4 +1,7 @@
-"""The main directions of a large matrix."""
+"""The main directions of a large matrix.
+
+They come from random probes, as in Halko, Martinsson and Tropp (2011).
+"""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""Exact synthesis by SAT, in a process of its own: CaDiCaL cannot be interrupted, only killed."""
+"""Exact synthesis by SAT, in a process of its own: CaDiCaL cannot be interrupted, only killed.
+
+The approach is that of Kojevnikov, Kulikov and Yaroslavtsev (2009).
+"""
 
 import importlib.util
 import json

@@ -3,10 +3,10 @@
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import show_notes
-from leveraged.cli.sources import Source
+from leveraged.cli.sources import SourceFlags
 
 
-def ask(*, limits: options.Limits, jobs: options.Jobs = None, source: Source) -> None:
+def ask(*, limits: options.Limits, jobs: options.Jobs = None, source: SourceFlags) -> None:
     """Ask you the best next question, and predict the rest."""
     from leveraged.analysis.planning.questioner import Questioner
     from leveraged.parallel.workers import Workers

@@ -7,7 +7,7 @@ from typer import Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs
-from leveraged.cli.sources import Source
+from leveraged.cli.sources import SourceFlags
 
 
 def correlators(
@@ -16,9 +16,9 @@ def correlators(
         int | None,
         Option(metavar="K", help="Stop at this shell. SOURCE may then be of any kind and size."),
     ] = None,
-    given: options.Given = None,
+    given: options.GivenFlag = None,
     outputs: Outputs,
-    source: Source,
+    source: SourceFlags,
 ) -> None:
     """Show the mean parities of sets of answer bits.
 

@@ -11,13 +11,13 @@ from typer import Argument, Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
-from leveraged.cli.sources import Source
+from leveraged.cli.sources import SourceFlags
 
 
 def curve(
     *,
     upto: options.Upto = None,
-    truth: options.Truth = None,
+    truth: options.TruthFlag = None,
     test: options.Test = None,
     checkpoint: Annotated[
         Path | None, Option(metavar="FILE", help="Keep an exact sweep's state here, and resume.")
@@ -26,7 +26,7 @@ def curve(
     side_by_side: options.SideBySide,
     machines: options.Machines,
     outputs: Outputs,
-    source: Source,
+    source: SourceFlags,
     others: Annotated[
         list[str] | None,
         Argument(

@@ -3,10 +3,10 @@
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs
-from leveraged.cli.sources import Source
+from leveraged.cli.sources import SourceFlags
 
 
-def forecast(*, given: options.Given = None, outputs: Outputs, source: Source) -> None:
+def forecast(*, given: options.GivenFlag = None, outputs: Outputs, source: SourceFlags) -> None:
     """Show what each question is expected to cost and to clear."""
     outputs.check(source.source)
     belief: lv.Learner = source.load()

@@ -44,7 +44,7 @@ _GROUPS = {
         "fit",
         "seed",
         "checkpoint",
-        *_names(options.Sampling),
+        *_names(options.SamplingFlags),
         *_names(options.Machines),
     },
 }

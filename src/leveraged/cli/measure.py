@@ -8,7 +8,7 @@ from typer import Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
-from leveraged.cli.sources import Reading, Source
+from leveraged.cli.sources import LoadFlags, SourceFlags
 
 
 def measure(
@@ -40,13 +40,13 @@ def measure(
     ] = None,
     machines: options.Machines,
     outputs: Outputs,
-    reading: Reading,
+    reading: LoadFlags,
 ) -> None:
     """Measure the leverage of a language model or a classifier."""
     if checkpoint is None and outputs.file:
         checkpoint = outputs.file.with_suffix(".runs.jsonl")
     outputs.check(truth, checkpoint=checkpoint)
-    nature = Source(source=truth, **vars(reading)).load()
+    nature = SourceFlags(source=truth, **vars(reading)).load()
     flags = {"template": template, "preamble": preamble, "device": device, "dtype": dtype}
     given: dict[str, Any] = {
         flag: text.replace("\\n", "\n") for flag, text in flags.items() if text is not None

@@ -13,7 +13,7 @@ import leveraged as lv
 from leveraged.base.errors import InputError, one_of
 
 if TYPE_CHECKING:
-    from leveraged.core.goal import Constraints
+    from leveraged.evaluation.constraints import Constraints
 
 Upto = Annotated[int | None, Option(metavar="K", help="Stop after K questions.")]
 Jobs = Annotated[
@@ -21,9 +21,9 @@ Jobs = Annotated[
 ]
 Samples = Annotated[int | None, Option(metavar="N", help="Take N samples, even if exact is cheap.")]
 Seed = Annotated[int, Option(metavar="N", help="The seed of all random draws.")]
-Given = Annotated[list[str] | None, Option(metavar="Q=A", help="A known answer. Repeatable.")]
+GivenFlag = Annotated[list[str] | None, Option(metavar="Q=A", help="A known answer. Repeatable.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, not the table.")]
-Truth = Annotated[
+TruthFlag = Annotated[
     str | None, Option(metavar="SOURCE", help="Where answers come from, if not from the prior.")
 ]
 Predict = Annotated[
@@ -47,7 +47,7 @@ Test = Annotated[str | None, Option(metavar="TABLE", help="Score on the rows of 
 
 
 @dataclass(frozen=True)
-class Sampling:
+class SamplingFlags:
     """Whether a ledger is sampled. The fields are arguments of the analyses, here and below."""
 
     samples: Samples = None
@@ -55,7 +55,7 @@ class Sampling:
 
 
 @dataclass(frozen=True)
-class Method(Sampling):
+class Method(SamplingFlags):
     """Also what it counts."""
 
     predict: Predict = "unasked"
@@ -70,8 +70,8 @@ class SideBySide:
         str | None,
         Option(
             metavar="NAME",
-            help="Show only this: leverage, earned, received, remaining, loss, deduced, "
-            "increments, or exit for the EXIT function.",
+            help="Show only this: leverage, earned, mended, net_earned, received, remaining, loss, "
+            "deduced, increments, or exit for the EXIT function.",
         ),
     ] = None
     against: Annotated[
@@ -128,7 +128,7 @@ class Scores:
 
     def questions(self) -> list[str]:
         """Whatever may name a question, before the questions are known."""
-        from leveraged.core.scores import named_questions
+        from leveraged.scores.score import named_questions
 
         return named_questions(self.scores)
 
@@ -138,15 +138,17 @@ class Limits(Scores):
     """What may be asked, and what for."""
 
     k: Annotated[int | None, Option("-k", metavar="K", help="Ask at most K questions.")] = None
-    given: Given = None
+    given: GivenFlag = None
     exclude: Annotated[
         list[str] | None, Option(metavar="Q", help="A question that cannot be asked. Repeatable.")
     ] = None
-    target: Annotated[
-        list[str] | None, Option(metavar="Q", help="Predict only this question. Repeatable.")
+    targets: Annotated[
+        list[str] | None,
+        Option("--target", metavar="Q", help="Predict only this question. Repeatable."),
     ] = None
-    cost: Annotated[
-        list[str] | None, Option(metavar="Q=C", help="A question's cost, if not 1. Repeatable.")
+    costs: Annotated[
+        list[str] | None,
+        Option("--cost", metavar="Q=C", help="A question's cost, if not 1. Repeatable."),
     ] = None
     budget: Annotated[float | None, Option(metavar="C", help="The most to spend.")] = None
     until: Annotated[
@@ -172,11 +174,11 @@ class Limits(Scores):
 
     def questions(self) -> list[str]:
         """Whatever may name a question, before the questions are known."""
-        settings = [*(self.given or ()), *(self.cost or ())]
+        settings = [*(self.given or ()), *(self.costs or ())]
         starts = (text[:at].strip() for text in settings for at, c in enumerate(text) if c == "=")
         return [
             *(self.exclude or ()),
-            *(self.target or ()),
+            *(self.targets or ()),
             *(self.include or ()),
             *starts,
             *super().questions(),
@@ -184,25 +186,17 @@ class Limits(Scores):
 
     def constraints(self, questions: Container[str]) -> "Constraints":
         """All but k, with each QUESTION=VALUE taken apart."""
-        from leveraged.core.goal import Constraints
+        from leveraged.evaluation.constraints import Constraints
 
-        costs = pairs("--cost", self.cost, questions)
+        costs = pairs("--cost", self.costs, questions)
         try:
             amounts = {question: float(cost) for question, cost in costs.items()}
         except ValueError as error:
             raise InputError(f"--cost takes a number ({error}). Write --cost Q=2.5.") from None
+        parsed = {"given": pairs("--given", self.given, questions), "costs": amounts}
+        arguments: dict[str, Any] = vars(self) | parsed | {"scores": self.scores, "score_key": None}
         return Constraints(
-            given=pairs("--given", self.given, questions),
-            exclude=self.exclude or (),
-            targets=self.target or None,
-            costs=amounts,
-            budget=self.budget,
-            until=self.until,
-            aim=self.aim,
-            include=self.include or (),
-            random=self.random,
-            scores=self.scores,
-            until_error=self.until_error,
+            **{n: arguments[n] for n in Constraints.names() if arguments[n] is not None}
         )
 
 

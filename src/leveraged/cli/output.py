@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 from typer import Option
 
 from leveraged.base.files import check_output, replace
+from leveraged.base.notes import Note, for_command
 from leveraged.base.words import duration
 from leveraged.cli.options import Json
 from leveraged.cli.overwriting import check_apart
@@ -46,12 +47,12 @@ def discard(stream: TextIO) -> None:
 
 class Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        show_notes([record.getMessage()])
+        show_notes([record.msg if isinstance(record.msg, Note) else record.getMessage()])
 
 
 def show_notes(notes: Iterable[str]) -> None:
     """Each once, though the library may both log a note and keep it in the result."""
-    for note in notes:
+    for note in map(for_command, notes):
         if note not in _shown:
             _shown.add(note)
             say(f"Note: {note}")
@@ -120,10 +121,13 @@ class Outputs:
 
     def deliver(self, result: "Result") -> None:
         """Write and print, so that neither a closed pipe nor a full disk loses the result."""
-        from leveraged.io.results import save, to_json
+        from leveraged.analysis.stored.records import to_json
+        from leveraged.core.result import with_notes_as
+        from leveraged.io.results import save
         from leveraged.views.layout import as_text
         from leveraged.views.summaries import summary
 
+        result = with_notes_as(for_command, result)
         try:
             if self.file:
                 save(result, self.file)

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from typer import Option
 
-import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
-from leveraged.cli.sources import Source
+from leveraged.cli.sources import SourceFlags
+from leveraged.parallel.workers import Workers
 
 
 def plan(
@@ -21,33 +21,25 @@ def plan(
     ] = False,
     ties: Annotated[bool, Option("--ties", help="List every optimal set.")] = False,
     compare: Annotated[bool, Option("--compare", help="Show all four strategies.")] = False,
-    truth: options.Truth = None,
+    truth: options.TruthFlag = None,
     test: options.Test = None,
     method: options.Method,
     machines: options.Machines,
     outputs: Outputs,
-    source: Source,
+    source: SourceFlags,
 ) -> None:
     """Choose the questions that tell most: a short form.
 
     With --score, they are chosen to estimate those scores. The figures of a sample are measured on
     rows that played no part in the choice.
     """
+    from leveraged.analysis.planning.request import make_plan
+    from leveraged.analysis.planning.strategies import Strategy
+
     outputs.check(source.source, truth, test, limits.score_key)
-    prior, nature = source.load_with(truth, test, limits.questions())
-    with progress_bar() as progress:
-        result = lv.plan(
-            prior,
-            limits.k,
-            adaptive=adaptive,
-            optimal=optimal,
-            ties=ties,
-            compare=compare,
-            truth=nature,
-            seed=source.seed,
-            progress=progress,
-            **vars(limits.constraints(prior.space.questions)),
-            **vars(method),
-            **vars(machines),
-        )
-    outputs.deliver(result)
+    request = source.request(limits, method, truth, test)._replace(
+        predict=method.predict, price=method.price
+    )
+    with progress_bar() as progress, Workers(machines.jobs, progress, machines.executor) as workers:
+        planned = make_plan(request, Strategy(adaptive, optimal), workers, ties, compare)
+    outputs.deliver(planned.plan)

@@ -9,12 +9,12 @@ from typer import Argument, Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar
-from leveraged.cli.sources import Source, TableFlags
+from leveraged.cli.sources import SourceFlags, TableFlags
 
 
 def predict(
     *,
-    source: Source,
+    source: SourceFlags,
     new: Annotated[
         str, Argument(metavar="NEW", help="A table of new cases, with some of the questions.")
     ],
@@ -34,8 +34,8 @@ def predict(
     ] = None,
 ) -> None:
     """Fill in new cases, and estimate their scores."""
+    from leveraged.analysis.prediction.predict import plan_of
     from leveraged.io.load import kind_of
-    from leveraged.io.predict import plan_of
 
     outputs = Outputs(json, output)
     outputs.check(source.source, new, plan, scores.score_key, suffixes=(".csv", ".xlsx", ".json"))

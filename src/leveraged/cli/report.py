@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
-import leveraged as lv
 from leveraged.base.files import check_output
 from leveraged.cli import options
 from leveraged.cli.output import progress_bar, show_notes
 from leveraged.cli.overwriting import check_apart
-from leveraged.cli.sources import Source
+from leveraged.cli.sources import SourceFlags
+from leveraged.parallel.workers import Workers
 
 
 def report(
@@ -20,29 +20,20 @@ def report(
         str | None, Option(metavar="TEXT", help="The page's title.  [default: the source]")
     ] = None,
     limits: options.Limits,
-    truth: options.Truth = None,
+    truth: options.TruthFlag = None,
     test: options.Test = None,
-    sampling: options.Sampling,
+    sampling: options.SamplingFlags,
     machines: options.Machines,
-    source: Source,
+    source: SourceFlags,
 ) -> None:
     """Write one page on what to ask, and what it tells."""
+    from leveraged.views.report.page import write_report
+
     check_output(output, [".html", ".htm"])
     check_apart({"-o": output}, source.source, truth, test, limits.score_key)
-    prior, nature = source.load_with(truth, test, limits.questions())
-    show_notes(getattr(prior, "notes", ()))
+    request = source.request(limits, sampling, truth, test)
+    show_notes(getattr(request.prior, "notes", ()))
     name = Path(source.source).name if Path(source.source).exists() else source.source
-    with progress_bar() as progress:
-        lv.report(
-            prior,
-            output,
-            limits.k,
-            title=title or ("standard input" if name == "-" else name),
-            truth=nature,
-            seed=source.seed,
-            progress=progress,
-            **vars(limits.constraints(prior.space.questions)),
-            **vars(sampling),
-            **vars(machines),
-        )
+    with progress_bar() as progress, Workers(machines.jobs, progress, machines.executor) as workers:
+        write_report(request, output, title or ("standard input" if name == "-" else name), workers)
     print(f"Wrote {output}. Open it in a browser.")

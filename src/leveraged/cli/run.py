@@ -7,12 +7,12 @@ from typer import Option
 import leveraged as lv
 from leveraged.cli import options
 from leveraged.cli.output import Outputs, progress_bar, show_notes
-from leveraged.cli.sources import Source
+from leveraged.cli.sources import SourceFlags
 
 
 def run(
     *,
-    truth: options.Truth = None,
+    truth: options.TruthFlag = None,
     true_map: Annotated[
         str | None,
         Option(
@@ -30,7 +30,7 @@ def run(
     upto: options.Upto = None,
     jobs: options.Jobs = None,
     outputs: Outputs,
-    source: Source,
+    source: SourceFlags,
 ) -> None:
     """Follow one run against one truth, answer by answer."""
     outputs.check(source.source, truth)

@@ -3,14 +3,17 @@
 import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import leveraged as lv
 from leveraged.base.errors import with_flags
-from leveraged.cli.options import Noise, Seed
+from leveraged.cli.options import Limits, Noise, SamplingFlags, Seed
 from leveraged.cli.overwriting import same_table
+
+if TYPE_CHECKING:
+    from leveraged.analysis.planning.request import Request
 
 
 def _flag(metavar: str, help: str, *name: str) -> Any:
@@ -73,7 +76,7 @@ class TableFlags:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading(TableFlags):
+class LoadFlags(TableFlags):
     answers: Annotated[
         int | None,
         Option(metavar="A", help="Each question of a .npy vector has A answers.  [default: 2]"),
@@ -90,7 +93,7 @@ class Reading(TableFlags):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source(Reading):
+class SourceFlags(LoadFlags):
     source: Annotated[
         str,
         Argument(
@@ -133,6 +136,19 @@ class Source(Reading):
             return prior, load_for(asked, other, **other_flags)
         except lv.InputError as error:
             raise lv.InputError(f"In {other}: {with_flags(error)}") from None
+
+    def request(
+        self, limits: Limits, flags: SamplingFlags, truth: str | None, test: str | None
+    ) -> "Request":
+        """For a plan or a report."""
+        from leveraged.analysis.planning.request import Request
+        from leveraged.evaluation.evaluator import Sampling
+
+        sampling = Sampling(flags.samples, flags.exact, self.seed)
+        prior, nature = self.load_with(truth, test, limits.questions())
+        return Request.of(
+            prior, limits.k, limits.constraints(prior.space.questions), sampling, nature
+        )
 
     def _flags_for(self, kind: str, both: tuple[str, str]) -> dict[str, Any]:
         """A flag that fits neither of `both` kinds of source is passed on, to be refused there."""

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.timing import LearnerBatchCost
 from leveraged.core.belief import answer_matrix, column_entropies, surprisals
 from leveraged.core.hooks import HasBatch, HasDrops
 from leveraged.core.ledger import difference
@@ -16,9 +17,6 @@ from leveraged.core.space import Space
 from leveraged.parallel.workers import Workers
 
 _CHUNK_ENTRIES = 2**20  # Matrices are read in chunks of this size, which stay in the cache.
-# Measured: one call of `observe` and `matrix` in Python, and each entry of the matrix.
-_SECONDS_PER_CALL = 1.5e-4
-_SECONDS_PER_ENTRY = 6e-8
 
 
 class BeliefBatch(ABC):
@@ -138,7 +136,7 @@ class LearnerBatch(BeliefBatch):
     def seconds(self, members: float, with_drops: bool) -> float:
         answers = int(self.space.sizes.sum())
         reads = answers if with_drops and not isinstance(self.members[0], HasDrops) else 1
-        return members * reads * (_SECONDS_PER_CALL + _SECONDS_PER_ENTRY * answers)
+        return members * reads * (LearnerBatchCost.PER_CALL + LearnerBatchCost.PER_ENTRY * answers)
 
 
 def teach(learner: Learner, column: int, answer: int) -> Learner:

@@ -231,7 +231,7 @@ class Branches:
             column=none,
         )
 
-    def imagined(self, branches: Ints) -> Self:
+    def taken(self, branches: Ints) -> Self:
         """These branches, repeats allowed, each of weight 1 and with its own belief for a truth."""
         count = len(branches)
         none = np.full(count, -1)

@@ -1,15 +1,14 @@
 """What is to be predicted, what may be asked, and when to stop."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
-from leveraged.base.errors import InputError, as_names, one_of, real_number, whole_number
-from leveraged.core.scores import Score, ScoreKey, named_questions, named_scores
+from leveraged.base.errors import one_of, whole_number
 from leveraged.core.space import Space
 
 Names = str | Iterable[object]
@@ -21,40 +20,9 @@ TIE = 1e-9
 """Figures that differ by less than this share of their size count as equal."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Constraints:
-    """What may be asked and what for, by name. The fields are arguments of `plan`."""
-
-    given: Mapping[Any, object] | None = None
-    exclude: Names = ()
-    targets: Names | None = None
-    costs: Mapping[Any, float] | None = None
-    budget: float | None = None
-    until: float | None = None
-    aim: str | None = None
-    include: Names = ()
-    random: int | None = None
-    scores: ScoreKey = None
-    until_error: float | None = None
-
-    def __post_init__(self) -> None:
-        if not all(isinstance(value or {}, Mapping) for value in (self.given, self.costs)):
-            raise InputError("given and costs go by question. Give each as a dict.")
-        for name in "exclude", "targets", "include":
-            if isinstance(getattr(self, name), Iterator):  # It may be read more than once.
-                object.__setattr__(self, name, list(getattr(self, name)))
-        object.__setattr__(self, "scores", named_scores(self.scores))
-
-    def questions(self) -> list[str]:
-        """Every question that is named."""
-        groups = self.given, self.exclude, self.targets, self.costs, self.include
-        names = [name for group in groups for name in as_names(group)]
-        return names + named_questions(self.scores)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Goal:
-    """The same by column, with what is counted."""
+    """By column: what may be asked, what is counted, and for how long."""
 
     allowed: Mask
     targets: Mask
@@ -66,13 +34,6 @@ class Goal:
     """Predict a fresh response to the asked questions too."""
     movement: bool = False
     """Count an answer by how far it moves the belief, not by its surprisal."""
-    for_the_rest: bool = False
-    """Judge a question only by what it tells about the others."""
-    scores: tuple[Score, ...] = ()
-    """Judge a question by what it tells about these."""
-    for_targets_too: bool = False
-    """Beside the scores, judge it by the share of the targets' entropy that it clears."""
-    until_error: float | None = None
     copies: tuple[int, ...] = ()
     """The columns that are not `allowed` only because another one is their copy."""
     included: tuple[int, ...] = ()
@@ -84,42 +45,16 @@ class Goal:
         cls,
         space: Space,
         steps: int | None = None,
-        constraints: Constraints | None = None,
-        *,
         predict: str = "unasked",
         price: str = "surprisal",
     ) -> Self:
-        """From names and the user's numbers, checked."""
-        constraints = constraints or Constraints()
+        """Every question may be asked, and counts."""
         fresh, movement = fresh_and_movement(predict, price)
-        answered = question_mask(space, constraints.given or ())
-        allowed = ~(answered | question_mask(space, constraints.exclude))
-        if not allowed.any():
-            raise InputError("No question is left to ask. Give or exclude fewer of them.")
-        targets = np.ones(len(space), bool)
-        if constraints.targets is not None:
-            targets = question_mask(space, constraints.targets)
-        if not fresh:  # A fresh response to a given question is still to be predicted.
-            targets &= ~answered
-        if not targets.any():
-            raise InputError("No target is left to predict. Name one that is not given.")
-        costs = np.ones(len(space))
-        for question, cost in (constraints.costs or {}).items():
-            costs[space.index(question)] = real_number(f"The cost of {str(question)!r}", cost, 0)
-        until = constraints.until
-        if until is not None and not 0 < real_number("until", until, 0) <= 1:
-            raise InputError(f"until is a share: give over 0 and at most 1, not {until!r}.")
-        steps = len(space) if steps is None else whole_number("k", steps, 1, len(space))
-        budget = math.inf
-        if constraints.budget is not None:
-            budget = real_number("The budget", constraints.budget, 0)
         return cls(
-            allowed=allowed,
-            targets=targets,
-            costs=costs,
-            steps=min(steps, _affordable(costs[allowed], budget)),
-            budget=budget,
-            until=until or 1.0,
+            allowed=np.ones(len(space), bool),
+            targets=np.ones(len(space), bool),
+            costs=np.ones(len(space)),
+            steps=len(space) if steps is None else whole_number("k", steps, 1, len(space)),
             fresh=fresh,
             movement=movement,
         )
@@ -138,11 +73,6 @@ class Goal:
     def opening(self) -> tuple[int, ...]:
         """The columns that are asked first, whatever they tell."""
         return self.included + self.drawn
-
-    @property
-    def least_entropy(self) -> bool:
-        """Whether all questions are chosen to leave the least entropy, as the fast searches do."""
-        return not (self.for_the_rest or self.scores or self.opening)
 
     def floor(self, start: float) -> float:
         """The table entropy at which the wanted share of `start` counts as cleared."""
@@ -178,18 +108,6 @@ def first_best(scores: Floats) -> Ints:
     """Along the last axis, the first position that ties with the highest score."""
     top = scores.max(axis=-1, keepdims=True)
     return (scores >= top * (1 - TIE * np.sign(top))).argmax(axis=-1)
-
-
-def _affordable(costs: Floats, budget: float) -> int:
-    """How many questions the budget buys at most."""
-    if budget == math.inf:
-        return len(costs)
-    if costs.min() > budget * (1 + TIE):
-        raise InputError(
-            f"The cheapest question costs {costs.min():g}, and the budget is {budget:g}. "
-            "Raise the budget."
-        )
-    return int(np.count_nonzero(np.sort(costs).cumsum() <= budget * (1 + TIE)))
 
 
 def question_mask(space: Space, questions: Names) -> Mask:

@@ -1,8 +1,9 @@
 """What all results share, so that each can be printed, saved and loaded in the same way."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,6 +40,9 @@ class Result:
         return {name: getattr(self, name) for name in self._COLUMNS}
 
 
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
 def kind_name(kind: type[Result]) -> str:
     """What its JSON gives as `kind`."""
     return kind._KIND or kind.__name__.lower()
@@ -58,3 +62,13 @@ def json_keys(result: Result) -> tuple[str, ...]:
 def infinite_keys(result: Result) -> tuple[str, ...]:
     """The stored arrays in which null stands for infinity, not for NaN."""
     return result._INFINITE
+
+
+def with_notes_as(wording: Callable[[str], str], result: AnyResult) -> AnyResult:
+    """The result with its notes reworded, and those of the results within it."""
+    changes: dict[str, Any] = {"notes": tuple(map(wording, result.notes))}
+    for field in dataclasses.fields(result):
+        parts = getattr(result, field.name)
+        if isinstance(parts, dict) and all(isinstance(part, Result) for part in parts.values()):
+            changes[field.name] = {key: with_notes_as(wording, part) for key, part in parts.items()}
+    return dataclasses.replace(result, **changes)

@@ -10,9 +10,9 @@ import numpy as np
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, listing, unknown, whole_number
 from leveraged.base.memory import require_memory
+from leveraged.base.ranges import answer_meant
 from leveraged.base.words import count
 from leveraged.core.names import MOST_SPELLED, BitStrings, Repeated
-from leveraged.core.ranges import answer_meant
 
 MOST_BITS = 62
 """Of a question or an answer, so that their numbers fit a 64-bit integer."""

@@ -1,25 +1,29 @@
-"""Classes and traits, blended by how well they predict held-out rows."""
+"""Classes and traits, blended by how well they predict held-out rows.
+
+This is stacking, as Smyth and Wolpert (1999) use it for densities.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from leveraged.base.arrays import Floats
+from leveraged.base.streams import Stream
 from leveraged.core.space import Space
 from leveraged.fitting.classes import ClassFitter
 from leveraged.fitting.protocol import CHOOSING_SHARE, Columns, Fitter, Model
 from leveraged.fitting.selection import inner_splits
 from leveraged.fitting.traits import TraitFitter
+from leveraged.mixtures.class_laws import ClassLaws
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
-from leveraged.routes.class_laws import ClassLaws
 from leveraged.tables.cases import Cases
 
 FITS = ("auto", "classes", "traits")
 _TRAIT_SHARES = (0.0, 0.1, 0.5, 0.9, 1.0)
 
 
-class Part(NamedTuple):
+class BlendPart(NamedTuple):
     share: float
     model: Model
 
@@ -27,7 +31,7 @@ class Part(NamedTuple):
 class Blend(Mixture):
     """A mixture that keeps the parameters behind its laws, which are far fewer to store."""
 
-    def __init__(self, parts: list[Part], space: Space) -> None:
+    def __init__(self, parts: list[BlendPart], space: Space) -> None:
         self.parts = parts
         columns = Columns(space, ())
         laws = np.hstack([part.model.laws(columns) for part in parts])
@@ -44,7 +48,7 @@ class Blend(Mixture):
 
 def fit_blend(rows: Cases, columns: Columns, fit: str, seed: list[int], workers: Workers) -> Blend:
     """`fit` is one of `FITS`."""
-    splits = inner_splits(rows, np.random.default_rng([*seed, 1]))
+    splits = inner_splits(rows, Stream.INNER_FOLDS.rng(*seed))
     kinds: dict[str, type[Fitter]] = {"classes": ClassFitter, "traits": TraitFitter}
     if fit == "auto" and splits:
         fitters = [kind(columns, splits, seed, workers) for kind in kinds.values()]
@@ -58,7 +62,7 @@ def fit_blend(rows: Cases, columns: Columns, fit: str, seed: list[int], workers:
     for done, (share, fitter) in enumerate(zip(shares, fitters, strict=True)):
         workers.report(CHOOSING_SHARE + (1 - CHOOSING_SHARE) * done / len(fitters))
         if share > 0:
-            parts.append(Part(share, fitter.fit(rows)))
+            parts.append(BlendPart(share, fitter.fit(rows)))
     # As a piece, so that its matrix products run on one thread whatever else is under way.
     return next(workers.map(lambda space: Blend(parts, space), [columns.space]))
 

@@ -1,6 +1,8 @@
 """Latent classes, fitted by expectation maximization.
 
 One fit ends wherever its start leads it. So several, from random starts, are pooled into one.
+
+The model is that of Goodman (1974), and EM that of Dempster, Laird and Rubin (1977).
 """
 
 import functools
@@ -11,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Singles
+from leveraged.base.streams import Stream
 from leveraged.fitting.protocol import CHOOSING_SHARE, Columns, Split, log_likelihoods
 from leveraged.fitting.selection import climb
 from leveraged.kernels.latent import expected_counts, far_apart, smoothed_laws
@@ -101,7 +104,7 @@ class ClassFitter:
         seed = [*self._seed, count]
 
         def some(piece: tuple[int, int]) -> Classes:
-            rng = np.random.default_rng([*seed, *piece])
+            rng = Stream.PLAIN.rng(*seed, *piece)
             return _fits(tables[piece[0]], columns, classes, _SMOOTHING[level], together, rng)
 
         fits = self._workers.spread(some, itertools.product(range(len(tables)), range(groups)))

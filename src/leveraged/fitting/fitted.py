@@ -1,6 +1,6 @@
 """A prior fitted to a table that is a sample of cases."""
 
-import dataclasses
+import copy
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -11,11 +11,15 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import one_of, whole_number
 from leveraged.core.batches import BeliefBatch
 from leveraged.core.hooks import HasBatch
-from leveraged.core.table_info import FromTable, table_info, with_questions, with_table_info
 from leveraged.fitting.blend import FITS
 from leveraged.fitting.sample import Sample
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
 from leveraged.priors.mixture import Mixture
+from leveraged.priors.origin import (
+    FromTable,
+    with_origin,
+    with_questions,
+)
 from leveraged.tables.table import Table, literal_table
 
 if TYPE_CHECKING:
@@ -53,11 +57,12 @@ class Fitted(FromTable, HasBatch):
     ) -> None:
         one_of("fit", fit, FITS)
         table = literal_table(table, weight, label, ignore)
-        self._sample = Sample(table, fit, whole_number("seed", seed, 0))
-        self._table_info = dataclasses.replace(
-            self._sample.info, calibrate=self._sample.calibration
-        )
-        self.space = self._sample.space
+        self._start(Sample(table, fit, whole_number("seed", seed, 0)))
+
+    def _start(self, sample: Sample) -> None:
+        self._sample = sample
+        self._origin = sample.origin()
+        self.space = sample.space
         self._whole: Mixture | None = None
 
     def fit(
@@ -81,8 +86,7 @@ class Fitted(FromTable, HasBatch):
         with Workers(jobs, progress, executor) as workers:
             fit = self._sample.fit(workers)
         if self._whole is None:
-            info = dataclasses.replace(table_info(fit), calibrate=self._sample.calibration)
-            self._whole = with_table_info(fit, info)
+            self._whole = with_origin(fit, sample=self._sample)
         return self._whole
 
     def matrix(self) -> Floats:
@@ -119,10 +123,23 @@ class Fitted(FromTable, HasBatch):
     def batch(self) -> BeliefBatch:
         return self.fit().batch()
 
+    def _remade(self, table: Table) -> "Fitted":
+        other = copy.copy(self)
+        other._start(self._sample.of_table(table))
+        return other
+
+    def _test_table(self) -> tuple[Table, str] | None:
+        """Rows of its own to be scored on, with a note on them. Without any, it has folds."""
+        return None
+
     def __repr__(self) -> str:
-        return f"<Fitted: a sample of {self._table_info.rows:,.0f} rows, Q = {len(self.space)}>"
+        return f"<Fitted: a sample of {self._sample.summary.rows:,.0f} rows, Q = {len(self.space)}>"
 
 
 def sample_of(prior: Fitted) -> Sample:
     """The rows behind the prior."""
     return prior._sample
+
+
+def own_test_table(prior: Fitted) -> tuple[Table, str] | None:
+    return prior._test_table()

@@ -1,23 +1,25 @@
 """A table that is a sample of cases: its fit, and its folds for cross-validation."""
 
-import dataclasses
-
 import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError
-from leveraged.core.calibration import Calibration
+from leveraged.base.notes import Note, NoteKind
+from leveraged.base.streams import Stream
 from leveraged.core.goal import BLANK
-from leveraged.core.scores import overall_score
 from leveraged.core.space import Space
-from leveraged.core.table_info import TableInfo, with_table_info
 from leveraged.fitting.blend import Blend, fit_blend
-from leveraged.fitting.calibrating import calibrate
 from leveraged.fitting.protocol import Columns
 from leveraged.kernels.latent import answer_counts
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
+from leveraged.priors.origin import FitSummary, Origin, with_origin
+from leveraged.priors.shortcuts import class_posteriors
+from leveraged.scores.calibrating import calibrate
+from leveraged.scores.calibration import Calibration
+from leveraged.scores.score import overall_score
 from leveraged.tables.cases import FOLDS, Cases
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.repeats import pasted_rows_notes, shared_labels
 from leveraged.tables.table import Table
 
@@ -41,10 +43,18 @@ class Sample:
         self._fits: dict[int, Mixture] = {}
         self._calibrations: list[Calibration | None] = []  # It holds one, once that is made.
         size = float(self.rows.weights.sum())
-        doubts = *_doubts(table, size), *labels.notes, *pasted_rows_notes(table, self.rows)
-        caveats = (f"The table was read as a sample of {size:,.0f} rows.", *doubts)
-        copies = _copies(self.rows.answers, self.space)
-        self.info = dataclasses.replace(table.info(caveats), rows=size, copies=copies)
+        self._doubts = (*_doubts(table, size), *labels.notes, *pasted_rows_notes(table, self.rows))
+        self.summary = FitSummary(size, _copies(self.rows.answers, self.space))
+
+    def origin(self) -> Origin:
+        """Of the prior, before anything is fitted."""
+        basis = f"The table was read as a sample of {self.summary.rows:,.0f} rows."
+        notes = (*self.table.notes, Note(basis, kind=NoteKind.BASIS), *self._doubts)
+        return Origin(self.table.codebook, notes, self.summary, self)
+
+    def of_table(self, table: Table) -> "Sample":
+        """Another table, to be fitted in the same way."""
+        return Sample(table, self._kind, self._seed)
 
     def fit(self, workers: Workers) -> Mixture:
         """The fit to all rows."""
@@ -52,9 +62,9 @@ class Sample:
 
     def folds(self, workers: Workers) -> list[tuple[Mixture, Cases]]:
         """Fits, each with the rows that it has not seen."""
-        if self.info.rows < FOLDS:
+        if self.summary.rows < FOLDS:
             raise InputError(
-                f"A sample of {self.info.rows:.0f} rows leaves none to hold out. If they list "
+                f"A sample of {self.summary.rows:.0f} rows leaves none to hold out. If they list "
                 "every possibility, read them with --catalog."
             )
         used = FOLDS
@@ -62,7 +72,7 @@ class Sample:
             used = 1
         elif self.rows.answers.size > _PLENTY_OF_CELLS:
             used = 2
-        splits = self.rows.folds(FOLDS, used, np.random.default_rng(self._seed))
+        splits = self.rows.folds(FOLDS, used, Stream.PLAIN.rng(self._seed))
         fits = workers.together(
             lambda fold: self._fit(fold, splits[fold][0], workers), range(len(splits))
         )
@@ -71,55 +81,56 @@ class Sample:
     def calibration(self, workers: Workers) -> Calibration | None:
         """None if there are too few rows to hold any out, or no question has values."""
         if not self._calibrations:
-            scorable = self.info.rows >= FOLDS and overall_score(self.space, self.info)
-            found = calibrate(self.folds(workers), self._seed, workers) if scorable else None
+            found = None
+            overall = overall_score(self.space, self.table.codebook)
+            if overall and self.summary.rows >= FOLDS:
+                folds = [(class_posteriors(fit), rows) for fit, rows in self.folds(workers)]
+                found = calibrate(folds, overall, self._seed, workers)
             self._calibrations.append(found)
         return self._calibrations[0]
 
     def _fit(self, part: int, rows: Cases, workers: Workers) -> Mixture:
         if part not in self._fits:
             blend = fit_blend(rows, self._columns(), self._kind, [self._seed, part], workers)
-            self._fits[part] = with_table_info(blend, self._info_of_fit(rows, blend))
+            self._fits[part] = self._remembering(blend, rows)
         return self._fits[part]
 
     def _columns(self) -> Columns:
         orders = []
         for question, answers in zip(self.space.questions, self.space.answers, strict=True):
-            scale = self.info.column(question).order
+            scale = self.table.columns.get(question, ColumnInfo()).order
             orders.append(tuple(answers.index(answer) for answer in scale if answer in answers))
         return Columns(self.space, tuple(orders))
 
-    def _info_of_fit(self, rows: Cases, blend: Blend) -> TableInfo:
+    def _remembering(self, blend: Blend, rows: Cases) -> Blend:
         why = "chosen on held-out rows" if self._kind == "auto" else "of the kind asked for"
         model = f"The model, {why}: {blend.description()}."
         size = float(rows.weights.sum())
         given = answer_counts(rows.answers, rows.weights, self._columns().starts)
-        fitted = f"The prior was fitted to a sample of {self.info.rows:,.0f} rows."
-        return dataclasses.replace(
-            self.info,
-            notes=(*self.table.notes, fitted, model, *self.info.caveats[1:]),
-            model=model,
-            caveats=(),
-            rows=size,
-            answered=tuple((np.add.reduceat(given, self._columns().starts[:-1]) / size).tolist()),
+        fitted = f"The prior was fitted to a sample of {self.summary.rows:,.0f} rows."
+        answered = np.add.reduceat(given, self._columns().starts[:-1]) / size
+        return with_origin(
+            blend,
+            codebook=self.table.codebook,
+            notes=(*self.table.notes, fitted, model, *self._doubts),
+            fit=FitSummary(size, self.summary.copies, tuple(answered.tolist()), model),
         )
 
 
-def _doubts(table: Table, size: float) -> list[str]:
+def _doubts(table: Table, size: float) -> list[Note]:
     doubts = []
     if (table.counts % 1).any():
-        doubts.append("Its weights are no whole counts, so that is their effective number.")
+        doubts.append(("Its weights are no whole counts, so that is their effective number.", ""))
     elif table.counts.max() > 1:
-        doubts.append(
-            "Its weights were read as counts of equal rows. If each line is one respondent, "
-            "give --survey-weight instead, or the figures will be far too good."
+        remedy = (
+            "If each line is one respondent, give --survey-weight instead, or the figures will be "
+            "far too good."
         )
+        doubts.append(("Its weights were read as counts of equal rows.", remedy))
     if size < _TRUSTED:
-        doubts.append(
-            f"{size:,.0f} rows are too few to trust a fit. If they list every possibility, "
-            "read them with --catalog."
-        )
-    return doubts
+        remedy = "If they list every possibility, read them with --catalog."
+        doubts.append((f"{size:,.0f} rows are too few to trust a fit.", remedy))
+    return [Note(*doubt, NoteKind.DOUBT) for doubt in doubts]
 
 
 def _copies(answers: Ints, space: Space) -> tuple[int, ...]:

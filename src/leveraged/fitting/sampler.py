@@ -14,6 +14,11 @@ from leveraged.tables.table import Table, literal_table
 _FEWEST_DRAWS = 20
 _FRESH_DRAWS = (200, 2000)  # Half as many as are fitted, but within these bounds.
 _FRACTIONS = (16, 4)
+_FRESH = (
+    "The figures are scored on fresh draws, which the fit has not seen. What it earns in the end "
+    "is a lower bound on the leverage of the prior behind the draws. A figure near 1 proves "
+    "nothing, however small its error: the fit cannot see structure such as a parity check."
+)
 
 
 class Sampler(Fitted):
@@ -64,8 +69,11 @@ class Sampler(Fitted):
             if draws // fraction >= _FEWEST_DRAWS
         }
 
+    def _test_table(self) -> tuple[Table, str]:
+        return self._fresh, _FRESH
+
     def __repr__(self) -> str:
-        return f"<Sampler: {self._table_info.rows:,.0f} draws, Q = {len(self.space)}>"
+        return f"<Sampler: {self._sample.summary.rows:,.0f} draws, Q = {len(self.space)}>"
 
 
 def fresh_draws(prior: Sampler) -> Table:

@@ -3,6 +3,8 @@
 Each row has traits θ ~ N(0, I). A question's logits are its intercepts plus, along each of its
 contrasts, loadings · θ. The loadings of one kind of contrast on one trait share a normal prior,
 whose mean and variance are learned. So a trait that is not needed fades out, with no search.
+
+That is automatic relevance determination, as in the variational PCA of Bishop (1999).
 """
 
 import itertools

@@ -1,23 +1,26 @@
 """How each column of a table is read."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from leveraged.base.errors import InputError
 from leveraged.base.words import count
-from leveraged.core.table_info import ColumnInfo
 from leveraged.io.load import Source, kind_of
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.either import allowed_answers
+from leveraged.tables.options import TableOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from leveraged.io.tables import TableSource
     from leveraged.tables.columns import Reading
+    from leveraged.tables.dataset import Dataset
 
 _HEADINGS = ("column", "reading", "reason", "answers", "ordered", "missing", "text")
 
 
-def inspect(table: Source, *, catalog: bool = False, **table_options: Any) -> "pd.DataFrame":
+def inspect(
+    table: Source, *, catalog: bool = False, **table_options: Unpack[TableOptions]
+) -> "pd.DataFrame":
     """Show how `load` reads each column of a table, and why. Nothing is fitted.
 
     Args:
@@ -42,20 +45,19 @@ def inspect(table: Source, *, catalog: bool = False, **table_options: Any) -> "p
     """
     import pandas as pd
 
-    from leveraged.io.tables import TableSource
+    from leveraged.tables.dataset import Dataset
 
     if (kind := kind_of(table)) != "table":
         raise InputError(f"Only a table has columns, and this source is a {kind}. Give a table.")
-    options = {name: value for name, value in table_options.items() if value is not None}
-    source = TableSource(table, catalog, options)
-    reading = source.reading()
+    source = Dataset(table, catalog, table_options)
+    reading = source.reading
     frame = pd.DataFrame([_row(name, reading, source) for name in reading.names], columns=_HEADINGS)
     frame["missing"] = frame["missing"].astype("Int64")
     frame.attrs = {"rows": len(reading.table.counts), "notes": list(reading.table.notes)}
     return frame
 
 
-def _row(name: str, reading: "Reading", source: "TableSource") -> tuple[object, ...]:
+def _row(name: str, reading: "Reading", source: "Dataset") -> tuple[object, ...]:
     reason = "; ".join(reason.why for reason in reading.decisions.reasons.get(name, ()))
     if name not in reading.table.questions:
         roles = {reading.label: "label", source.roles.weight_column: "weight"}

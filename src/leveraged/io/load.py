@@ -1,19 +1,17 @@
 """From a SOURCE to a prior."""
 
-import dataclasses
-import functools
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
 import numpy as np
 
 from leveraged.base.errors import InputError, note
 from leveraged.base.files import reading
+from leveraged.base.signatures import also_takes
 from leveraged.core.protocols import Prior
-from leveraged.core.table_info import table_info, with_table_info
 from leveraged.fitting.fitted import Fitted
 from leveraged.io.distributions import (
     from_dit,
@@ -24,21 +22,23 @@ from leveraged.io.distributions import (
     is_joint,
 )
 from leveraged.io.saved_priors import read_prior
-from leveraged.priors import FAMILIES, Catalog, Dense, Mixture, Noisy
+from leveraged.priors import FAMILIES, Catalog, Dense, Noisy
 from leveraged.priors.key import Key
+from leveraged.priors.origin import with_dataset
 from leveraged.priors.specs import build, read_toml
+from leveraged.tables.options import TableOptions
 from leveraged.tables.readers import TABLE_SUFFIXES
-from leveraged.tables.table import checked
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from leveraged.io.tables import TableSource
+    from leveraged.tables.dataset import Dataset
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | np.ndarray | Any"
 _FILE_KINDS = {".npy": "vector", ".toml": "spec file", ".json": "saved prior"}
 
 
+@also_takes(TableOptions.__annotations__)
 def load(
     source: Source,
     *,
@@ -48,7 +48,7 @@ def load(
     noise: float | None = None,
     seed: int = 0,
     fit: str | None = None,
-    **table_options: Any,
+    **table_options: Unpack[TableOptions],
 ) -> Prior:
     """Turn a table, a file, a spec or a distribution into a prior.
 
@@ -113,7 +113,7 @@ def load_for(
     seed: int = 0,
     fit: str | None = None,
     questions: int | Sequence[object] | None = None,
-    **table_options: Any,
+    **table_options: Unpack[TableOptions],
 ) -> Prior:
     """As `load`, where the columns that other arguments have `asked` for stay questions."""
     kind = kind_of(source)
@@ -136,11 +136,13 @@ def load_for(
         raise InputError(f"--fit is for a sample of cases, and this source is {what}. Drop it.")
 
     if kind == "table":
-        from leveraged.io.tables import TableSource  # It takes half a second, for pandas.
+        from leveraged.tables.dataset import Dataset  # It takes half a second, for pandas.
 
-        table = TableSource(source, catalog, options)
-        return _table_prior(table, noise, seed, fit, frozenset(asked), frozenset())
-    prior = _written_prior(source, kind, answers, questions)
+        prior: Prior = _table_prior(
+            Dataset(source, catalog, options).with_questions(asked), seed, fit
+        )
+    else:
+        prior = _written_prior(source, kind, answers, questions)
     return prior if noise is None else Noisy(prior, noise)
 
 
@@ -162,35 +164,16 @@ def _written_prior(source: Any, kind: str, answers: int | None, questions: Any) 
     return (read_toml if kind == "spec file" else read_prior)(Path(source))
 
 
-def _table_prior(
-    source: "TableSource",
-    noise: float | None,
-    seed: int,
-    fit: str | None,
-    asked: frozenset[str],
-    more: frozenset[str],
-) -> Prior:
-    reading = source.reading(asked | more)
-    for decision in reading.table.notes:
-        note(decision)
-    table = checked(reading.table)
-    prior: Catalog | Fitted | Mixture
-    if source.roles.either is not None:
+def _table_prior(dataset: "Dataset", seed: int, fit: str | None) -> Catalog | Fitted | Key:
+    table = dataset.table()
+    prior: Catalog | Fitted | Key
+    if dataset.roles.either is not None:
         prior = Key(table)
+    elif dataset.catalog:
+        prior = Catalog(table)
     else:
-        prior = (
-            Catalog(table)
-            if source.catalog
-            else Fitted(table, seed=seed, fit="auto" if fit is None else fit)
-        )
-    if noise is not None:
-        prior = Noisy(prior, noise)
-    on_request = reading.decisions.on_request - set(table.questions) - asked - more
-    if not on_request:
-        return prior
-    reread = functools.partial(_table_prior, source, noise, seed, fit, asked | more)
-    info = dataclasses.replace(table_info(prior), on_request=frozenset(on_request), reread=reread)
-    return with_table_info(prior, info)
+        prior = Fitted(table, seed=seed, fit="auto" if fit is None else fit)
+    return with_dataset(prior, dataset)
 
 
 def kind_of(source: object) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from leveraged.base.arrays import Floats, Singles
 from leveraged.base.stored import entry, require
 from leveraged.core.space import Space
-from leveraged.fitting.blend import Blend, Part
+from leveraged.fitting.blend import Blend, BlendPart
 from leveraged.fitting.classes import Classes
 from leveraged.fitting.protocol import Columns, Model
 from leveraged.fitting.traits import Traits
@@ -41,7 +41,7 @@ def read_blend(record: Any, space: Space) -> Blend:
         require(kind in readers, "model", "be 'classes' or 'traits'")
         share = entry(stored, "share", float)
         require(0 < share <= 1, "share", "be a share")
-        parts.append(Part(share, readers[kind](stored, columns)))
+        parts.append(BlendPart(share, readers[kind](stored, columns)))
     require(abs(sum(part.share for part in parts) - 1) < _SLACK, "parts", "share a weight of 1")
     blend = Blend(parts, space)
     for question, answer in entry(record, "observed", dict[str, str]).items():

@@ -12,22 +12,23 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError
 from leveraged.base.files import FORMAT
 from leveraged.base.stored import entry, read_stored, require
-from leveraged.core.calibration import LEVELS, Calibration
 from leveraged.core.hooks import HasLabels
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space
-from leveraged.core.table_info import (
-    ColumnInfo,
-    TableInfo,
-    calibration_of,
-    table_info,
-    with_table_info,
-)
 from leveraged.fitting.blend import Blend
 from leveraged.fitting.fitted import Fitted
 from leveraged.io.saved_blends import blend_record, read_blend
 from leveraged.parallel.workers import Workers
 from leveraged.priors import Mixture
+from leveraged.priors.origin import (
+    FitSummary,
+    calibration_of,
+    codebook_of,
+    fit_of,
+    with_origin,
+)
+from leveraged.scores.calibration import LEVELS, Calibration
+from leveraged.tables.codebook import Codebook, ColumnInfo
 
 _PARAMETERS_FORMAT = 2  # A fit is stored as its parameters. Any other mixture lists its laws.
 _ROUNDING = 1e-9  # A share is a ratio of two sums of weights, and may pass 1 by their rounding.
@@ -42,21 +43,22 @@ def prior_json(prior: Prior) -> str:
             "Keep its source instead."
         )
     space = mixture.space
-    info = table_info(mixture)
+    codebook = codebook_of(mixture)
+    fit = fit_of(mixture) or FitSummary(0.0)
     record = {
         "format": _PARAMETERS_FORMAT if isinstance(mixture, Blend) else FORMAT,
         "kind": "mixture",
         "questions": space.questions,
         "answers": space.answers,
         **(blend_record(mixture) if isinstance(mixture, Blend) else _laws_record(mixture)),
-        "rows": info.rows,
-        "copies": info.copies,
-        "answered": info.answered,
-        "missing": info.markers,
-        "notes": info.notes,
-        "model": info.model,
-        "columns": {name: _column_record(column) for name, column in info.columns.items()},
-        "long": info.long,
+        "rows": fit.rows,
+        "copies": fit.copies,
+        "answered": fit.answered,
+        "missing": codebook.markers,
+        "notes": mixture.notes,
+        "model": fit.model,
+        "columns": {name: _column_record(column) for name, column in codebook.columns.items()},
+        "long": codebook.long,
     }
     with Workers() as workers:
         if calibration := calibration_of(mixture, workers):
@@ -91,18 +93,20 @@ def _mixture(record: Any) -> Mixture:
     require(len(answered) in (0, len(space)), "answered", "have an entry for each question")
     require(all(0 <= share <= 1 + _ROUNDING for share in answered), "answered", "hold shares")
 
-    info = TableInfo(
-        notes=entry(record, "notes", tuple[str, ...]),
-        rows=rows,
+    codebook = Codebook(
+        columns=_columns(record, space),
         markers=entry(record, "missing", tuple[str, ...]),
+        long=entry(record, "long", tuple[str, ...]) if "long" in record else (),
+    )
+    fit = FitSummary(
+        rows=rows,
         copies=tuple(copies),
         answered=tuple(answered),
-        columns=_columns(record, space),
-        long=entry(record, "long", tuple[str, ...]) if "long" in record else (),
-        calibration=_calibration(record["calibration"]) if "calibration" in record else None,
         model=entry(record, "model", str) if "model" in record else "",
+        calibration=_calibration(record["calibration"]) if "calibration" in record else None,
     )
-    return with_table_info(mixture, info)
+    notes = entry(record, "notes", tuple[str, ...])
+    return with_origin(mixture, codebook=codebook, notes=notes, fit=fit if rows else None)
 
 
 def _calibration(record: Any) -> Calibration:

@@ -1,4 +1,7 @@
-"""Decoding a code by its parity checks: the state is the XOR of the checks' values so far."""
+"""Decoding a code by its parity checks: the state is the XOR of the checks' values so far.
+
+This is the algorithm of Bahl, Cocke, Jelinek and Raviv (1974).
+"""
 
 import numpy as np
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError, missing_extra, note, unknown, whole_number
+from leveraged.base.notes import Note
 from leveraged.core.space import Space
 from leveraged.learners.prompts import Ending, Prompts, Template, shared_length
 from leveraged.learners.sequential import SequentialLearner
@@ -72,8 +73,11 @@ class LanguageModel(SequentialLearner):
             self.notes += ("Packed passes do not suit this model, so each question takes its own.",)
         if self._network.dtype in ("float16", "bfloat16"):
             self.notes += (
-                f"The model ran in {self._network.dtype}, whose rounding is not in the standard "
-                "errors. Compare with --dtype float32.",
+                Note(
+                    f"The model ran in {self._network.dtype}, whose rounding is not in the "
+                    "standard errors.",
+                    "Compare with --dtype float32.",
+                ),
             )
         for text in self.notes:
             note(text)
@@ -108,10 +112,10 @@ class LanguageModel(SequentialLearner):
 
     def _score(self, endings: list[Ending], history: list[int]) -> Floats:
         """The log probability of each ending. All begin with `history`, which is kept in memory."""
-        from leveraged.learners.network import Memory, Tree
+        from leveraged.learners.network import Memory, TokenTree
 
         if self._packs:
-            tree = Tree(endings, shared_length([self._memory.tokens, history]))
+            tree = TokenTree(endings, shared_length([self._memory.tokens, history]))
             if self._network.can_pack(tree.known + len(tree.nodes), self._sample):
                 logs, layers = self._network.packed(tree, self._memory)
                 self._memory = Memory(history, layers)

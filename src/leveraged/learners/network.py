@@ -29,7 +29,7 @@ class Memory(NamedTuple):
     """They begin with those of `tokens`. Any further ones are not read."""
 
 
-class Tree:
+class TokenTree:
     """The tokens of `endings` after the first `known`, with each shared beginning held once."""
 
     def __init__(self, endings: list[Ending], known: int) -> None:
@@ -114,7 +114,7 @@ class Network:
             totals.append(float(logs[range(count), tokens[start:]].sum()))
         return np.array(totals)
 
-    def packed(self, tree: Tree, memory: Memory) -> tuple[Floats, list[tuple[Any, Any]]]:
+    def packed(self, tree: TokenTree, memory: Memory) -> tuple[Floats, list[tuple[Any, Any]]]:
         """The same in one pass over a tree, and the keys and values of all that has been read."""
         cache = transformers.DynamicCache()
         if tree.known:
@@ -163,14 +163,14 @@ class Network:
         memory = Memory([], [])
         for known in range(0, length, _CHUNK):
             read = history[: known + _CHUNK]
-            tree = Tree([Ending([*read, sample[0]], len(read))], known)
+            tree = TokenTree([Ending([*read, sample[0]], len(read))], known)
             memory = Memory(read, self.packed(tree, memory)[1])
         branches = rng.choice(sample, ((size - length) // _DEPTH, _DEPTH))
         branches[:, 0] = np.arange(len(branches)) % self._vocabulary_size  # None are merged.
         start = length + _DEPTH
         others = [Ending([*history, *branch, sample[0]], start) for branch in branches.tolist()]
         last = [Ending([*others[-1].tokens[:-1], token], start) for token in sorted(set(sample))]
-        packed, _ = self.packed(Tree(others + last, length), memory)
+        packed, _ = self.packed(TokenTree(others + last, length), memory)
         difference = np.abs(packed[len(others) :] - self.plain(last)).max()
         return bool(difference <= _TOLERANCES.get(self.dtype, _TOLERANCES["float32"]))
 

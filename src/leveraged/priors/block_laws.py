@@ -13,9 +13,9 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.core.belief import normalized
 from leveraged.core.ledger import difference
+from leveraged.exact.sweep import sweep_route
 from leveraged.parallel.workers import Workers
 from leveraged.priors.dense import Dense
-from leveraged.routes.sweep import sweep_route
 
 MOST_BLOCK = 512  # Forecasts compare all pairs of a block.
 _MOST_FIELD_BITS = 12  # Its table of logarithms is built by a search in Python.

@@ -17,15 +17,15 @@ from leveraged.core.hooks import HasDrops, HasExactCurve, HasLimit, Route
 from leveraged.core.ledger import difference
 from leveraged.core.profile import Profile
 from leveraged.core.space import Space
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.model import NoiseModel
+from leveraged.exact.partners import among_asked, partner_profile
 from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.priors.block_laws import LAWS, BlockLaw, BlockType, complete, next_laws
 from leveraged.priors.family import Family, closed_form
 from leveraged.priors.noisy_blocks import NoisyBlocks
 from leveraged.priors.stretches import HasStretches, Stretch
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.model import NoiseModel
-from leveraged.routes.partners import among_asked, partner_profile
 
 _MOST_LISTED_BITS = 16  # The entropy of an uneven block is a sum over all its patterns.
 

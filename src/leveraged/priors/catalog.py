@@ -1,9 +1,8 @@
 """A prior given by a table that lists every possibility."""
 
 import copy
-import dataclasses
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -11,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError, unknown
-from leveraged.base.memory import capacity
-from leveraged.base.time_limits import QUICK_SECONDS
+from leveraged.base.memory import capacity, require_memory
+from leveraged.base.notes import Note, NoteKind
+from leveraged.base.timing import QUICK_SECONDS
 from leveraged.base.words import count
 from leveraged.core.batches import BeliefBatch
 from leveraged.core.belief import impossible, normalized
@@ -26,22 +26,36 @@ from leveraged.core.hooks import (
     HasVector,
     Route,
 )
-from leveraged.core.space import count_maps
-from leveraged.core.table_info import FromTable, with_questions
+from leveraged.core.protocols import Learner
+from leveraged.core.space import Space, count_maps
+from leveraged.exact.recursion import recursion_route
+from leveraged.exact.row_batch import RowBatch
+from leveraged.exact.rows import BYTES_PER_MAP, Rows, listed_vector
+from leveraged.exact.sweep import sweep_route, sweep_seconds
 from leveraged.kernels.entropy import law_entropy
+from leveraged.mixtures.class_laws import ClassLaws
+from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.parallel.workers import Workers
-from leveraged.routes.recursion import recursion_route
-from leveraged.routes.row_batch import RowBatch
-from leveraged.routes.rows import BYTES_PER_MAP, Rows, listed_vector
-from leveraged.routes.sweep import sweep_route, sweep_seconds
+from leveraged.priors.origin import FromTable, Origin, with_questions
+from leveraged.priors.shortcuts import AnswersSettle, HasClasses, class_posteriors
 from leveraged.tables.table import Table, literal_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_ENTRIES = 2**25  # Maps times answers, of a prior that is listed for its scores.
+
 
 class Catalog(
-    FromTable, HasLabels, HasExactCurve, HasExactOrder, HasPairInformation, HasBatch, HasVector
+    FromTable,
+    AnswersSettle,
+    HasClasses,
+    HasLabels,
+    HasExactCurve,
+    HasExactOrder,
+    HasPairInformation,
+    HasBatch,
+    HasVector,
 ):
     """A table whose rows are all the possibilities. An empty cell is the answer "?".
 
@@ -71,7 +85,8 @@ class Catalog(
         self._keep(self.probabilities > 0)
         rows = count(len(self._labels), "row")
         caveat = f"The table was read as a catalog: its {rows} are all there is."
-        self._table_info = table.info((caveat,))
+        self._origin = Origin(table.codebook, (*table.notes, Note(caveat, kind=NoteKind.BASIS)))
+        self._observed: tuple[tuple[object, object], ...] = ()
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -129,9 +144,7 @@ class Catalog(
             raise impossible(self.space, column, row)
         posterior = copy.copy(self)
         posterior._keep(agrees)
-        if (reread := self._table_info.reread) is not None:  # It must not forget this answer.
-            reread = functools.partial(_observed, reread, question, answer)
-            posterior._table_info = dataclasses.replace(self._table_info, reread=reread)
+        posterior._observed = (*self._observed, (question, answer))
         return posterior
 
     def sample(self, rng: np.random.Generator) -> Ints:
@@ -183,17 +196,17 @@ class Catalog(
     def vector(self) -> Floats:
         return self._rows.vector()
 
+    def _remade(self, table: Table) -> "Catalog":
+        catalog = Catalog(table)
+        for question, answer in self._observed:
+            catalog = catalog.observe(question, answer)
+        return catalog
+
+    def _class_posteriors(self) -> RowPosteriors:
+        return one_class_a_map(self.space, self._rows)
+
     def __repr__(self) -> str:
         return f"<Catalog: {len(self.probabilities):,} rows, Q = {len(self.space)}>"
-
-
-def _observed(
-    reread: Callable[[frozenset[str]], Catalog],
-    question: object,
-    answer: object,
-    names: frozenset[str],
-) -> Catalog:
-    return reread(names).observe(question, answer)
 
 
 def listed_rows(prior: HasVector, sizes: Ints) -> Rows:
@@ -201,3 +214,22 @@ def listed_rows(prior: HasVector, sizes: Ints) -> Rows:
     if isinstance(prior, Catalog):
         return prior._rows
     return Rows.of_vector(listed_vector(prior, sizes), sizes)
+
+
+def one_class_a_map(space: Space, rows: Rows) -> RowPosteriors:
+    """These maps as a mixture."""
+    sizes = space.sizes
+    require_memory(32 * len(rows.weights) * int(sizes.sum()), "This catalog", "Use a part of it.")
+    by_slot = np.zeros((sizes.sum(), len(rows.weights)))
+    by_slot[rows.codes + (sizes.cumsum() - sizes)[:, None], np.arange(len(rows.weights))] = 1.0
+    return RowPosteriors(ClassLaws(space, by_slot), rows.weights)
+
+
+def posteriors_of(learner: Learner) -> RowPosteriors | None:
+    """The learner as a mixture: its own classes, or one for each of its maps if they are few."""
+    if isinstance(learner, HasClasses):
+        return class_posteriors(learner)
+    sizes = learner.space.sizes
+    if not isinstance(learner, HasVector) or count_maps(sizes) * sizes.sum() > _MOST_ENTRIES:
+        return None
+    return one_class_a_map(learner.space, listed_rows(learner, sizes))

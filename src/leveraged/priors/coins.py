@@ -10,11 +10,11 @@ from leveraged.base.errors import InputError, real_number
 from leveraged.core.belief import column_entropies
 from leveraged.core.profile import Profile, flat
 from leveraged.core.space import Space
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.dirichlet import Dirichlet
+from leveraged.exact.noise.model import NoiseModel
+from leveraged.exact.tallies import smooth_sequence
 from leveraged.priors.symmetric import Symmetric
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.dirichlet import Dirichlet
-from leveraged.routes.noise.model import NoiseModel
-from leveraged.routes.tallies import smooth_sequence
 
 _TAYLOR_BELOW = 1e-3  # Under this relative step, five terms give ψ's rise to all digits.
 _ASYMPTOTIC_FROM = 100  # From here, three terms give ψ(x + 1) - ln x to 12 digits.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError, whole_number
 from leveraged.base.memory import require_memory
-from leveraged.base.time_limits import QUICK_SECONDS
+from leveraged.base.timing import QUICK_SECONDS
 from leveraged.core.batches import BeliefBatch
 from leveraged.core.belief import impossible, normalized
 from leveraged.core.hooks import (
@@ -22,18 +22,19 @@ from leveraged.core.hooks import (
     Route,
 )
 from leveraged.core.space import Space
+from leveraged.exact import marginals, sweep
+from leveraged.exact.recursion import recursion_route
+from leveraged.exact.row_batch import RowBatch
+from leveraged.exact.rows import BYTES_PER_MAP, Rows
 from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
-from leveraged.routes import marginals, sweep
-from leveraged.routes.recursion import recursion_route
-from leveraged.routes.row_batch import RowBatch
-from leveraged.routes.rows import BYTES_PER_MAP, Rows
+from leveraged.priors.shortcuts import AnswersSettle
 
 _SPARSE = 64  # With more zeros than this for each map that is left, a list of rows may be quicker.
 
 
-class Dense(HasProbability, HasExactCurve, HasExactOrder, HasBatch, HasVector):
+class Dense(AnswersSettle, HasProbability, HasExactCurve, HasExactOrder, HasBatch, HasVector):
     """A weight for every map.
 
     Args:

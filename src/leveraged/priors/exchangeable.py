@@ -13,26 +13,27 @@ from leveraged.core.belief import column_entropies, normalized
 from leveraged.core.hooks import HasLimit, Route
 from leveraged.core.profile import Profile, class_information, flat, require_room
 from leveraged.core.space import Space
-from leveraged.parallel.workers import Workers
-from leveraged.priors.mixture import Mixture
-from leveraged.priors.symmetric import symmetric_route
-from leveraged.routes.class_laws import ClassLaws, Shares
-from leveraged.routes.mixture_batch import MixtureBatch
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.exchangeable import FewLaws
-from leveraged.routes.noise.model import Conditioned, HasNoiseModel, NoiseModel
-from leveraged.routes.tallies import (
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.exchangeable import FewLaws
+from leveraged.exact.noise.model import Conditioned, HasNoiseModel, NoiseModel
+from leveraged.exact.tallies import (
     MOST_TALLY_TERMS,
     TooManyTalliesError,
     by_tally,
     smooth_sequence,
     tally_terms,
 )
+from leveraged.mixtures.class_laws import ClassLaws, Shares
+from leveraged.mixtures.mixture_batch import MixtureBatch
+from leveraged.parallel.workers import Workers
+from leveraged.priors.mixture import Mixture
+from leveraged.priors.shortcuts import AnswersSettle
+from leveraged.priors.symmetric import symmetric_route
 
 _NEGLIGIBLE = 1e-13  # A share of H(p) below the rounding that results allow for.
 
 
-class Exchangeable(Mixture, HasLimit, HasNoiseModel):
+class Exchangeable(Mixture, AnswersSettle, HasLimit, HasNoiseModel):
     """One of a few laws is drawn, and gives every answer independently.
 
     Args:
@@ -159,7 +160,7 @@ class _SettledAnswers(MixtureBatch):
 
 
 def _doubt_bound(weights: Floats, laws: Floats, answers: int) -> float:
-    """Bhattacharyya's bound on the entropy of the law once so many answers are known."""
+    """The bound of Bhattacharyya (1943) on the entropy of the law after so many answers."""
     overlaps = np.minimum(np.sqrt(laws) @ np.sqrt(laws).T, 1) ** answers
     np.fill_diagonal(overlaps, 0)
     return float(np.sqrt(weights) @ overlaps @ np.sqrt(weights)) / math.log(2)

@@ -13,8 +13,9 @@ from leveraged.base.errors import InputError
 from leveraged.core.belief import impossible, surprisals
 from leveraged.core.hooks import ExpectedBits, HasVector, Route
 from leveraged.core.space import Space
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.model import Conditioned, HasNoiseModel, NoiseModel
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.model import Conditioned, HasNoiseModel, NoiseModel
+from leveraged.priors.shortcuts import AnswersSettle
 
 
 class HasProbability:
@@ -54,7 +55,7 @@ class HasProbability:
         """(N,), for (N, Q) positions of answers."""
 
 
-class Family(HasProbability, HasVector, HasNoiseModel):
+class Family(AnswersSettle, HasProbability, HasVector, HasNoiseModel):
     """Keeps the answers heard, and leaves the rest of the belief to the family."""
 
     def __init__(self, space: Space) -> None:

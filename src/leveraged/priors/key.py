@@ -6,10 +6,12 @@ import numpy as np
 
 from leveraged.base.arrays import Floats
 from leveraged.base.memory import require_memory
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.words import count
 from leveraged.core.hooks import HasLabels
 from leveraged.core.space import Space
 from leveraged.priors.mixture import Mixture
+from leveraged.priors.origin import Origin
 from leveraged.tables.cells import Column
 from leveraged.tables.either import allowed_answers
 from leveraged.tables.scales import with_scales
@@ -38,9 +40,8 @@ class Key(Mixture, HasLabels):
         plain = {
             name: Column(answers, np.zeros(0, np.int32)) for name, (answers, _) in allowed.items()
         }
-        self._table_info = table._replace(columns=with_scales(plain, table.columns, [])).info(
-            (caveat,)
-        )
+        codebook = table._replace(columns=with_scales(plain, table.columns, [])).codebook
+        self._origin = Origin(codebook, (*table.notes, Note(caveat, kind=NoteKind.BASIS)))
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -51,6 +52,12 @@ class Key(Mixture, HasLabels):
     def probabilities(self) -> Floats:  # type: ignore[override]
         """The chance of each row that is still possible."""
         return self.weights[self.weights > 0]
+
+    def _remade(self, table: Table) -> "Key":
+        key = Key(table)
+        for column, row in self._known.items():
+            key = key.observe(self.space.questions[column], self.space.answers[column][row])
+        return key
 
     def __repr__(self) -> str:
         return f"<Key: {len(self.labels):,} rows, Q = {len(self.space)}>"

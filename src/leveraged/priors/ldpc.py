@@ -1,4 +1,8 @@
-"""Low-density parity-check codes, drawn from a regular ensemble."""
+"""Low-density parity-check codes, drawn from a regular ensemble.
+
+The codes are those of Gallager (1962). Their limit is the Maxwell construction of Méasson,
+Montanari and Urbanke (2008).
+"""
 
 import functools
 

@@ -10,24 +10,20 @@ from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats, Ints, Mask, real_array
 from leveraged.base.errors import InputError
+from leveraged.base.timing import EliminationCost
 from leveraged.core.hooks import ExpectedBits, HasExactCurve, HasExactOrder, Route
 from leveraged.core.space import Space
+from leveraged.exact.binary_codes import dual
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.codes import NoisyCode
+from leveraged.exact.noise.model import NoiseModel, OneOf
+from leveraged.exact.sweep import sweep_route
 from leveraged.kernels import nested
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family
-from leveraged.routes.binary_codes import dual
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.codes import NoisyCode
-from leveraged.routes.noise.model import NoiseModel, OneOf
-from leveraged.routes.sweep import sweep_route
 
 LISTED = 22  # Up to this many questions, the curve is exact by the dense sweep.
 _PACKED_AT_ONCE = 512  # Columns of the generator. Unpacked, all of them might not fit in memory.
-# Measured, for one order: the call, each step, and in each step each column and each of its words.
-_SECONDS_PER_CALL = 1e-4
-_SECONDS_PER_STEP = 1e-6
-_SECONDS_PER_COLUMN = 1e-9
-_SECONDS_PER_WORD = 2.5e-11
 
 
 class _State(NamedTuple):
@@ -173,8 +169,10 @@ class Nested(Family, HasExactCurve, HasExactOrder):
         return ExpectedBits(surprisal.cumsum(), remaining)
 
     def exact_order_seconds(self, upto: int) -> float:
-        each_column = _SECONDS_PER_COLUMN + _SECONDS_PER_WORD * self._words
-        return _SECONDS_PER_CALL + upto * (_SECONDS_PER_STEP + len(self.space) * each_column)
+        each_column = EliminationCost.PER_COLUMN + EliminationCost.PER_WORD * self._words
+        return EliminationCost.PER_CALL + upto * (
+            EliminationCost.PER_STEP + len(self.space) * each_column
+        )
 
 
 class Linear(Nested):

@@ -12,13 +12,13 @@ from leveraged.core.hooks import HasExactCurve, HasLimit, HasPairInformation, Ro
 from leveraged.core.ledger import difference
 from leveraged.core.profile import Profile
 from leveraged.core.space import MOST_BITS, Space, count_maps
+from leveraged.exact.noise.chain import Chain
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.model import NoiseModel
+from leveraged.exact.sweep import sweep_route
 from leveraged.kernels.chains import forward_backward, limit_slopes, savings, walk
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family, closed_form
-from leveraged.routes.noise.chain import Chain
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.model import NoiseModel
-from leveraged.routes.sweep import sweep_route
 
 _SQUARINGS = 200  # After 2^200 steps, every chain that is not frozen has mixed.
 _FORGOTTEN = 1e-15  # Information below this is rounding.

@@ -19,14 +19,9 @@ from leveraged.core.hooks import HasExactCurve, HasLimit, HasVector, Route
 from leveraged.core.profile import Profile, Shape, class_information, one_size_only
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.space import is_vast
-from leveraged.kernels.entropy import law_entropy
-from leveraged.parallel.workers import Workers
-from leveraged.priors.catalog import listed_rows
-from leveraged.priors.family import HasProbability
-from leveraged.priors.stretches import HasStretches, Stretch, side_by_side
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.listed import Words
-from leveraged.routes.noise.model import (
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.listed import Words
+from leveraged.exact.noise.model import (
     Decoded,
     HasNoiseModel,
     NoiseModel,
@@ -34,11 +29,27 @@ from leveraged.routes.noise.model import (
     no_noise,
     noise_model,
 )
-from leveraged.routes.rows import can_list
-from leveraged.routes.sweep import sweep_route
+from leveraged.exact.rows import can_list
+from leveraged.exact.sweep import sweep_route
+from leveraged.kernels.entropy import law_entropy
+from leveraged.parallel.workers import Workers
+from leveraged.priors.catalog import listed_rows
+from leveraged.priors.family import HasProbability
+from leveraged.priors.responses import Responses
+from leveraged.priors.shortcuts import AnswersSettle, CurveDraws, HasNoisyCurve, curve_draws
+from leveraged.priors.stretches import HasStretches, Stretch, side_by_side
 
 
-class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel, HasStretches):
+class Mixed(
+    AnswersSettle,
+    HasNoisyCurve,
+    HasProbability,
+    HasVector,
+    HasExactCurve,
+    HasLimit,
+    HasNoiseModel,
+    HasStretches,
+):
     """One of several priors is drawn, and then a map from it.
 
     Args:
@@ -164,6 +175,17 @@ class Mixed(HasProbability, HasVector, HasExactCurve, HasLimit, HasNoiseModel, H
             if not isinstance(prior, HasLimit):
                 raise one_size_only(prior)
         return cast(list[HasLimit], list(self.priors))
+
+    def _curve_draws(self, upto: int, fresh: bool, movement: bool) -> CurveDraws | None:
+        """Families are decoded sooner than they are taught, unless one has no decoder."""
+        if self._heard:
+            return None
+        try:
+            decoded = Responses(self, 0.0)
+            decoded.matrix()
+        except InputError:
+            return None
+        return curve_draws(decoded, upto, fresh, movement)
 
     def _stretches(self) -> list[Stretch]:
         return [

@@ -14,20 +14,23 @@ from leveraged.core.belief import impossible, normalized
 from leveraged.core.hooks import HasBatch, HasExactCurve, HasPairInformation, HasVector, Route
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space, count_maps, is_vast
-from leveraged.core.table_info import FromTable
+from leveraged.exact.sweep import sweep_route
 from leveraged.kernels.entropy import law_entropy
+from leveraged.mixtures.class_laws import ClassLaws
+from leveraged.mixtures.mixture_batch import MixtureBatch
+from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
-from leveraged.routes.class_laws import ClassLaws
-from leveraged.routes.mixture_batch import MixtureBatch
-from leveraged.routes.row_posteriors import RowPosteriors
-from leveraged.routes.sweep import sweep_route
+from leveraged.priors.origin import FromTable
+from leveraged.priors.shortcuts import HasClasses
 
 _LISTED = 2**24  # Up to this many maps are listed, for the exact curve and H(p).
 _MOST_TERMS = 2**33  # Maps times classes: a few seconds.
 
 
-class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, HasPairInformation):
+class Mixture(
+    HasProbability, FromTable, HasClasses, HasVector, HasExactCurve, HasBatch, HasPairInformation
+):
     """A hidden class answers each question independently, by a law of its own.
 
     Args:
@@ -170,6 +173,9 @@ class Mixture(HasProbability, FromTable, HasVector, HasExactCurve, HasBatch, Has
     def batch(self) -> BeliefBatch:
         return MixtureBatch(self._laws.settled(self._known), self._classes.beliefs, self._laws)
 
+    def _class_posteriors(self) -> RowPosteriors:
+        return RowPosteriors(self._laws.settled(self._known), self.weights)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self.weights):,} classes, Q = {len(self.space)}>"
 
@@ -182,8 +188,3 @@ def _holds_learner(value: object) -> bool:
 def observed_answers(mixture: Mixture) -> dict[int, int]:
     """The rows of the answers that it has observed, by column."""
     return dict(mixture._known)
-
-
-def row_posteriors(mixture: Mixture) -> RowPosteriors:
-    """The same belief, ready for many rows at once."""
-    return RowPosteriors(mixture._laws.settled(mixture._known), mixture.weights)

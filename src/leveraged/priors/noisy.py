@@ -10,11 +10,11 @@ from leveraged.base.memory import require_memory
 from leveraged.core.hooks import HasVector
 from leveraged.core.protocols import Prior
 from leveraged.core.space import count_maps, is_vast
+from leveraged.exact.noise.model import HasNoiseModel, no_noise
+from leveraged.exact.rows import Rows
 from leveraged.priors.catalog import listed_rows
 from leveraged.priors.mixture import Mixture
 from leveraged.priors.responses import Responses, ThroughNoise
-from leveraged.routes.noise.model import HasNoiseModel, no_noise
-from leveraged.routes.rows import Rows
 
 _BYTES_PER_ENTRY = 24  # Three copies of the laws.
 _FEW_MAPS = 2**16

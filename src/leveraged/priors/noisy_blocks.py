@@ -7,26 +7,23 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError
+from leveraged.base.timing import NOISY_BLOCK_SECONDS, DecodingCost
 from leveraged.core.profile import Profile
-from leveraged.parallel.workers import Workers
-from leveraged.priors import block_laws
-from leveraged.priors.block_laws import BlockLaw, BlockType
-from leveraged.priors.family import every_chance
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.codes import Checked, NoisyCode
-from leveraged.routes.noise.exchangeable import FewLaws
-from leveraged.routes.noise.listed import Words, swept_entropies, swept_seconds
-from leveraged.routes.noise.model import (
-    SECONDS_PER_CALL,
-    SECONDS_PER_CELL,
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.codes import Checked, NoisyCode
+from leveraged.exact.noise.exchangeable import FewLaws
+from leveraged.exact.noise.listed import Words, swept_entropies, swept_seconds
+from leveraged.exact.noise.model import (
     Decoded,
     NoiseModel,
     OneOf,
 )
-from leveraged.routes.partners import among_asked, in_the_limit, partner_profile
-from leveraged.routes.rows import Rows, can_list
-
-_SWEPT_SECONDS = 30.0
+from leveraged.exact.partners import among_asked, in_the_limit, partner_profile
+from leveraged.exact.rows import Rows, can_list
+from leveraged.parallel.workers import Workers
+from leveraged.priors import block_laws
+from leveraged.priors.block_laws import BlockLaw, BlockType
+from leveraged.priors.family import every_chance
 
 
 class NoisyBlocks(NoiseModel):
@@ -54,7 +51,7 @@ class NoisyBlocks(NoiseModel):
 
     def decode_seconds(self) -> float:
         each = (
-            (self._models[run.law].decode_seconds() - SECONDS_PER_CALL) * run.size / run.law.r
+            (self._models[run.law].decode_seconds() - DecodingCost.PER_CALL) * run.size / run.law.r
             for run in self._present
         )
         return super().decode_seconds() + sum(each)
@@ -74,7 +71,7 @@ class NoisyBlocks(NoiseModel):
 
     def draw_seconds(self, count: int) -> float:
         return sum(
-            self._models[law].draw_seconds(law.r) + SECONDS_PER_CELL * law.r * count
+            self._models[law].draw_seconds(law.r) + DecodingCost.PER_CELL * law.r * count
             for law, _, _ in self._present
         )
 
@@ -188,7 +185,7 @@ def _closed_form(whole: BlockLaw, channel: Channel) -> Floats | None:
 
 def _swept(law: BlockLaw, channel: Channel, repeats: bool) -> Floats | None:
     sizes = np.full(law.r, channel.size)
-    if not can_list(sizes) or swept_seconds(sizes, law.r, repeats) > _SWEPT_SECONDS:
+    if not can_list(sizes) or swept_seconds(sizes, law.r, repeats) > NOISY_BLOCK_SECONDS:
         return None
     vector = every_chance(law.log2_chances, sizes)
     with Workers() as workers:

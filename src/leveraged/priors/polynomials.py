@@ -12,22 +12,22 @@ from numpy.typing import ArrayLike
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError, real_number, whole_number
 from leveraged.base.memory import require_memory
+from leveraged.base.timing import AFFINE_ROUTE_SECONDS
 from leveraged.core.belief import column_entropies
 from leveraged.core.hooks import ExpectedBits, HasLimit, Route
 from leveraged.core.profile import Profile, class_information
 from leveraged.core.space import MOST_BITS, Space
+from leveraged.exact.affine import MOST_AFFINE_BITS, affine_kinds
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.codes import threshold_profile
+from leveraged.exact.noise.model import NoiseModel, OneOf
 from leveraged.parallel.workers import Workers
 from leveraged.priors.linear import Nested, step_bits
 from leveraged.priors.rate_laws import rate_profile
-from leveraged.routes.affine import MOST_AFFINE_BITS, affine_kinds
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.codes import threshold_profile
-from leveraged.routes.noise.model import NoiseModel, OneOf
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_AFFINE_SECONDS = 1.0
 _BYTES_PER_WORD = 24  # Three copies of the generator.
 
 
@@ -107,7 +107,7 @@ class _Polynomials(Nested, HasLimit):
             received, remaining, _ = self._over_all_sets()[:, : upto + 1]
             return ExpectedBits(received, remaining)
 
-        return Route("kinds of set under affine maps", _AFFINE_SECONDS, compute)
+        return Route("kinds of set under affine maps", AFFINE_ROUTE_SECONDS, compute)
 
     def _over_all_sets(self) -> Floats:
         """By ℓ: received, remaining, and received if the class were told. Before any answer."""

@@ -4,8 +4,7 @@ import copy
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -18,18 +17,19 @@ from leveraged.core.ledger import difference
 from leveraged.core.profile import Profile, one_size_only
 from leveraged.core.protocols import Prior
 from leveraged.core.space import Space, is_vast
-from leveraged.core.table_info import FromTable, table_info
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.listed import swept_entropies, swept_seconds
+from leveraged.exact.noise.model import Decoded, HasNoiseModel, NoiseModel, noise_model
+from leveraged.exact.rows import can_list
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
-from leveraged.priors.mixed import Mixed
+from leveraged.priors.origin import FromTable, origin_of, remade
+from leveraged.priors.shortcuts import CurveDraws, HasNoisyCurve
 from leveraged.priors.stretches import HasStretches, Stretch, stretches_of
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.listed import swept_entropies, swept_seconds
-from leveraged.routes.noise.model import Decoded, HasNoiseModel, NoiseModel, noise_model
-from leveraged.routes.rows import can_list
+from leveraged.tables.table import Table
 
 
-class ThroughNoise(FromTable, HasLimit, HasStretches):
+class ThroughNoise(FromTable, HasLimit, HasStretches, HasNoisyCurve):
     """What all noisy priors share: the `clean` prior, the noise, and the responses by column."""
 
     space: Space
@@ -42,10 +42,9 @@ class ThroughNoise(FromTable, HasLimit, HasStretches):
         self._model: NoiseModel | None = None
         if isinstance(clean, HasNoiseModel):
             self._model = noise_model(clean, Channel(noise, len(clean.space.answers[0])))
-        info = table_info(clean)
-        caveat = f"Each response is taken to be wrong with chance {noise:g}."
-        reread = info.reread and functools.partial(_reread_with_noise, info.reread, noise)
-        self._table_info = dataclasses.replace(info, caveats=(*info.caveats, caveat), reread=reread)
+        origin = origin_of(clean)
+        fit = origin.fit and dataclasses.replace(origin.fit, calibration=None)  # It knew no noise.
+        self._origin = dataclasses.replace(origin, fit=fit, sample=None)
 
     @property
     def observed_count(self) -> int:
@@ -70,20 +69,39 @@ class ThroughNoise(FromTable, HasLimit, HasStretches):
         clean = stretches_of(cast(HasLimit, self._clean))
         return [Stretch(share, channel.responses(laws)) for share, laws in clean]
 
+    def _noisy_route(self, upto: int, fresh: bool, movement: bool) -> Route | None:
+        if self.observed_count:
+            return None
+        count = min(upto + 1, len(self.space))
+        if (entropies := self._exact_entropies(count, fresh)) is not None:
+            bits = _bits(self, entropies, upto, fresh, movement)
+            return Route("closed form", 0.0, lambda workers: bits)
+        clean = self._clean
+        sizes = self.space.sizes
+        if not isinstance(clean, HasVector) or sizes.min() < 2 or not can_list(sizes):
+            return None
+
+        def compute(workers: Workers) -> ExpectedBits:
+            swept = swept_entropies(clean.vector(), sizes, self._noise, count, fresh, workers)
+            return _bits(self, swept, upto, fresh, movement)
+
+        return Route("dense sweep", swept_seconds(sizes, count, fresh), compute)
+
+    def _caveats(self) -> tuple[str, ...]:
+        caveat = f"Each response is taken to be wrong with chance {self._noise:g}."
+        return (*super()._caveats(), caveat)
+
+    def _remade(self, table: Table) -> Prior:
+        from leveraged.priors.noisy import Noisy  # It imports this module.
+
+        return Noisy(remade(self._clean, table), self._noise)
+
     def _exact_entropies(self, count: int, repeats: bool) -> Floats | None:
         if self._model is None or self._known:
             return None
         if (count, repeats) not in self._exact:
             self._exact[count, repeats] = self._model.exact(count, repeats)
         return self._exact[count, repeats]
-
-
-def _reread_with_noise(
-    reread: Callable[[frozenset[str]], Prior], noise: float, names: frozenset[str]
-) -> Prior:
-    from leveraged.priors.noisy import Noisy  # It imports this module.
-
-    return Noisy(reread(names), noise)
 
 
 class Responses(ThroughNoise, HasProbability, HasBatch):
@@ -158,6 +176,24 @@ class Responses(ThroughNoise, HasProbability, HasBatch):
         logs = self._model.decode(self._model.channel.likelihoods(maps)).logs
         return np.where(agrees, logs - self._decoded.logs[0], -np.inf)
 
+    def _curve_draws(self, upto: int, fresh: bool, movement: bool) -> CurveDraws | None:
+        if self.observed_count:
+            return None
+        model = self._model
+        count = min(upto + 1, len(self.space))
+
+        def draw(rng: np.random.Generator) -> ExpectedBits:
+            return _bits(
+                self, model.draw(self._clean.sample(rng), count, rng), upto, fresh, movement
+            )
+
+        notes = []
+        if (readings := len(model.readings(count))) <= count:
+            notes.append(
+                f"Each run was scored at {readings} points, and is interpolated between them."
+            )
+        return CurveDraws(draw, model.draw_seconds(count), tuple(notes))
+
     def _likelihoods(self) -> Floats:
         responses = np.full(self.space.sizes.shape, -1)
         responses[list(self._known)] = list(self._known.values())
@@ -227,62 +263,6 @@ class _ResponseBatch(LearnerBatch):
         reads = int(self.space.sizes.sum()) if with_drops else 1
         decoding = members * reads * self._priors[0]._model.decode_seconds()
         return super().seconds(members, with_drops) + decoding
-
-
-class CurveDraws(NamedTuple):
-    """Runs whose mean is the curve."""
-
-    draw: Callable[[np.random.Generator], ExpectedBits]
-    seconds: float
-    notes: tuple[str, ...]
-
-
-def noisy_route(prior: object, upto: int, fresh: bool, movement: bool) -> Route | None:
-    """The exact curve of a noisy prior before any response, if there is a quick way to it."""
-    if not isinstance(prior, ThroughNoise) or prior.observed_count:
-        return None
-    count = min(upto + 1, len(prior.space))
-    if (entropies := prior._exact_entropies(count, fresh)) is not None:
-        bits = _bits(prior, entropies, upto, fresh, movement)
-        return Route("closed form", 0.0, lambda workers: bits)
-    clean = prior._clean
-    sizes = prior.space.sizes
-    if not isinstance(clean, HasVector) or sizes.min() < 2 or not can_list(sizes):
-        return None
-
-    def compute(workers: Workers) -> ExpectedBits:
-        swept = swept_entropies(clean.vector(), sizes, prior._noise, count, fresh, workers)
-        return _bits(prior, swept, upto, fresh, movement)
-
-    return Route("dense sweep", swept_seconds(sizes, count, fresh), compute)
-
-
-def noisy_draws(prior: object, upto: int, fresh: bool, movement: bool) -> CurveDraws | None:
-    """Sampled runs that are quicker and closer than following one response after another."""
-    if isinstance(prior, Mixed) and not prior.observed_count:
-        prior = _without_noise(prior)
-    if not isinstance(prior, Responses) or prior.observed_count:
-        return None
-    model = prior._model
-    count = min(upto + 1, len(prior.space))
-
-    def draw(rng: np.random.Generator) -> ExpectedBits:
-        return _bits(prior, model.draw(prior._clean.sample(rng), count, rng), upto, fresh, movement)
-
-    notes = []
-    if (readings := len(model.readings(count))) <= count:
-        notes.append(f"Each run was scored at {readings} points, and is interpolated between them.")
-    return CurveDraws(draw, model.draw_seconds(count), tuple(notes))
-
-
-def _without_noise(prior: Mixed) -> Responses | None:
-    """A mixture of families is decoded sooner than it is taught, unless one has no decoder."""
-    try:
-        decoded = Responses(prior, 0.0)
-        decoded.matrix()
-    except InputError:
-        return None
-    return decoded
 
 
 def _bits(

@@ -12,10 +12,10 @@ from leveraged.core.belief import column_entropies, surprisals
 from leveraged.core.ledger import ratio
 from leveraged.core.profile import Profile, class_information, flat
 from leveraged.core.space import Space
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.exchangeable import FewLaws
+from leveraged.exact.noise.model import NoiseModel
 from leveraged.priors.symmetric import Symmetric
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.exchangeable import FewLaws
-from leveraged.routes.noise.model import NoiseModel
 
 if TYPE_CHECKING:
     import pandas as pd

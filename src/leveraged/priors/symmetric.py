@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.timing import SymmetricCost
 from leveraged.core.hooks import (
     ExpectedBits,
     HasDrops,
@@ -23,10 +24,6 @@ from leveraged.priors.family import Family, closed_form
 
 _MOST_SUMMED = 2**25
 _MOST_TERMS = 10**9  # Of the sum over settled questions: some tens of seconds.
-# Measured, for one order: the call, each question, and each step until the increments settle.
-_SECONDS_PER_CALL = 1e-4
-_SECONDS_PER_QUESTION = 1e-8
-_SECONDS_PER_STEP = 2e-5
 _MOST_STEPS = 50_000
 
 
@@ -65,8 +62,8 @@ class Symmetric(Family, HasExactCurve, HasExactOrder, HasDrops, HasLimit):
         return ExpectedBits(np.append(0.0, increments.cumsum())[heard], left * increments[heard])
 
     def exact_order_seconds(self, upto: int) -> float:
-        steps = _SECONDS_PER_STEP * min(upto, _MOST_STEPS)
-        return _SECONDS_PER_CALL + _SECONDS_PER_QUESTION * len(self.space) + steps
+        steps = SymmetricCost.PER_STEP * min(upto, _MOST_STEPS)
+        return SymmetricCost.PER_CALL + SymmetricCost.PER_QUESTION * len(self.space) + steps
 
     def expected_drops(self, targets: Mask) -> Floats:
         first, second = np.append(self._increments(min(2, self._unasked)), [0.0, 0.0])[:2]

@@ -5,10 +5,10 @@ import numpy as np
 from leveraged.base.arrays import Floats, Ints
 from leveraged.core.profile import Profile, flat
 from leveraged.core.space import Space
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.exchangeable import FewLaws
+from leveraged.exact.noise.model import NoiseModel
 from leveraged.priors.symmetric import Symmetric
-from leveraged.routes.noise.channel import Channel
-from leveraged.routes.noise.exchangeable import FewLaws
-from leveraged.routes.noise.model import NoiseModel
 
 
 class Uniform(Symmetric):

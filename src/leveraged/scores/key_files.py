@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from leveraged.base.errors import InputError
-from leveraged.core.scores import Entries, ScoreKey, named_scores, unweighted
 from leveraged.scores.key_tables import Line, tabled_scores, with_plain_minus
+from leveraged.scores.score import Entries, ScoreKey, named_scores, unweighted
 
 _REMEDY = "Write a line NAME=Q1,Q2,-Q3 for each score, or a table of score,question,reversed."
 _SETTING = re.compile(r"[^,;\t]+=")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from leveraged.base.errors import InputError, listing, note
 from leveraged.base.spelling import meaning, number, tidy_name
-from leveraged.core.scores import Entries
+from leveraged.scores.score import Entries
 
 # The first role that has a word of the heading is that of its column.
 _HEADINGS = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Mask
-from leveraged.routes.score_moments import ScoreMoments
+from leveraged.scores.moments import ScoreMoments
 
 _MOST_TERMS = 2**20  # Items times classes times possible sums, for an exact law.
 _FINEST = 24  # The step is sought among so many fractions of the least gap between two values.
@@ -21,7 +21,7 @@ class Ends(NamedTuple):
     high: Floats
 
 
-class Lattice:
+class ScoreLattice:
     """`values` and `counted` are as `ScoreMoments` takes them."""
 
     def __init__(self, score: ScoreMoments, step: float) -> None:
@@ -30,7 +30,7 @@ class Lattice:
         self._points = round(float((score.highs - score.lows).sum()) / step) + 1
 
     @classmethod
-    def of(cls, score: ScoreMoments) -> "Lattice | None":
+    def of(cls, score: ScoreMoments) -> "ScoreLattice | None":
         """None if the items' values have no step in common."""
         pairs = zip(score.score.items, score.lows, strict=True)
         rises = np.concatenate([item.values - low for item, low in pairs])

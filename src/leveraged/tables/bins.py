@@ -3,9 +3,9 @@
 import numpy as np
 
 from leveraged.base.arrays import Floats
-from leveraged.core.ranges import range_names
-from leveraged.core.table_info import ColumnInfo
+from leveraged.base.ranges import range_names
 from leveraged.tables.cells import Column
+from leveraged.tables.codebook import ColumnInfo
 
 
 def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> tuple[Column, ColumnInfo]:

@@ -4,8 +4,8 @@ import itertools
 import re
 from typing import NamedTuple
 
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import Sheet
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.headers import Header
 
 

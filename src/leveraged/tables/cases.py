@@ -44,7 +44,7 @@ class Cases(NamedTuple):
 
     @classmethod
     def of(cls, answers: Ints, weights: Floats, labels: Ints | None = None) -> Self:
-        """Whole weights count rows. Others are scaled to Kish's effective number of rows.
+        """Whole weights count rows. Others are scaled to the effective number of Kish (1965).
 
         `labels` numbers the labels that several rows share from 1, and is 0 for the other rows.
         Equal rows merge and are sorted, so that the order of a file's rows decides nothing.
@@ -107,7 +107,7 @@ class Cases(NamedTuple):
         return [slice(*pair) for pair in itertools.pairwise(np.union1d(cuts, ends[-1:]).tolist())]
 
     def evenly_drawn(self, count: int, rng: np.random.Generator) -> Ints:
-        """So many entries by their weights, as evenly as can be (systematic resampling)."""
+        """So many entries by their weights, by the systematic resampling of Kitagawa (1996)."""
         order = rng.permutation(len(self.weights))
         ends = self.weights[order].cumsum()
         return order[np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])]

@@ -10,7 +10,7 @@ import numpy as np
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError
 from leveraged.base.spelling import number
-from leveraged.core.table_info import ColumnInfo
+from leveraged.tables.codebook import ColumnInfo
 
 if TYPE_CHECKING:
     import pandas as pd

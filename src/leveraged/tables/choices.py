@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.base.spelling import meaning, tidy_name
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import MISSING, Column, check_size, unique_names
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.missing import is_missing
 
 # In the order in which they are tried. Qualtrics joins by a bare comma, so that one with a space

@@ -11,7 +11,6 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError
 from leveraged.base.spelling import meaning
 from leveraged.core.belief import normalized
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.bins import binned
 from leveraged.tables.bookkeeping import Records, tool_records
 from leveraged.tables.cells import MISSING, Column, Sheet, cell_numbers
@@ -21,6 +20,7 @@ from leveraged.tables.choices import (
     option_questions,
 )
 from leveraged.tables.cleaning import cleaned, ungrouped, without
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.decisions import Decisions, Reason
 from leveraged.tables.derived import are_weights, may_be_total, totals
 from leveraged.tables.either import has_alternatives, may_hold_alternatives, with_alternatives

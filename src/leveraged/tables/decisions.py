@@ -3,109 +3,134 @@
 import enum
 from collections.abc import Collection
 
+from leveraged.base.notes import Note, NoteKind
+
 _LISTED_CHARACTERS = 60  # So that the notes of a wide table fit on a screen.
 
 
 class Reason(enum.Enum):
     """Each has a few words about one column, and a note about all that it applies to."""
 
-    HEADER_LINE = "", "Read as part of the header: {} (--keep-rows overrules)."
-    UNITS_ROW = "", "Set aside as a row of units: {} (--keep-rows overrules)."
-    TOTALS_ROW = "", "Set aside as rows of totals or means: {} (--keep-rows overrules)."
+    HEADER_LINE = ("", "Read as part of the header: {}", "(--keep-rows overrules).")
+    UNITS_ROW = ("", "Set aside as a row of units: {}", "(--keep-rows overrules).")
+    TOTALS_ROW = ("", "Set aside as rows of totals or means: {}", "(--keep-rows overrules).")
     ODD_ROW = (
         "",
-        "Read as a case, though unlike all others: {}. Delete it if it holds units or totals.",
+        "Read as a case, though unlike all others: {}.",
+        "Delete it if it holds units or totals.",
     )
-    RENAMED = "its name is a repeat", "Repeated names were numbered: {}."
-    LABEL = "it names the rows", "Read as row labels, not as a question: {} (--keep overrules)."
+    RENAMED = ("its name is a repeat", "Repeated names were numbered: {}.")
+    LABEL = (
+        "it names the rows",
+        "Read as row labels, not as a question: {}",
+        "(--keep overrules).",
+    )
     BOOKKEEPING = (
         "the survey tool's own record",
-        "Set aside as the survey tool's own records: {} (--keep overrules).",
+        "Set aside as the survey tool's own records: {}",
+        "(--keep overrules).",
     )
     BESIDE_LONG = (
         "a further column of a long table",
-        "Set aside as further columns of the long table: {} (--keep takes one that is the same "
-        "on all lines of a case).",
+        "Set aside as further columns of the long table: {}",
+        "(--keep takes one that is the same on all lines of a case).",
     )
-    NAMES = "names or IDs", "Set aside as names or IDs: {} (--keep overrules)."
-    TEXT = "free text", "Set aside as free text: {} (--keep overrules)."
-    TIME = "timestamps", "Set aside as timestamps: {} (--keep overrules)."
-    EMPTY = "it is empty", "Set aside as empty: {} (--keep overrules)."
+    NAMES = ("names or IDs", "Set aside as names or IDs: {}", "(--keep overrules).")
+    TEXT = ("free text", "Set aside as free text: {}", "(--keep overrules).")
+    TIME = ("timestamps", "Set aside as timestamps: {}", "(--keep overrules).")
+    EMPTY = ("it is empty", "Set aside as empty: {}", "(--keep overrules).")
     COMPOUND = (
         "lists or binary data",
-        "Set aside as lists or binary data: {} (--split or --keep overrules).",
+        "Set aside as lists or binary data: {}",
+        "(--split or --keep overrules).",
     )
     TOTAL = (
         "a sum or mean of other columns",
-        "Set aside as sums or means of other columns: {} (--keep overrules).",
+        "Set aside as sums or means of other columns: {}",
+        "(--keep overrules).",
     )
     WEIGHT = (
         "sampling weights",
-        "Set aside as sampling weights: {} (--survey-weight uses them, --keep overrules).",
+        "Set aside as sampling weights: {}",
+        "(--survey-weight uses them, --keep overrules).",
     )
     SPLIT = (
         "an option of a column of lists",
-        "Split into one question for each option: {} (--keep overrules).",
+        "Split into one question for each option: {}",
+        "(--keep overrules).",
     )
-    OTHER = "any option too rare for a question of its own", "Rare options were pooled as {}."
-    TICKS = "a tick box", "Read as tick boxes, where blank means no: {} (--keep overrules)."
-    CODES = "some codes mean missing", "Read as missing: {codes} in {} (--keep overrules)."
+    OTHER = ("any option too rare for a question of its own", "Rare options were pooled as {}.")
+    TICKS = ("a tick box", "Read as tick boxes, where blank means no: {}", "(--keep overrules).")
+    CODES = ("some codes mean missing", "Read as missing: {codes} in {}", "(--keep overrules).")
     ERRORS = (
         "errors of formulas are missing",
         "Errors of formulas, such as #DIV/0!, were read as missing in {}.",
     )
-    REGION = "NA is a place", "NA was read as a region or country in {} (--missing NA overrules)."
+    REGION = (
+        "NA is a place",
+        "NA was read as a region or country in {}",
+        "(--missing NA overrules).",
+    )
     BINNED = (
         "many numbers, binned by quantiles",
-        "Binned by quantiles: {} (--bins sets how many, --keep overrules).",
+        "Binned by quantiles: {}",
+        "(--bins sets how many, --keep overrules).",
     )
     MERGED = (
         "spellings were merged",
-        "Spellings of one answer, such as Yes and yes, were merged in {} (--keep overrules).",
+        "Spellings of one answer, such as Yes and yes, were merged in {}",
+        "(--keep overrules).",
     )
     GROUPED = (
         "commas mark thousands",
-        "Commas were read as thousands marks in {} (--decimal , overrules).",
+        "Commas were read as thousands marks in {}",
+        "(--decimal , overrules).",
     )
-    DECODED = "bytes that spell text", "Bytes were read as UTF-8 text in {}."
+    DECODED = ("bytes that spell text", "Bytes were read as UTF-8 text in {}.")
     RARE = (
         "its answers single out rows",
-        "Read as questions, though their answers are so rare that they single out rows: {} "
+        "Read as questions, though their answers are so rare that they single out rows: {}",
         "(--label or --ignore overrules).",
     )
     ONE_ANSWER = (
         "it has only one answer",
-        "Only one answer, beside missing cells, is in {}. If empty means no, fill that in.",
+        "Only one answer, beside missing cells, is in {}.",
+        "If empty means no, fill that in.",
     )
     MAYBE_MISSING = (
         "an answer may mean missing",
-        "Read as answers, though they may mean a missing one: {} (--missing overrules).",
+        "Read as answers, though they may mean a missing one: {}",
+        "(--missing overrules).",
     )
     MAYBE_REGION = (
         "NA is missing, though it may be a place",
-        "NA was read as missing in {}. If it is a code there, give --keep.",
+        "NA was read as missing in {}.",
+        "If it is a code there, give --keep.",
     )
     MAYBE_LISTS = (
         "its cells may list options",
-        "Each cell is one answer in {}. If cells list ticked options, give --split.",
+        "Each cell is one answer in {}.",
+        "If cells list ticked options, give --split.",
     )
     MAYBE_EITHER = (
         "its cells may list alternatives",
-        "A cell such as a/b is one answer in {}. If it means either of them, give --either with "
-        "the mark between them.",
+        "A cell such as a/b is one answer in {}.",
+        "If it means either of them, give --either with the mark between them.",
     )
     MAYBE_TOTAL = (
         "it may be a sum or mean of other columns",
-        "Read as questions, though they may be totals or weights: {} (--ignore overrules).",
+        "Read as questions, though they may be totals or weights: {}",
+        "(--ignore overrules).",
     )
-    IGNORED = "as --ignore says", ""
-    GIVEN_LABEL = "as --label says", ""
-    GIVEN_WEIGHT = "the rows' weights", ""
-    KEPT = "as it stands, as --keep says", ""
+    IGNORED = ("as --ignore says", "")
+    GIVEN_LABEL = ("as --label says", "")
+    GIVEN_WEIGHT = ("the rows' weights", "")
+    KEPT = ("as it stands, as --keep says", "")
 
-    def __init__(self, why: str, note: str) -> None:
+    def __init__(self, why: str, finding: str, remedy: str = "") -> None:
         self.why = why
-        self.note = note
+        self.finding = finding
+        self.remedy = remedy
 
 
 class Decisions:
@@ -143,8 +168,10 @@ class Decisions:
     def finish(self, codes: Collection[str]) -> None:
         """Add one note for each reason. `codes` are those that were read as missing."""
         for reason, listed in self._listed.items():
-            if listed and reason.note:
-                self.notes.append(reason.note.format(briefly(listed), codes=briefly(codes)))
+            if listed and reason.finding:
+                finding = reason.finding.format(briefly(listed), codes=briefly(codes))
+                columns = (name for name, own in self.reasons.items() if reason in own)
+                self.notes.append(Note(finding, reason.remedy, NoteKind.READING, columns))
 
 
 def briefly(names: Collection[str]) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.spelling import number
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import MOST_CELLS, MOST_RATINGS, Column, cell_numbers, rounding_of
+from leveraged.tables.codebook import ColumnInfo
 
 _TOTAL = re.compile(
     r"(?<![a-z])(tot(al|aal|ale)?|sum(me|a)?|somme|mean|avg|average|gesamt\w*|mittel\w*|moyenne|"

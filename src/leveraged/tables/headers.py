@@ -12,8 +12,8 @@ import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.spelling import number, tidy, tidy_name
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import Column, Sheet
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.decisions import Decisions, Reason
 from leveraged.tables.missing import is_missing
 

@@ -13,10 +13,11 @@ import pandas as pd
 
 from leveraged.base.arrays import Ints, Mask
 from leveraged.base.errors import InputError
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.spelling import tidy_name
 from leveraged.base.words import count
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import MOST_RATINGS, Column, Long, Sheet, check_size, unique_names
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.decisions import Decisions, Reason
 from leveraged.tables.kinds import kind_of_column
 from leveraged.tables.missing import is_missing
@@ -145,11 +146,16 @@ def widened(
     }
     overruled = ""
     if guessed:
-        overruled = f" (--long names others; --keep {shlex.quote(long.answer)} leaves it long)"
+        overruled = f"(--long names others; --keep {shlex.quote(long.answer)} leaves it long)."
     decisions.notes.append(
-        f"Read as a long table, with {count(len(cases.values), 'case')} in {long.case!r}, "
-        f"{count(len(names), 'question')} in {long.question!r} and their answers in "
-        f"{long.answer!r}{overruled}."
+        Note(
+            f"Read as a long table, with {count(len(cases.values), 'case')} in {long.case!r}, "
+            f"{count(len(names), 'question')} in {long.question!r} and their answers in "
+            f"{long.answer!r}{'' if guessed else '.'}",
+            overruled,
+            NoteKind.READING,
+            long,
+        )
     )
     described = dict.fromkeys(
         names, dataclasses.replace(sheet.described.get(long.answer, ColumnInfo()), text="")

@@ -8,15 +8,15 @@ import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, listing, note
+from leveraged.base.ranges import range_of
 from leveraged.base.spelling import meaning
 from leveraged.core.goal import BLANK
-from leveraged.core.ranges import range_of
 from leveraged.core.space import Space
-from leveraged.core.table_info import ColumnInfo, TableInfo
 from leveraged.tables.cases import Cases
 from leveraged.tables.cells import Column
 from leveraged.tables.choices import option_columns
 from leveraged.tables.cleaning import cleaned, without
+from leveraged.tables.codebook import Codebook, ColumnInfo
 from leveraged.tables.decisions import Decisions
 from leveraged.tables.repeats import shared_labels
 from leveraged.tables.table import Table
@@ -61,9 +61,9 @@ def matched_answers(options: Sequence[str], answers: Sequence[str]) -> tuple[lis
     return list(exact), np.array(found, np.int32)
 
 
-def rows_in(space: Space, info: TableInfo, table: Table) -> tuple[Space, Cases]:
+def rows_in(space: Space, codebook: Codebook, table: Table) -> tuple[Space, Cases]:
     """The table's rows, in `space` grown by the answers that only they give."""
-    cells = cells_for(space, info, table)
+    cells = cells_for(space, codebook, table)
     grown, names, positions = matched(space, {name: c.answers() for name, c in cells.items()})
     by_question = [
         np.append(rows, np.int32(BLANK))[cells[name].codes]  # The missing answer comes last.
@@ -77,7 +77,7 @@ def rows_in(space: Space, info: TableInfo, table: Table) -> tuple[Space, Cases]:
     return grown, Cases.of(answers, table.counts, shared_labels(table).numbers)
 
 
-def cells_for(space: Space, info: TableInfo, table: Table) -> dict[str, Column]:
+def cells_for(space: Space, codebook: Codebook, table: Table) -> dict[str, Column]:
     """Those questions of `space` that the table holds, read as the prior's own table was.
 
     A few rows could not show that 99 is a code, or that a blank is a box not ticked.
@@ -92,10 +92,10 @@ def cells_for(space: Space, info: TableInfo, table: Table) -> dict[str, Column]:
     cells = {}
     options = collections.defaultdict(list)
     for question, answers in zip(space.questions, space.answers, strict=True):
-        known = info.column(question)
+        known = codebook.column(question)
         if (name := column_of(question)) is not None:
             codes = (*known.missing, *table.columns.get(name, ColumnInfo()).missing)
-            missing = {"na", *info.markers, *map(meaning, codes)} - set(map(meaning, answers))
+            missing = {"na", *codebook.markers, *map(meaning, codes)} - set(map(meaning, answers))
             column = table.cells.get(name) or cleaned(name, table.written[name], (), Decisions([]))
             column = without(column, {v for v in column.values if meaning(v) in missing})
             cells[question] = ticked(column, *known.order) if known.form == "tick" else column
@@ -103,8 +103,10 @@ def cells_for(space: Space, info: TableInfo, table: Table) -> dict[str, Column]:
             options[name].append(question)
     for name, questions in options.items():
         lists = table.written.get(name) or table.cells[name]
-        lists = without(lists, {value for value in lists.values if meaning(value) in info.markers})
-        known = info.column(questions[0])
-        listed = [info.column(question).option for question in questions]
+        lists = without(
+            lists, {value for value in lists.values if meaning(value) in codebook.markers}
+        )
+        known = codebook.column(questions[0])
+        listed = [codebook.column(question).option for question in questions]
         cells |= zip(questions, option_columns(lists, listed, known.form == "ranked"), strict=True)
     return cells

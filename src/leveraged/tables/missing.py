@@ -9,8 +9,8 @@ import numpy as np
 
 from leveraged.base.arrays import Floats
 from leveraged.base.spelling import meaning
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import MOST_RATINGS, Column, cell_numbers
+from leveraged.tables.codebook import ColumnInfo
 
 USUAL_MISSING = frozenset({"", "?", "na", "n/a", "nan"})
 _MAYBE_MISSING = frozenset({"-", "--", ".", "null", "missing", "-9", "-99", "-999", "999", "9999"})

@@ -7,13 +7,14 @@ import numpy as np
 
 from leveraged.base.arrays import Ints, Mask
 from leveraged.base.errors import InputError, listing
+from leveraged.base.notes import prefixed
+from leveraged.base.ranges import range_of
 from leveraged.base.spelling import meaning
 from leveraged.base.words import count
 from leveraged.core.goal import BLANK
-from leveraged.core.ranges import range_of
 from leveraged.core.space import Space
-from leveraged.core.table_info import TableInfo
 from leveraged.tables.cells import MISSING, Column
+from leveraged.tables.codebook import Codebook
 from leveraged.tables.matching import cells_for, matched_answers
 from leveraged.tables.table import Table
 
@@ -30,11 +31,11 @@ class NewRows(NamedTuple):
     notes: list[str]
 
 
-def new_rows(space: Space, info: TableInfo, table: Table, others: list[str]) -> NewRows:
+def new_rows(space: Space, codebook: Codebook, table: Table, others: list[str]) -> NewRows:
     """The table's rows in the prior's terms. `others` are its columns that might be questions."""
-    found = cells_for(space, info, table)
+    found = cells_for(space, codebook, table)
     used = {
-        meaning(name) for question in found for name in (question, info.column(question).source)
+        meaning(name) for question in found for name in (question, codebook.column(question).source)
     }
     strange = [name for name in others if meaning(name) not in used]
     if not found:
@@ -42,7 +43,7 @@ def new_rows(space: Space, info: TableInfo, table: Table, others: list[str]) -> 
             f"None of the columns {listing(strange)} is a question of the prior, which has "
             f"{listing(space.questions)}. Name them alike."
         )
-    notes = [f"In the new cases: {decision}" for decision in table.notes]
+    notes: list[str] = [prefixed("In the new cases", decision) for decision in table.notes]
     if strange:
         notes.append(_strange_columns(strange, [q for q in space.questions if q not in found]))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import listing
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.words import count
 from leveraged.tables.cases import FOLDS, Cases
 from leveraged.tables.table import Table
@@ -39,12 +40,12 @@ def shared_labels(table: Table) -> SharedLabels:
             f"{found}, which are too few to hold out whole. So each row counts as a case of its "
             "own, and the figures may not hold for a new label."
         )
-        return SharedLabels(None, [note])
+        return SharedLabels(None, [Note(note, kind=NoteKind.DOUBT)])
     note = (
         f"{found}. The rows of a label are held out together, and count as one in the standard "
         "errors. If they are unrelated cases, give each its own label."
     )
-    return SharedLabels(numbers, [note])
+    return SharedLabels(numbers, [Note(note, kind=NoteKind.DOUBT)])
 
 
 def pasted_rows_notes(table: Table, rows: Cases) -> list[str]:
@@ -58,10 +59,12 @@ def pasted_rows_notes(table: Table, rows: Cases) -> list[str]:
     once, twice, thrice = (np.count_nonzero(rows.copies == times) for times in (1, 2, 3))
     if twice < _FEWEST_PAIRS or (2 * twice) ** 2 <= _BEYOND_CHANCE * 6 * (once + 1) * (thrice + 1):
         return []
-    return [
-        f"{twice:,} rows come exactly twice, which is more than chance explains. If they are "
-        "copies, the figures are far too good: delete them, or give both the same --label."
-    ]
+    finding = f"{twice:,} rows come exactly twice, which is more than chance explains."
+    remedy = (
+        "If they are copies, the figures are far too good: delete them, or give both the same "
+        "--label."
+    )
+    return [Note(finding, remedy, NoteKind.DOUBT)]
 
 
 def seen_labels_notes(fitted: Table, test: Table) -> list[str]:

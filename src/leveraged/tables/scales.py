@@ -10,8 +10,8 @@ from typing import NamedTuple, cast
 
 from leveraged.base.errors import InputError, as_names, listing
 from leveraged.base.spelling import meaning, number, tidy
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import Column
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.scale_words import DEGREES, SCALES
 
 _AMOUNT = r"\d+(?:,\d{3})*(?:[.,]\d+)?"

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Collection
 
 from leveraged.base.errors import InputError, as_names, listing
+from leveraged.base.notes import Note, NoteKind
 from leveraged.tables.cells import Long, Sheet
 from leveraged.tables.decisions import Decisions, Reason
 from leveraged.tables.headers import Header, whole_header
@@ -54,8 +55,12 @@ def _guessed(
         return long
     if guess.certain or not catalog:
         decisions.notes.append(
-            f"Each line was read as a case, though {long.case!r} has several. If a line holds "
-            f"one answer, give --long {shlex.quote(','.join(long))}."
+            Note(
+                f"Each line was read as a case, though {long.case!r} has several.",
+                f"If a line holds one answer, give --long {shlex.quote(','.join(long))}.",
+                NoteKind.READING,
+                long,
+            )
         )
     return None
 

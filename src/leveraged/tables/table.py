@@ -13,8 +13,8 @@ from leveraged.base.spelling import number, tidy
 from leveraged.core.belief import normalized
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
-from leveraged.core.table_info import ColumnInfo, TableInfo
 from leveraged.tables.cells import MISSING, Column, Long, Sheet, sheet_of
+from leveraged.tables.codebook import Codebook, ColumnInfo
 from leveraged.tables.scales import with_scales
 
 if TYPE_CHECKING:
@@ -37,15 +37,9 @@ class Table(NamedTuple):
     """Uncleaned: the columns set aside unseen, and those in which 1,5 could be a list."""
     long: Long | None = None
 
-    def info(self, caveats: tuple[str, ...]) -> TableInfo:
-        """What a prior is to remember of it."""
-        return TableInfo(
-            notes=(*self.notes, *caveats),
-            caveats=caveats,
-            columns=dict(self.columns),
-            markers=self.markers,
-            long=tuple(self.long or ()),
-        )
+    @property
+    def codebook(self) -> Codebook:
+        return Codebook(dict(self.columns), self.markers, tuple(self.long or ()))
 
     def encoded(self, missing_is_answer: bool) -> tuple[Space, Ints]:
         """The space, and (Q, rows) the position of each answer, or else BLANK."""

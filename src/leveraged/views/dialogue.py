@@ -7,15 +7,15 @@ import numpy as np
 from leveraged.analysis.planning.notes import asked_for_their_own_sake, own_sake_note
 from leveraged.analysis.planning.questioner import Questioner
 from leveraged.base.errors import InputError, listing, note, unknown, with_flags
+from leveraged.base.ranges import answer_meant
 from leveraged.base.words import count
 from leveraged.core.belief import answer_matrix
 from leveraged.core.goal import BLANK
 from leveraged.core.hooks import HasLabels
 from leveraged.core.predictions import likeliest
-from leveraged.core.ranges import answer_meant
-from leveraged.core.table_info import table_info
-from leveraged.scoring.estimates import LEVEL
-from leveraged.views.layout import Grid, Part, as_text
+from leveraged.priors.origin import codebook_of
+from leveraged.scores.estimates import LEVEL
+from leveraged.views.layout import Part, TextTable, as_text
 from leveraged.views.text import figure, worded
 
 _DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")
@@ -34,11 +34,13 @@ def converse(questioner: Questioner) -> None:
     while (column := questioner.next_column()) is not None:
         options = space.answers[column]
         law = answer_matrix(questioner.learner)[:, column]
-        info = table_info(questioner.learner).column(space.questions[column])
+        info = codebook_of(questioner.learner).column(space.questions[column])
         possible = ", ".join(options[at] for at in info.in_order(options) if law[at])
         print()
-        if selfish := asked_for_their_own_sake(questioner.evaluation, [space.questions[column]]):
-            note(own_sake_note(selfish))
+        if uninformative := asked_for_their_own_sake(
+            questioner.evaluation, [space.questions[column]]
+        ):
+            note(own_sake_note(uninformative))
         _say(f"{_wording(space.questions[column], info.text)} [{possible}]")
         try:
             if not _respond(questioner, column, input("> ").strip()):
@@ -127,10 +129,10 @@ def _conclusion(questioner: Questioner) -> str:
     return as_text(*parts, *_scores(questioner))
 
 
-def _chances(headings: tuple[str, ...], rows: list[Any]) -> Grid:
+def _chances(headings: tuple[str, ...], rows: list[Any]) -> TextTable:
     *names, chances = zip(*rows, strict=True)
     columns = [[heading, *cells] for heading, cells in zip(headings, names, strict=True)]
-    return Grid([*columns, ["chance", *(f"{c:.0%}" for c in chances)]], range(len(headings)))
+    return TextTable([*columns, ["chance", *(f"{c:.0%}" for c in chances)]], range(len(headings)))
 
 
 def _say(text: str) -> None:

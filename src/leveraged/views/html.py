@@ -5,7 +5,7 @@ from typing import Any
 
 import jinja2
 
-from leveraged.views.layout import Grid, Lines
+from leveraged.views.layout import Lines, TextTable
 from leveraged.views.text import printable
 
 PAGES = jinja2.Environment(
@@ -16,7 +16,7 @@ PAGES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
 )
 PAGES.filters["printable"] = printable
-PAGES.tests["grid"] = lambda part: isinstance(part, Grid)
+PAGES.tests["grid"] = lambda part: isinstance(part, TextTable)
 PAGES.tests["lines"] = lambda part: isinstance(part, Lines)
 
 

@@ -12,7 +12,7 @@ WIDTH = 80
 _NARROWEST = 4
 
 
-class Grid(NamedTuple):
+class TextTable(NamedTuple):
     """Columns of cells, each with its heading first. Those of `text` are no figures."""
 
     columns: list[list[str]]
@@ -26,7 +26,7 @@ class Lines(NamedTuple):
     lines: list[str]
 
 
-Part = str | Grid | Lines
+Part = str | TextTable | Lines
 
 
 def as_text(*parts: Part) -> str:
@@ -35,14 +35,14 @@ def as_text(*parts: Part) -> str:
 
 
 def _text(part: Part) -> str:
-    if isinstance(part, Grid):
+    if isinstance(part, TextTable):
         return _side_by_side(part)
     if isinstance(part, Lines):
         return "\n".join(map(printable, part.lines))
     return textwrap.fill(printable(part), WIDTH, break_on_hyphens=False)
 
 
-def fitted_widths(grid: Grid) -> list[int]:
+def fitted_widths(grid: TextTable) -> list[int]:
     """The width of each column, once those of text have been cut to fit the page."""
     widths = [max(cell_len(printable(cell)) for cell in column) for column in grid.columns]
     room = WIDTH - 2 * (len(widths) - 1)
@@ -51,7 +51,7 @@ def fitted_widths(grid: Grid) -> list[int]:
     return widths
 
 
-def _side_by_side(grid: Grid) -> str:
+def _side_by_side(grid: TextTable) -> str:
     """Columns of text align left, and figures right."""
     columns = [[printable(cell) for cell in column] for column in grid.columns]
     widths = fitted_widths(grid)

@@ -23,7 +23,7 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, unknown
 from leveraged.core.ledger import Ledger, difference, scored_apart
 from leveraged.core.result import Result
-from leveraged.scoring.score_errors import ScorePairs
+from leveraged.evaluation.score_errors import ScorePairs
 from leveraged.views import theory
 from leveraged.views.comparisons import draw_comparison, draw_series, label_axes
 from leveraged.views.findings import headline

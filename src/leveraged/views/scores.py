@@ -7,9 +7,9 @@ from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
 from leveraged.base.words import count
-from leveraged.scoring.estimates import LEVEL
-from leveraged.scoring.score_errors import ScoreErrors
-from leveraged.views.layout import Grid, Part
+from leveraged.evaluation.score_errors import ScoreErrors
+from leveraged.scores.estimates import LEVEL
+from leveraged.views.layout import Part, TextTable
 from leveraged.views.text import figure
 
 _SHOWN_ROWS = 20
@@ -48,7 +48,7 @@ def score_tables(plan: Plan, rows: list[int]) -> list[Part]:
             columns.append([*heading, *(error_entry(other.scores[name], row) for row in rows)])
         size = count(len(plan.score_key[name]), "question")
         mean = "weighted mean" if name in plan.score_weights else "mean"
-        parts += [f"The score {name!r}, the {mean} of {size}:", Grid(columns, heading_rows=2)]
+        parts += [f"The score {name!r}, the {mean} of {size}:", TextTable(columns, heading_rows=2)]
     return parts
 
 
@@ -93,7 +93,7 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
         ends = {"estimate": score["estimate"], "low": score["low"], "high": score["high"]}
         columns = [[end, *(figure(values[row]) for row in rows)] for end, values in ends.items()]
         parts.append(f"The score {name!r}, with its {100 * prediction.level:g}% interval:")
-        parts.append(Grid([labels, *columns, *marks], text=[0]))
+        parts.append(TextTable([labels, *columns, *marks], text=[0]))
     cut = len(prediction.rows) > _SHOWN_ROWS
     if not prediction.scores:
         filled = np.flatnonzero((prediction.chances[:_SHOWN_ROWS] != 1).any(axis=0))
@@ -104,7 +104,7 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
             for at in filled[:_SHOWN_QUESTIONS].tolist()
         ]
         parts.append("The likeliest answers, with their chances where they are not certain:")
-        parts.append(Grid([labels, *columns, *marks], text=range(len(columns) + 1)))
+        parts.append(TextTable([labels, *columns, *marks], text=range(len(columns) + 1)))
     whole = f"{count(len(prediction.rows), 'row')} of {count(len(prediction.questions), 'answer')}"
     if cut or prediction.scores:
         parts.append(f"-o, --json and to_frame() give it all: {whole}, with their chances.")

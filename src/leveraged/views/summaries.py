@@ -16,7 +16,7 @@ from leveraged.core.result import Result, columns_of
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
 from leveraged.views.comparisons import comparison_summary
-from leveraged.views.layout import WIDTH, Grid, Lines, Part, as_text, fitted_widths
+from leveraged.views.layout import WIDTH, Lines, Part, TextTable, as_text, fitted_widths
 from leveraged.views.scores import percent, prediction_summary, score_tables
 from leveraged.views.text import figure, printable, thinned, worded
 from leveraged.views.trees import tree_lines
@@ -61,7 +61,7 @@ def _(forecast: Forecast) -> list[Part]:
     ]
     return [
         "The bits that each question is expected to cost, and to clear from the whole table:",
-        Grid(columns, text=[0]),
+        TextTable(columns, text=[0]),
         f"The best {_ROWS} are shown." if len(forecast.questions) > _ROWS else "",
     ]
 
@@ -124,10 +124,10 @@ def _(plan: Plan) -> list[Part]:
         _wordings(plan, table),
         _whole_order(plan),
         f"{heading}:",
-        Grid(strategies, heading_rows=2),
+        TextTable(strategies, heading_rows=2),
         *score_tables(plan, rows),
         _thinning(plan),
-        Grid([tree_lines(plan.tree, plan.scales)], text=[0]) if plan.tree else "",
+        TextTable([tree_lines(plan.tree, plan.scales)], text=[0]) if plan.tree else "",
         _ties(plan),
         findings.plan_finding(plan),
     ]
@@ -141,7 +141,7 @@ def _whole_order(plan: Plan) -> Part:
     return f"The questions in order: {', '.join(plan.order[:_MOST_LISTED])}{more}."
 
 
-def _wordings(plan: Plan, table: Grid) -> Part:
+def _wordings(plan: Plan, table: TextTable) -> Part:
     """The questions in full, where the table or the tree shows less."""
     if plan.tree:
         shown = list(dict.fromkeys(filter(None, plan.tree["question"])))[:_ROWS]
@@ -168,7 +168,7 @@ def _ties(plan: Plan) -> Part:
 
 def ledger_table(
     result: Ledger, figures: dict[str, str], names: dict[str, list[str]] | None = None
-) -> Grid:
+) -> TextTable:
     """`figures` maps headings to columns of the ledger; `names` holds columns of text."""
     rows = _shown(len(result.received))
     names = names or {}
@@ -176,7 +176,7 @@ def ledger_table(
     columns += [[heading, *(cells[row] for row in rows)] for heading, cells in names.items()]
     for heading, column in figures.items():
         columns.append([heading, *(findings.entry(result, column, row) for row in rows)])
-    return Grid(columns, text=range(1, 1 + len(names)))
+    return TextTable(columns, text=range(1, 1 + len(names)))
 
 
 def _shown(length: int) -> list[int]:

@@ -10,7 +10,7 @@ from leveraged.analysis.theory.limit import Limit
 from leveraged.analysis.theory.low_shells import PartialCorrelators
 from leveraged.base.arrays import Floats
 from leveraged.core.result import columns_of
-from leveraged.views.layout import Grid, Part
+from leveraged.views.layout import Part, TextTable
 from leveraged.views.text import Style, figure, marked, thinned
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def correlators_summary(result: Correlators) -> list[Part]:
     estimate = ", ".join(map(figure, result.second_order))
     return [
         f"{which} of each shell. In a mask, question 0 is on the right.",
-        Grid([list(column) for column in zip(*rows, strict=True)]),
+        TextTable([list(column) for column in zip(*rows, strict=True)]),
         f"To second order, which holds near the uniform prior, G is {estimate}.",
     ]
 
@@ -111,7 +111,7 @@ def partial_summary(result: PartialCorrelators) -> list[Part]:
     ending = "" if valid == len(leverage) else " It ends where its entropy would start to fall."
     return [
         f"The correlators up to shell {result.upto}:",
-        Grid([list(column) for column in zip(*rows, strict=True)], text=[3]),
+        TextTable([list(column) for column in zip(*rows, strict=True)], text=[3]),
         "The curve to second order in them, which holds only near the uniform prior." + ending,
         *thinned_table(curve | {"leverage": leverage[:valid]}),
     ]
@@ -225,4 +225,4 @@ def thinned_table(
         return figure(value, None if error is None else error[at])
 
     cells = [[name, *(cell(name, at) for at in rows)] for name in columns]
-    return [Grid(cells), thinned(len(rows), length)]
+    return [TextTable(cells), thinned(len(rows), length)]

@@ -5,9 +5,9 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from leveraged.analysis.planning.tree import Tree, children
 from leveraged.base.errors import whole_number
-from leveraged.core.table_info import ColumnInfo
+from leveraged.evaluation.tree import Tree, children
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.views.text import figure, printable, shortened
 
 if TYPE_CHECKING:

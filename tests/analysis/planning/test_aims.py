@@ -137,7 +137,7 @@ def test_a_column_that_tells_nothing_gets_a_note_and_is_passed_over_for_the_rest
     prior = lv.load(INPUTS / "unrelated_column.csv")
     usual, rest = lv.plan(prior, 2), lv.plan(prior, 2, aim="rest")
     assert usual.order[0] == "district"
-    assert any("own sake: 'district'." in note and "--aim rest" in note for note in usual.notes)
+    assert any("own sake: 'district'." in note and 'aim="rest"' in note for note in usual.notes)
     assert "district" not in rest.order
     assert rest.earned[2] > 1.5
     assert not any("own sake" in note for note in rest.notes)

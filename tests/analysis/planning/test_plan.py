@@ -180,7 +180,7 @@ def test_sampled_truths_agree_with_the_exact_plan(adaptive):
 
 
 def test_too_many_branches_are_sampled_with_a_note(monkeypatch, caplog):
-    monkeypatch.setattr("leveraged.analysis.planning.planner.SAMPLING_SECONDS", 0.1)
+    monkeypatch.setattr("leveraged.evaluation.under_prior.SAMPLING_SECONDS", 0.1)
     plan = lv.plan(lv.load("uniform:n=5"), 25, adaptive=True)
     assert not plan.exact
     close(plan.remaining[-1], 7)
@@ -201,7 +201,7 @@ def test_a_large_search_that_ends_at_once_is_not_refused():
 def test_plans_do_not_depend_on_jobs_or_on_pieces(monkeypatch):
     prior = coins(300, 120)
     plans = [lv.plan(prior, 4, adaptive=True, samples=None, jobs=jobs) for jobs in (1, 3)]
-    monkeypatch.setattr("leveraged.routes.row_batch._PIECE_SECONDS", (0, 1e-4))
+    monkeypatch.setattr("leveraged.exact.row_batch.DROPS_PIECE_SECONDS", (0, 1e-4))
     plans.append(lv.plan(prior, 4, adaptive=True))
     assert plans[0].tree == plans[1].tree == plans[2].tree
 

@@ -37,13 +37,13 @@ def test_the_curve_of_a_code_comes_back(spec):
 @pytest.mark.parametrize(
     "spec", [*DEFINITIONS, "guide", "occam:n=3", "pragmatist:n=2,m=2", "ldpc:n=3,check_degree=4"]
 )
-def test_so_does_that_of_every_family(spec):
+def test_the_curve_of_every_family_comes_back(spec):
     comes_back(family(spec))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rows", [3, 5, 7])
-def test_and_of_any_code_of_ten_bits(rows):
+def test_the_curve_of_any_code_of_ten_bits_comes_back(rows):
     comes_back(lv.priors.Linear(np.random.default_rng(rows).integers(2, size=(rows, 10))))
 
 
@@ -55,7 +55,7 @@ def test_a_prior_is_built_shell_by_shell(wanted):
 
 
 @pytest.mark.parametrize("spec", ["mds:n=2,m=2,r=4,k=2", HAMMING])
-def test_so_is_a_code(spec):
+def test_a_code_is_built_shell_by_shell(spec):
     assert comes_back(lv.load(spec), shells=True).failed_shell is None
 
 

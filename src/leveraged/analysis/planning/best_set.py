@@ -8,19 +8,18 @@ import numpy as np
 from leveraged.analysis.planning.search import Search, least
 from leveraged.base.arrays import Floats
 from leveraged.base.memory import capacity
+from leveraged.base.timing import SetSearchCost
 from leveraged.core.branches import Branches
 from leveraged.core.goal import TIE
 from leveraged.core.hooks import HasVector
 from leveraged.core.protocols import Learner
 from leveraged.core.space import count_maps
+from leveraged.exact.marginals import set_entropies
+from leveraged.exact.sweep import sweep_seconds
 from leveraged.parallel.workers import Workers
-from leveraged.routes.marginals import set_entropies
-from leveraged.routes.sweep import sweep_seconds
 
 Sets = list[tuple[int, ...]]
 _BYTES_PER_MAP = 64
-_SWEEPS = 4  # Measured: listing each set's entropy takes as long as this many sweeps,
-_SECONDS_PER_SET = 4e-5  # and this for each set.
 
 
 def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple[Sets, float]]:
@@ -33,7 +32,10 @@ def best_sets(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
     tabulates = goal.plain and sizes.min() > 1 and _BYTES_PER_MAP * count_maps(sizes) < capacity()
     if isinstance(prior, HasVector) and tabulates:
         visited = sum(math.comb(len(sizes), size) for size in range(goal.steps + 2))
-        table = _SWEEPS * sweep_seconds(sizes, goal.steps) + _SECONDS_PER_SET * visited
+        table = (
+            SetSearchCost.SWEEPS * sweep_seconds(sizes, goal.steps)
+            + SetSearchCost.PER_SET * visited
+        )
 
     def run() -> tuple[Sets, float]:
         if table < walk and isinstance(prior, HasVector):

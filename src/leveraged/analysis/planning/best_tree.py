@@ -10,6 +10,7 @@ import numpy as np
 from leveraged.analysis.planning.induction import Induction, induction_seconds
 from leveraged.analysis.planning.search import Search, least
 from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.timing import TreeSearchCost
 from leveraged.core.belief import column_entropies
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.goal import BLANK, Goal
@@ -18,9 +19,6 @@ from leveraged.core.ledger import ROUNDING
 from leveraged.core.protocols import Learner
 from leveraged.parallel.workers import Workers
 
-# Measured: Python's own time for each inner state of the search, and for each question tried.
-_SECONDS_PER_STATE = 5e-4
-_SECONDS_PER_TRY = 3e-4
 _COST_DECIMALS = 12  # Sums of costs that agree this far are the same state.
 
 
@@ -28,7 +26,7 @@ def best_tree(prior: Learner, start: Branches, workers: Workers) -> Search[tuple
     """The search for the best policy, and what it leaves."""
     levels = start.levels()
     memo = sum(sets * start.beliefs.seconds(members, True) for sets, members in levels[:-1])
-    memo += sum(_SECONDS_PER_STATE * sets * members for sets, members in levels[:-2])
+    memo += sum(TreeSearchCost.PER_STATE * sets * members for sets, members in levels[:-2])
     dense = (
         induction_seconds(prior.space.sizes)
         if isinstance(prior, HasVector) and start.goal.plain
@@ -105,7 +103,7 @@ class _Memo:
         keys = self._keys(branches)
         new = {key: at for at, key in enumerate(keys) if key not in self._known}
         if new:
-            unsolved = branches.imagined(np.array(list(new.values())))
+            unsolved = branches.taken(np.array(list(new.values())))
             self._known.update(zip(new, self._solve(unsolved), strict=True))
         return np.stack([self._known[key] for key in keys])
 
@@ -137,7 +135,7 @@ class _Memo:
             batch = len(row) if branches.asked == branches.goal.steps - 2 > 0 else 1
             for done in range(0, len(columns), batch):
                 some = columns[done : done + batch]
-                outcomes[at, some] = self._ask(branches.imagined(np.full(len(some), at)), some)
+                outcomes[at, some] = self._ask(branches.taken(np.full(len(some), at)), some)
                 if branches.asked == 0:
                     self._workers.report((done + 1) / len(columns))
                 if outcomes[at].min() <= ROUNDING * branches.entropy[at]:
@@ -146,6 +144,6 @@ class _Memo:
 
     def _ask(self, copies: Branches, columns: Ints) -> Floats:
         after = copies.after(columns)
-        self.allowance -= _SECONDS_PER_TRY
+        self.allowance -= TreeSearchCost.PER_TRY
         ends = np.minimum(after.entropy, self.outcomes(after).min(axis=1))
         return np.bincount(after.parent, after.weight * ends).astype(np.float64)

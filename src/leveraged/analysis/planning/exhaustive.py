@@ -6,16 +6,14 @@ import math
 import numpy as np
 
 from leveraged.analysis.planning.best_set import Sets
-from leveraged.analysis.planning.gains import gains, opened
+from leveraged.analysis.planning.greedy import opened
 from leveraged.analysis.planning.search import Search, TooLargeError, least
 from leveraged.base.arrays import Floats, Ints
-from leveraged.base.time_limits import EXACT_SECONDS
+from leveraged.base.timing import EXACT_SECONDS, ExhaustiveCost
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.goal import first_best
 from leveraged.core.space import count_maps
-from leveraged.scoring.evaluation import Evaluation
-
-_SECONDS_PER_TRY = 6e-4  # Measured: Python's own time.
+from leveraged.evaluation.evaluation import Evaluation
 
 
 def sets_by_gain(evaluation: Evaluation) -> Search[Sets]:
@@ -28,7 +26,7 @@ def sets_by_gain(evaluation: Evaluation) -> Search[Sets]:
     def search(branches: Branches, chosen: tuple[int, ...]) -> None:
         later = branches.open_after(chosen)
         candidates = np.tile(later, (len(branches.beliefs), 1))
-        gained = found[chosen] + branches.mass @ gains(evaluation, branches, candidates)
+        gained = found[chosen] + branches.mass @ evaluation.gains(branches, candidates)
         for column in np.flatnonzero(later).tolist():
             found[*chosen, column] = gained[column]
             if branches.asked + 1 < branches.goal.steps:
@@ -54,11 +52,11 @@ def policy_by_gain(evaluation: Evaluation) -> Search[Policy]:
     def outlook(branches: Branches) -> Floats:
         """(B, Q): the most that can be gained, if each question comes next."""
         is_open = branches.goal.open(branches.heard)
-        totals = gains(evaluation, branches, is_open)
+        totals = evaluation.gains(branches, is_open)
         if branches.asked + 1 < branches.goal.steps:
             for column in np.flatnonzero(is_open.any(axis=0)).tolist():
                 asking = np.flatnonzero(is_open[:, column])
-                after = branches.imagined(asking).after(column)
+                after = branches.taken(asking).after(column)
                 later = after.weight * outlook(after).max(axis=1)
                 totals[asking, column] += np.bincount(after.parent, later, len(asking))
         return totals
@@ -77,7 +75,7 @@ def policy_by_gain(evaluation: Evaluation) -> Search[Policy]:
 
 def _after_opening(evaluation: Evaluation) -> Branches:
     goal = evaluation.goal
-    if goal.until < 1 or goal.until_error is not None:
+    if goal.until < 1 or evaluation.objective.until_error is not None:
         raise TooLargeError(
             "An optimal plan with --score, --aim rest, --include or --random has a set length. "
             "Give -k in place of --until or --until-error, or drop --optimal."
@@ -95,4 +93,4 @@ def _after_opening(evaluation: Evaluation) -> Branches:
 
 
 def _seconds(start: Branches, members: float) -> float:
-    return _SECONDS_PER_TRY + start.beliefs.seconds(members * len(start.beliefs), True)
+    return ExhaustiveCost.PER_TRY + start.beliefs.seconds(members * len(start.beliefs), True)

@@ -1,13 +1,15 @@
-"""Ask what is expected to gain most, one question at a time."""
+"""Ask what is expected to gain most, one question at a time.
+
+With entropy for the gain, that is the expected information of Lindley (1956).
+"""
 
 import numpy as np
 
-from leveraged.analysis.planning.gains import gains, opened, rough_gains
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.goal import TIE, Goal, first_best
-from leveraged.core.table_info import response_rates
-from leveraged.scoring.evaluation import Evaluation
+from leveraged.evaluation.evaluation import Evaluation
+from leveraged.priors.origin import response_rates
 
 
 def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
@@ -15,7 +17,7 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
 
     A question clears nothing from those who leave it blank.
     """
-    enough = evaluation.goal.floor(evaluation.first_entropy)
+    objective = evaluation.objective
     answered = response_rates(evaluation.learner)
     shortlist = evaluation.shortlist
 
@@ -26,21 +28,28 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
             return figures if adaptive else branches.mass @ figures
 
         going = (branches.column >= 0) | (branches.asked == 0)
-        if goal.until < 1 or not goal.scores:
-            going &= pooled(branches.entropy) > enough
-        if goal.until_error is not None:
-            errors = evaluation.estimator.expected_errors(branches.heard)
-            going &= (pooled(errors.T) > goal.until_error).any(axis=-1)
+        going &= objective.goes_on(evaluation, branches, pooled)
         candidates = goal.open(branches.heard) & going[:, None]
         if shortlist is not None and candidates.any():
-            rough = pooled(answered * candidates * (rough_gains(branches) + TIE))
+            rough = pooled(answered * candidates * (objective.rough_gains(branches) + TIE))
             candidates &= _shortlisted(rough, goal, shortlist)
-        drops = answered * gains(evaluation, branches, candidates)
+        drops = answered * evaluation.gains(branches, candidates)
         merits = _merits(pooled(drops), goal)
         columns = np.where((merits > 0).any(axis=-1), first_best(merits), -1)
         return np.broadcast_to(columns, len(drops))
 
     return opened(policy)
+
+
+def opened(policy: Policy) -> Policy:
+    """The policy, once the goal's included and random questions have been asked."""
+
+    def after_the_opening(branches: Branches) -> Ints:
+        is_open = branches.goal.open(branches.heard[:1])[0]
+        column = next((column for column in branches.goal.opening if is_open[column]), None)
+        return policy(branches) if column is None else np.full(len(branches.beliefs), column)
+
+    return after_the_opening
 
 
 def _merits(drops: Floats, goal: Goal) -> Floats:

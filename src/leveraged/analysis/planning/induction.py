@@ -1,4 +1,7 @@
-"""The optimal adaptive plan of a dense vector."""
+"""The optimal adaptive plan of a dense vector.
+
+It is found by backward induction (Bellman, 1957).
+"""
 
 import math
 import sys
@@ -7,6 +10,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.memory import capacity
+from leveraged.base.timing import InductionCost
 from leveraged.core.branches import Branches
 from leveraged.core.goal import TIE, Goal
 from leveraged.core.space import count_maps
@@ -14,14 +18,13 @@ from leveraged.kernels.induction import induce
 from leveraged.parallel.workers import Workers
 
 _PIECE = 2**20  # States between two reports of progress.
-_SECONDS_PER_STATE = 5e-8  # Measured.
 _BYTES_PER_STATE = 32
 
 
 def induction_seconds(sizes: Ints) -> float:
     """The time of `Induction`; infinite if it would not fit in memory."""
     states = count_maps(sizes + 1)
-    return states * _SECONDS_PER_STATE if _BYTES_PER_STATE * states < capacity() else math.inf
+    return states * InductionCost.PER_STATE if _BYTES_PER_STATE * states < capacity() else math.inf
 
 
 class Induction:

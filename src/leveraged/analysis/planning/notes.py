@@ -1,21 +1,28 @@
 """What a plan's reader should know beside its figures."""
 
+import dataclasses
 import math
 
 import numpy as np
 
-from leveraged.analysis.planning.gains import gains, rough_gains
-from leveraged.analysis.planning.planner import Choice, Planner
+from leveraged.analysis.planning.planner import Choice
 from leveraged.analysis.planning.result import Plan, no_better_than_random
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
+from leveraged.base.notes import Note
 from leveraged.base.words import count
-from leveraged.core.goal import Goal
 from leveraged.core.ledger import start_error_notes, zero_error_notes
 from leveraged.core.protocols import Learner
-from leveraged.core.table_info import response_rates, table_info
-from leveraged.scoring.evaluation import Evaluation
-from leveraged.scoring.setup import explanations
+from leveraged.evaluation.evaluation import Evaluation
+from leveraged.evaluation.evaluator import Assessment
+from leveraged.evaluation.objectives import TheRest
+from leveraged.evaluation.setup import explanations
+from leveraged.evaluation.truths import Truth
+from leveraged.priors.origin import (
+    fit_of,
+    model_notes,
+    response_rates,
+)
 
 _SPARSE = 0.8  # A question that fewer rows answer gets a warning in an optimal plan.
 # A question is asked for its own sake if it tells the others less than this share of its own
@@ -23,49 +30,53 @@ _SPARSE = 0.8  # A question that fewer rows answer gets a warning in an optimal 
 _OWN_SAKE = 0.5
 _LEAST_BITS = 0.05  # Where no question tells the others as much, none is better than another.
 _COMPARED = 8  # So many of the likeliest others are judged exactly.
-_LISTED = (
-    "Each line is for the questions listed up to it, less the advantage that they have from being "
-    "chosen on these rows. To measure that, each fold also chose its own."
-)
 
 
 def plan_notes(
-    result: Plan, prior: Learner, k: int | None, planner: Planner, choice: Choice
+    result: Plan,
+    prior: Learner,
+    k: int | None,
+    own: Evaluation,
+    truth: Truth,
+    choice: Choice,
+    assessment: Assessment,
 ) -> list[str]:
-    own = planner.own
     notes = zero_error_notes(result)
     for name, ledger in result.alternatives.items():
         notes += zero_error_notes(ledger, name)
-    notes += explanations(prior, planner.scorers[0].truth, choice.figures)
-    if (model := table_info(own.learner).model) and model not in notes:
-        notes.append(model)
+    notes += explanations(prior, truth, assessment.figures)
+    notes += model_notes(prior, own.learner)
     asked = set(result.tree["question"] if result.tree else result.order or ())
     if result.scores:
-        notes += own.estimator.notes(own.learner)
-    if selfish := asked_for_their_own_sake(
+        notes += own.estimator.notes(fit_of(own.learner) is not None)
+    if uninformative := asked_for_their_own_sake(
         own, [name for name in result.questions if name in asked]
     ):
-        notes.append(own_sake_note(selfish))
+        notes.append(own_sake_note(uninformative))
     if own.shortlist and not result.optimal:
         notes.append(
             f"At each step all questions were screened by an estimate, and the best "
             f"{own.shortlist} were then compared exactly."
         )
-    if choice.fold_orders and planner.scorers[0].learner is not own.learner:
-        notes.append(_LISTED)
+    notes += assessment.notes
     notes += _against_random(result)
     if not result.scores:
         notes += start_error_notes(result)
-    notes += [*choice.remarks, *choice.figures.notes]
-    notes += _why_stopped(choice.expected, own.goal, k, result)
+    notes += [*choice.remarks, *assessment.figures.notes]
+    notes += _why_stopped(choice.expected, own, k, result)
     if asked.intersection(result.targets or ()):
-        notes.append("The plan asks a target itself. To predict one unasked, also --exclude it.")
+        notes.append(
+            Note("The plan asks a target itself.", "To predict one unasked, also --exclude it.")
+        )
     rates = zip(result.questions, response_rates(own.learner), strict=True)
     sparse = [name for name, rate in rates if name in asked and rate < _SPARSE]
     if result.optimal and sparse:
         notes.append(
-            f"Over {1 - _SPARSE:.0%} of the rows leave {listing(sparse)} blank. Only a greedy plan "
-            "allows for that: try one, or --exclude."
+            Note(
+                f"Over {1 - _SPARSE:.0%} of the rows leave {listing(sparse)} blank.",
+                "Only a greedy plan allows for that: try one, or --exclude.",
+                columns=sparse,
+            )
         )
     return notes
 
@@ -81,18 +92,19 @@ def _against_random(result: Plan) -> list[str]:
     ]
 
 
-def _why_stopped(remaining: Floats, goal: Goal, k: int | None, result: Plan) -> list[str]:
+def _why_stopped(remaining: Floats, own: Evaluation, k: int | None, result: Plan) -> list[str]:
     """A sentence, if the plan is shorter than asked for or falls short of its share."""
+    goal, error = own.goal, own.objective.until_error
     steps = len(remaining) - 1
     start = remaining[0]
     left = remaining[-1]
     reached = left <= goal.floor(start)
     stop = f"The plan stops after {count(steps, 'question')}"
-    if goal.until_error is not None:
+    if error is not None:
         worst = max(errors["error"][-1] for errors in result.scores.values())
-        if worst <= goal.until_error:
-            return [f"{stop}: the scores are within {goal.until_error:g} on average."]
-        return [f"{stop}, with an error of {worst:.3g}, which is over {goal.until_error:g}."]
+        if worst <= error:
+            return [f"{stop}: the scores are within {error:g} on average."]
+        return [f"{stop}, with an error of {worst:.3g}, which is over {error:g}."]
     if goal.until < 1:
         if reached:
             return [f"{stop}: by the prior's own forecast, {goal.until:.0%} is cleared."]
@@ -114,16 +126,16 @@ def asked_for_their_own_sake(own: Evaluation, asked: list[str]) -> list[str]:
     space = own.learner.space
     columns = [column for column in map(space.index, asked) if column not in goal.opening]
     columns = [column for column in columns if goal.targets[column]]
-    if not columns or goal.for_the_rest or goal.scores or goal.fresh:
+    if not columns or not own.objective.is_table_entropy or goal.fresh:
         return []
-    rest = own.with_goal(for_the_rest=True)
+    rest = dataclasses.replace(own, objective=TheRest())
     start = rest.start()
     candidates = goal.allowed.copy()
     if rest.shortlist:
-        rough = rough_gains(start)[0] * candidates
+        rough = rest.objective.rough_gains(start)[0] * candidates
         candidates[np.argsort(-rough, kind="stable")[_COMPARED:]] = False
         candidates[columns] = True
-    told = gains(rest, start, candidates[None])[0]
+    told = rest.gains(start, candidates[None])[0]
     entropies = next(start.beliefs.predictions()).entropies()[0]
     if told.max() < _LEAST_BITS:
         return []
@@ -133,7 +145,9 @@ def asked_for_their_own_sake(own: Evaluation, asked: list[str]) -> list[str]:
 
 def own_sake_note(questions: list[str]) -> str:
     """The note on those."""
-    return (
+    return Note(
         f"Asked mostly for its own sake: {listing(questions)}. Such a question is uncertain "
-        "itself, but tells little about the others. To ask what does, give --aim rest."
+        "itself, but tells little about the others.",
+        "To ask what does, give --aim rest.",
+        columns=questions,
     )

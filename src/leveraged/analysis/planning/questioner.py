@@ -9,11 +9,13 @@ from leveraged.analysis.planning.greedy import greedy
 from leveraged.core.batches import teach
 from leveraged.core.belief import answer_matrix, impossible, surprisals
 from leveraged.core.branches import Branches
-from leveraged.core.goal import BLANK, Constraints
+from leveraged.core.goal import BLANK
 from leveraged.core.protocols import Learner
+from leveraged.evaluation.constraints import Constraints, task_of
+from leveraged.evaluation.evaluator import Sampling
+from leveraged.evaluation.setup import own_evaluation
 from leveraged.parallel.workers import Workers
-from leveraged.scoring.estimates import Estimates
-from leveraged.scoring.setup import goal_of, own_evaluation
+from leveraged.scores.estimates import Estimates
 
 
 class _Turn(NamedTuple):
@@ -33,8 +35,8 @@ class Questioner:
         workers: Workers,
         seed: int = 0,
     ) -> None:
-        given, goal = goal_of(prior, k, constraints, seed=seed)
-        self.evaluation = evaluation = own_evaluation(prior, given, goal, seed, workers)
+        task = task_of(prior, k, constraints, seed)
+        self.evaluation = evaluation = own_evaluation(prior, task, Sampling(seed=seed), workers)
         self._turns = [_Turn(evaluation.learner, evaluation.start(), 0.0)]
         self._policy = greedy(evaluation, adaptive=True)
 
@@ -63,7 +65,7 @@ class Questioner:
     @property
     def scores(self) -> dict[str, Estimates]:
         """The estimate of each score so far, as one row."""
-        scores = self.evaluation.goal.scores
+        scores = self.evaluation.objective.scores
         if not scores:
             return {}
         found = self.evaluation.estimator.estimates(self._turns[-1].branches.heard)
@@ -89,7 +91,7 @@ class Questioner:
         if law[row] == 0:
             raise impossible(learner.space, column, row)
         after = branches.after(column)
-        taken = after.imagined(np.flatnonzero(after.heard[:, column] == row))
+        taken = after.taken(np.flatnonzero(after.heard[:, column] == row))
         received += float(surprisals(law)[row])
         self._turns.append(_Turn(teach(learner, column, row), taken, received))
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from leveraged.analysis.planning.planner import Strategy
-from leveraged.analysis.planning.tree import Tree, children
+from leveraged.analysis.planning.strategies import Strategy
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import unknown
+from leveraged.base.ranges import answer_meant
 from leveraged.core.ledger import COLUMNS, Ledger
-from leveraged.core.ranges import answer_meant
-from leveraged.core.scores import Entries
-from leveraged.scoring.score_errors import ScoreErrors
+from leveraged.evaluation.score_errors import ScoreErrors
+from leveraged.evaluation.tree import Tree, children
+from leveraged.scores.score import Entries
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,14 +6,12 @@ from typing import Generic, TypeVar
 
 from leveraged.base.arrays import Floats, Mask
 from leveraged.base.errors import InputError, note
-from leveraged.base.time_limits import EXACT_SECONDS, MAX_SECONDS
+from leveraged.base.timing import ATTEMPT_SECONDS, EXACT_SECONDS, MAX_SECONDS, SEARCH_SECONDS
 from leveraged.base.words import amount, duration
 from leveraged.core.goal import TIE
 from leveraged.core.ledger import ROUNDING
 
 Found = TypeVar("Found")
-_ATTEMPT_SECONDS = EXACT_SECONDS / 20  # A long search gets this first, in case it ends early.
-_REFUSED_SECONDS = 5 * EXACT_SECONDS  # No sample can stand in for a search, so it may take longer.
 
 
 class TooLargeError(InputError):
@@ -35,9 +33,9 @@ class Search(Generic[Found]):
             f"The optimal plan searches up to {amount(self.size)} {self.unit}, "
             f"which could take {duration(self.seconds)}"
         )
-        if self.seconds > EXACT_SECONDS and (found := self.attempt(_ATTEMPT_SECONDS)) is not None:
+        if self.seconds > EXACT_SECONDS and (found := self.attempt(ATTEMPT_SECONDS)) is not None:
             return found
-        if self.seconds > (MAX_SECONDS if insist else _REFUSED_SECONDS):
+        if self.seconds > (MAX_SECONDS if insist else SEARCH_SECONDS):
             way = " or insist with --exact," if self.seconds <= MAX_SECONDS else ""
             raise TooLargeError(f"{cause}. Lower -k,{way} or drop --optimal for a greedy plan.")
         if self.seconds > EXACT_SECONDS:

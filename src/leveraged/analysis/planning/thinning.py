@@ -10,15 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
+from leveraged.base.streams import Stream
+from leveraged.base.timing import THINNED_WALK_SECONDS
 from leveraged.core.branches import Policy
-from leveraged.scoring.evaluation import Evaluation
+from leveraged.evaluation.evaluation import Evaluation
 
-# As many paths as fit into the time, within these bounds. More choose no better.
-_SECONDS = 1.0
 _FEWEST_PATHS = 96
-_MOST_PATHS = 192
-_MOST_PATHS_FOR_SCORES = 512  # A few scores vary more from path to path than a whole table does.
-_STREAM = 3  # Of random numbers, apart from those that draw truths.
 
 
 class ThinnedWalk(NamedTuple):
@@ -34,9 +31,10 @@ def thinned_walk(evaluation: Evaluation, policy: Policy, width: int | None) -> T
     steps = evaluation.goal.steps
     if width is None:
         each = max(1, steps) * evaluation.seconds_each(with_drops=True)
-        most = _MOST_PATHS_FOR_SCORES if evaluation.goal.scores else _MOST_PATHS
-        width = int(np.clip(_SECONDS / each, _FEWEST_PATHS, most))
-    rng = np.random.default_rng([evaluation.seed, _STREAM])
+        width = int(
+            np.clip(THINNED_WALK_SECONDS / each, _FEWEST_PATHS, evaluation.objective.most_paths)
+        )
+    rng = Stream.THINNING.rng(evaluation.seed)
     branches = evaluation.start()
     order = []
     remaining = [branches.entropy[0]]
@@ -45,7 +43,7 @@ def thinned_walk(evaluation: Evaluation, policy: Policy, width: int | None) -> T
         branches = branches.after(column)
         if len(branches.beliefs) > width:
             kept, weights = _thinned(branches.weight, width, rng)
-            branches = dataclasses.replace(branches.imagined(kept), weight=weights)
+            branches = dataclasses.replace(branches.taken(kept), weight=weights)
             thinned = True
         order.append(column)
         remaining.append(branches.mass @ branches.entropy)
@@ -56,8 +54,8 @@ def thinned_walk(evaluation: Evaluation, policy: Policy, width: int | None) -> T
 def _thinned(weights: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """At most `count` of the paths, with weights that are right on average.
 
-    This is Fearnhead and Clifford's resampling: heavy paths stay as they are, and the others are
-    drawn systematically and get one weight.
+    This is the resampling of Fearnhead and Clifford (2003): heavy paths stay as they are, and the
+    others are drawn systematically and get one weight.
     """
     rising = np.sort(weights)
     light = rising.cumsum()[::-1][:count] / (count - np.arange(count))

@@ -7,12 +7,14 @@ from leveraged.analysis.prediction.predictors import DRAWS, ByMixture, OneByOne,
 from leveraged.analysis.prediction.result import Prediction, ScoreEstimates
 from leveraged.base.arrays import Mask
 from leveraged.base.errors import InputError, listing
+from leveraged.base.notes import Note
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
-from leveraged.core.table_info import calibration_of, table_info
+from leveraged.evaluation.setup import belief_of
 from leveraged.parallel.workers import Workers
-from leveraged.scoring.estimates import Estimates, posteriors_of
-from leveraged.scoring.setup import belief_of
+from leveraged.priors.catalog import posteriors_of
+from leveraged.priors.origin import calibration_of, fit_of, origin_of
+from leveraged.scores.estimates import Estimates
 from leveraged.tables.cells import MISSING, Column
 from leveraged.tables.new_rows import NewRows, rows_named
 
@@ -21,12 +23,12 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
     """As `predict` describes it."""
     belief = belief_of(prior, {}, workers)
     new = _with_given(new, belief.space, wanted.plan)
-    notes = [*table_info(belief).notes, *new.notes]
+    notes = [*origin_of(belief).notes, *new.notes]
     predictor: ByMixture | OneByOne
     if (posteriors := posteriors_of(belief)) is not None:
         calibration = calibration_of(prior, workers) if wanted.scores else None
         predictor = ByMixture(belief, posteriors, calibration, new, wanted)
-        notes += predictor.estimator.notes(belief) if wanted.scores else []
+        notes += predictor.estimator.notes(fit_of(belief) is not None) if wanted.scores else []
     else:
         predictor = OneByOne(belief, new, wanted)
         if wanted.scores:
@@ -100,11 +102,14 @@ def _with_given(new: NewRows, space: Space, plan: Plan | None) -> NewRows:
 def _doubts(
     labels: tuple[str, ...], possible: Mask, outside: Mask, corrected: Mask, wanted: Wanted
 ) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if not possible.all():
         notes.append(
-            f"The prior rules out the answers of {rows_named(labels, ~possible)}, so nothing is "
-            "predicted there. Check those answers. If a catalog is only a sample, drop --catalog."
+            Note(
+                f"The prior rules out the answers of {rows_named(labels, ~possible)}, so nothing "
+                "is predicted there.",
+                "Check those answers. If a catalog is only a sample, drop --catalog.",
+            )
         )
     if wanted.scores and corrected.any():
         notes.append(
@@ -115,9 +120,11 @@ def _doubts(
         outside = outside & ~corrected
     if outside.any():
         notes.append(
-            f"Outside the sample: {rows_named(labels, outside)}. Few of the fitted rows are as "
-            "extreme. The predictions there lean toward the sample, and may be much further off "
-            "than their chances and intervals say. To correct the scores, make a plan with "
-            "--random and give it here as --plan."
+            Note(
+                f"Outside the sample: {rows_named(labels, outside)}. Few of the fitted rows are "
+                "as extreme. The predictions there lean toward the sample, and may be much further "
+                "off than their chances and intervals say.",
+                "To correct the scores, make a plan with --random and give it here as --plan.",
+            )
         )
     return notes

@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from leveraged.analysis.planning.result import Plan
-from leveraged.analysis.prediction.item_values import ItemValues
-from leveraged.analysis.prediction.outside import Extremes, corrected
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.batches import teach
 from leveraged.core.belief import answer_matrix
-from leveraged.core.calibration import Calibration
 from leveraged.core.goal import BLANK, question_mask
 from leveraged.core.predictions import Guesses, likeliest
 from leveraged.core.protocols import Learner
-from leveraged.core.scores import Score, overall_score
-from leveraged.core.table_info import table_info
-from leveraged.routes.row_posteriors import RowPosteriors
-from leveraged.scoring.estimates import Estimates, ScoreEstimator
-from leveraged.scoring.truths import as_prior
+from leveraged.evaluation.truths import as_prior
+from leveraged.mixtures.row_posteriors import RowPosteriors
+from leveraged.priors.origin import codebook_of, fit_of
+from leveraged.scores.calibration import Calibration
+from leveraged.scores.estimates import Estimates, ScoreEstimator
+from leveraged.scores.item_values import ItemValues
+from leveraged.scores.outside import Extremes, corrected
+from leveraged.scores.score import Score, overall_score
 from leveraged.tables.new_rows import NewRows
 
 DRAWS = 400
@@ -53,16 +53,17 @@ class ByMixture:
         new: NewRows,
         wanted: Wanted,
     ) -> None:
-        self._info = table_info(belief)
+        codebook = codebook_of(belief)
+        is_fitted = fit_of(belief) is not None
         self._new = new
         self._wanted = wanted
         self._posteriors = posteriors
         # Without a score, a row is still outside if it is extreme on all questions together.
-        overall = overall_score(belief.space, self._info) if self._info.rows else None
+        overall = overall_score(belief.space, codebook) if is_fitted else None
         scores = wanted.scores or ((overall,) if overall else ())
         self.estimator = ScoreEstimator(posteriors, scores, calibration)
-        self._extremes = Extremes(posteriors, scores) if self._info.rows and scores else None
-        self._values = [ItemValues(score, belief.space, self._info, new) for score in scores]
+        self._extremes = Extremes(posteriors, scores) if is_fitted and scores else None
+        self._values = [ItemValues(score, belief.space, codebook, new) for score in scores]
         self._random = question_mask(belief.space, wanted.plan.random if wanted.plan else ())
 
     def blocks(self) -> list[slice]:
@@ -88,7 +89,7 @@ class ByMixture:
                 )
                 for score, own in zip(self.estimator.scores, values, strict=True)
             ]
-            outside |= np.any([belied for _, belied in checks], axis=0)
+            outside |= np.any([contradicted for _, contradicted in checks], axis=0)
             mended = outside.copy()
             for at, (better, _) in enumerate(checks):
                 usable = outside & ~np.isnan(better.estimate)
@@ -107,7 +108,7 @@ class OneByOne:
         self._new = new
         self._wanted = wanted
         self._values = [
-            ItemValues(score, belief.space, table_info(belief), new) for score in wanted.scores
+            ItemValues(score, belief.space, codebook_of(belief), new) for score in wanted.scores
         ]
         if wanted.scores:
             as_prior(belief)

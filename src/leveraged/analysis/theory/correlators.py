@@ -21,8 +21,8 @@ from leveraged.core.hooks import HasVector
 from leveraged.core.protocols import Learner, Prior
 from leveraged.core.result import Result
 from leveraged.core.space import Space
+from leveraged.exact.rows import listed_vector
 from leveraged.priors import Dense
-from leveraged.routes.rows import listed_vector
 
 _SLACK = 1e-9  # Room for the rounding of a transform.
 _ZERO_BELOW = 1e-14

@@ -10,15 +10,15 @@ import numpy as np
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError
 from leveraged.base.memory import require_memory
+from leveraged.base.timing import CORRELATORS_SECONDS
 from leveraged.base.words import amount, count, duration
 from leveraged.core.batches import BeliefBatch, batch_of
 from leveraged.core.belief import space_of
 from leveraged.core.ledger import ratio
 from leveraged.core.protocols import Learner
 from leveraged.core.result import Result
-from leveraged.core.table_info import table_info
+from leveraged.priors.origin import fit_of, origin_of
 
-_MOST_SECONDS = 600.0
 _BYTES_PER_VALUE = 400  # With its name.
 
 
@@ -153,8 +153,8 @@ def partial_correlators(learner: Learner, upto: int) -> PartialCorrelators:
                 extend(after, (*chosen, column), longer)
 
     extend(beliefs, (), [_Term((), 0, np.ones(1))])
-    notes = table_info(learner).notes
-    if table_info(learner).rows:
+    notes = origin_of(learner).notes
+    if fit_of(learner):
         notes += (
             "These are the correlators of the fitted model, which smooths those of the rows.",
         )
@@ -211,5 +211,5 @@ def _check_size(beliefs: BeliefBatch, depth: int) -> None:
     require_memory(_BYTES_PER_VALUE * by_shell.sum(), job, remedy)
     branches = min(float(np.mean(sizes)) ** (depth - 1), beliefs.most)
     seconds = math.comb(len(sizes), depth - 1) * beliefs.seconds(branches, False)
-    if seconds > _MOST_SECONDS:
+    if seconds > CORRELATORS_SECONDS:
         raise InputError(f"{job} would take {duration(seconds)}. {remedy}")

@@ -25,7 +25,7 @@ _DESCENT_STEPS = 6
 _INWARD = 1e-9  # Slopes are infinite at a zero, so they are read this far toward uniform.
 
 
-class Built(NamedTuple):
+class ShellPrior(NamedTuple):
     weights: Floats
     """A prior with all the shells before the `failed` one."""
     failed: int | None = None
@@ -34,7 +34,7 @@ class Built(NamedTuple):
 
 def build_by_shells(
     lattice: Lattice, unit: Floats, first: float | None, guide: Floats, seed: int
-) -> Built:
+) -> ShellPrior:
     """The attempt that gets furthest. `unit` is G_0, G_1, ... in units of G_1.
 
     An early shell has many choices, and most leave no room for the later ones. So where free
@@ -54,7 +54,7 @@ def build_by_shells(
 
 def _attempt(
     lattice: Lattice, wanted: Floats, guide: Floats | None, rng: np.random.Generator
-) -> Built:
+) -> ShellPrior:
     weights = np.full(lattice.maps, 1 / lattice.maps)
     for size in range(1, len(wanted)):
         shell = _Shell(lattice, size, weights)
@@ -77,8 +77,8 @@ def _attempt(
             f"Shell {size} fails: G_{size} must be {target:.6g}, but in the completions of the "
             f"shells before it, it {reach}. Other earlier shells may leave more room."
         )
-        return Built(weights, size, remark)
-    return Built(weights)
+        return ShellPrior(weights, size, remark)
+    return ShellPrior(weights)
 
 
 class _Shell:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from leveraged.base.errors import InputError, listing
+from leveraged.base.notes import Note, NoteKind
 from leveraged.tables.cells import MOST_CELLS, MOST_ROWS, check_size
 from leveraged.tables.readers.files import File
 from leveraged.tables.readers.grids import Grid, grid_of
@@ -72,7 +73,13 @@ def decoded(file: File, encoding: str | None, notes: list[str]) -> str:
             raise InputError(f"Line {line} of {path} is not {known}. Give --encoding.") from None
         # The five bytes that cp1252 lacks must stay apart, or answers would merge.
         text = content.decode("cp1252", "backslashreplace")
-        notes.append(f"Line {line} is not UTF-8, so the file was read as cp1252 (--encoding).")
+        notes.append(
+            Note(
+                f"Line {line} is not UTF-8, so the file was read as cp1252",
+                "(--encoding).",
+                NoteKind.READING,
+            )
+        )
     if "\0" in text:
         raise InputError(f"{path} is not text. Give a .csv, .xlsx or .parquet, or its --encoding.")
     return text.lstrip("\ufeff").rstrip("\x1a")

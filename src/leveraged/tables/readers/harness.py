@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from leveraged.base.errors import InputError, listing, unknown
 from leveraged.base.files import reading
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.words import count
 from leveraged.tables.cells import Long, Sheet, spell
 from leveraged.tables.readers.files import File
@@ -79,8 +80,11 @@ def logs_sheet(files: list[File], metric: str | None, notes: list[str]) -> Sheet
         raise InputError(f"{files[0].path} is empty. Run the harness with --log_samples.")
     scored_by = listing(dict.fromkeys(metrics.values()))
     notes.append(
-        f"Read {count(len(logs), 'log')} of lm-evaluation-harness, scored by {scored_by} "
-        "(--long model,doc_id,METRIC takes another)."
+        Note(
+            f"Read {count(len(logs), 'log')} of lm-evaluation-harness, scored by {scored_by}",
+            "(--long model,doc_id,METRIC takes another).",
+            NoteKind.READING,
+        )
     )
     if passed_over:
         notes.append(f"Each task's first filter was read, and not {listing(sorted(passed_over))}.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, whole_number
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.spelling import number, tidy, tidy_name
 from leveraged.base.words import count
 from leveraged.tables.cells import Sheet
@@ -74,7 +75,13 @@ def grid_sheet(
                 raise _no_header(path, lines[0], wide=len(cells) < len(headings))
             if len(headings) > 1 and not differs.all():
                 repeats = count(int((~differs).sum()), "repeat")
-                notes.append(f"Skipped {repeats} of the header (--header keeps them).")
+                notes.append(
+                    Note(
+                        f"Skipped {repeats} of the header",
+                        "(--header keeps them).",
+                        NoteKind.READING,
+                    )
+                )
                 data = data[differs]
         cells = cells[data]
         lines = lines[data]
@@ -115,7 +122,13 @@ def _body(grid: Grid, path: Path, header: int | None, notes: list[str], keeps_em
     if header is None:
         first, two_headers = _header_line(cells[rows[:_FEW_ROWS]])
         if first:
-            notes.append(f"Line {lines[rows[first]]} is the header; above is a title (--header).")
+            notes.append(
+                Note(
+                    f"Line {lines[rows[first]]} is the header; above is a title",
+                    "(--header).",
+                    NoteKind.READING,
+                )
+            )
         rows = rows[first:]
 
     row_names = header != 0 and _header_is_short(cells, widths, rows)
@@ -216,4 +229,10 @@ def _check_direction(cells: Ints, path: Path, notes: list[str]) -> None:
             f"In {path}, the rows look like the questions: each has its own few answers. "
             "If so give --transpose, and if not, --no-transpose."
         )
-    notes.append("The table is wider than long; if its rows are the questions, give --transpose.")
+    notes.append(
+        Note(
+            "The table is wider than long;",
+            "if its rows are the questions, give --transpose.",
+            NoteKind.READING,
+        )
+    )

@@ -8,8 +8,8 @@ from typing import Any
 
 from leveraged.base.errors import InputError, missing_extra
 from leveraged.base.spelling import meaning, number, tidy, tidy_name
-from leveraged.core.table_info import ColumnInfo
 from leveraged.tables.cells import Column, Sheet, check_size, sheet_of, spell
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.missing import far_codes
 from leveraged.tables.readers.files import File
 

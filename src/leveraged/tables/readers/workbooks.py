@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leveraged.base.errors import InputError, listing, missing_extra, unknown
+from leveraged.base.notes import Note, NoteKind
 from leveraged.tables.cells import check_size, spell
 from leveraged.tables.readers.files import File, check_unpacking, require_room
 from leveraged.tables.readers.grids import Grid, grid_of
@@ -131,7 +132,13 @@ def _chosen(visible: dict[str, bool], sheet: str | None, file: File, notes: list
         return sheet
     first = max(visible, key=visible.__getitem__)
     if len(visible) > 1:
-        notes.append(f"Of the sheets {listing(visible)}, {first!r} was read (--sheet).")
+        notes.append(
+            Note(
+                f"Of the sheets {listing(visible)}, {first!r} was read",
+                "(--sheet).",
+                NoteKind.READING,
+            )
+        )
     return first
 
 

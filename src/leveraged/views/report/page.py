@@ -4,33 +4,37 @@ import base64
 import dataclasses
 import hashlib
 import os
-from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from leveraged.analysis.planning.plan import Request
+from leveraged.analysis.planning.request import Request
 from leveraged.analysis.planning.result import Alternative, Plan
+from leveraged.analysis.report.overview import Overview, overview
 from leveraged.base.files import FORMAT, check_output, replace
+from leveraged.base.notes import for_command
+from leveraged.base.signatures import also_takes
 from leveraged.core.belief import answer_matrix
-from leveraged.core.goal import Constraints, Names
 from leveraged.core.ledger import Ledger, scored_apart
 from leveraged.core.protocols import Prior
-from leveraged.core.scores import ScoreKey
+from leveraged.core.result import with_notes_as
 from leveraged.core.space import Space
-from leveraged.core.table_info import response_rates, table_info, with_questions
+from leveraged.evaluation.constraints import Constraints
+from leveraged.evaluation.evaluator import Sampling
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
-from leveraged.scores.key_files import with_key_file
-from leveraged.scoring.evaluation import Sampling
+from leveraged.priors.origin import (
+    caveats_of,
+    codebook_of,
+    response_rates,
+)
 from leveraged.views import findings
 from leveraged.views.html import fill, inline
 from leveraged.views.plots import chart, pairs_chart
 from leveraged.views.report import verdict
-from leveraged.views.report.overview import Overview, overview
 from leveraged.views.text import printable
 
 _CHART = (4.7, 3.4)  # Inches: so small that its text is legible on a phone.
@@ -39,6 +43,7 @@ _SHOWN_ANSWERS = 7
 _PRINTED_ANSWERS = 20
 
 
+@also_takes(Constraints.names())
 def report(
     prior: Prior,
     path: str | os.PathLike[str],
@@ -46,24 +51,13 @@ def report(
     *,
     title: str | None = None,
     truth: Prior | None = None,
-    given: Mapping[Any, object] | None = None,
-    exclude: Names = (),
-    targets: Names | None = None,
-    costs: Mapping[Any, float] | None = None,
-    budget: float | None = None,
-    until: float | None = None,
-    aim: str | None = None,
-    scores: ScoreKey = None,
-    score_key: str | os.PathLike[str] | None = None,
-    until_error: float | None = None,
-    include: Names = (),
-    random: int | None = None,
     samples: int | None = None,
     exact: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     executor: ExecutorLike = None,
     progress: Progress | None = None,
+    **constraints: Any,
 ) -> None:
     """Write one page that says what to ask and how much it tells. It works offline.
 
@@ -74,21 +68,6 @@ def report(
         title: Of the page. By default, the file's name.
         truth: Where the answers come from: another prior, or a table from `load`. By default they
             come from the prior itself, or for a sample from its held-out rows.
-        given: Answers that are already known, by question.
-        exclude: Questions that cannot be asked. They are still predicted.
-        targets: The questions to predict. By default, all.
-        costs: The cost of each question that does not cost 1.
-        budget: The most that any path may spend.
-        until: Stop once this share of the uncertainty is cleared.
-        aim: "all" leaves the least uncertainty. "rest" counts a question only for what it tells
-            about the others, and is the default for a sample.
-        scores: Choose for these scores, as in `{"mood": ["happy", "-sad"]}`. Each is the mean of
-            its questions; `-` reverses one, and `*` matches any text.
-        score_key: A file that lists scores.
-        until_error: Stop once the mean absolute error of every score is at most this.
-        include: Questions that are always asked, first.
-        random: How many of the questions to draw at random. `predict` uses those to correct cases
-            that are unlike the sample.
         samples: Take this many samples, even if exact figures are cheap.
         exact: Never sample, even if exact figures are slow.
         seed: Of all random draws.
@@ -96,30 +75,30 @@ def report(
         executor: Where the work runs, if not on threads: an executor of `concurrent.futures`, a
             Dask client, or the address of a Dask scheduler.
         progress: Is called with the share of the work that is done.
+        **constraints: Those of `plan`, from `given` to `random`. For a sample, `aim` is by default
+            "rest".
 
     Raises:
         InputError: If the file cannot be written, or for any reason that `plan` gives.
     """
-    path = Path(path)
-    check_output(path, [".html", ".htm"])
-    constraints = Constraints(
-        given=given,
-        exclude=exclude,
-        targets=targets,
-        costs=costs,
-        budget=budget,
-        until=until,
-        aim=aim,
-        scores=with_key_file(scores, score_key),
-        until_error=until_error,
-        include=include,
-        random=random,
+    check_output(Path(path), [".html", ".htm"])
+    request = Request.of(
+        prior, k, Constraints(**constraints), Sampling(samples, exact, seed), truth
     )
-    prior = with_questions(prior, constraints.questions())
-    request = Request(prior, k, constraints, Sampling(samples, exact, seed), truth)
     with Workers(jobs, progress, executor) as workers:
-        found = overview(request, workers)
-    replace(path, _page(found, prior, truth, path.stem if title is None else title).encode())
+        write_report(request, Path(path), title, workers)
+
+
+def write_report(request: Request, path: Path, title: str | None, workers: Workers) -> None:
+    """As `report` describes it. Its reader may have no Python, so the notes name the flags."""
+    found = overview(request, workers)
+    found = found._replace(
+        curve=with_notes_as(for_command, found.curve), fixed=with_notes_as(for_command, found.fixed)
+    )
+    page = _page(
+        found, cast(Prior, request.prior), request.truth, path.stem if title is None else title
+    )
+    replace(path, page.encode())
 
 
 def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str:
@@ -136,7 +115,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         verdict=verdict.verdict(fixed, adaptive, found.excluded),
         trust=verdict.trust(fixed, prior, truth),
         caveats=[
-            *table_info(prior).caveats,
+            *map(for_command, caveats_of(prior)),
             *(note for note in fixed.notes if note not in curve.notes),
         ],
         curve=curve,
@@ -208,7 +187,7 @@ def _form(plan: Plan, prior: Prior) -> list[_Item]:
     """Each question with all its answers; with none, where they are better written in."""
     items = []
     for name in plan.order or ():
-        info = table_info(prior).column(name)
+        info = codebook_of(prior).column(name)
         answers = prior.space.answers[prior.space.index(name)]
         listed = [*info.order, *(answer for answer in answers if answer not in info.order)]
         items.append(_Item(name, info.text, listed if len(listed) <= _PRINTED_ANSWERS else []))
@@ -238,7 +217,7 @@ def _columns(found: Overview, space: Space) -> list[_Column]:
         law = matrix[:, column]
         answers = space.answers[column]
         possible = [at for at in np.argsort(-law, kind="stable")[: len(answers)] if law[at]]
-        info = table_info(found.belief).column(space.questions[column])
+        info = codebook_of(found.belief).column(space.questions[column])
         likeliest = [at for at in info.in_order(answers) if at in possible[:_SHOWN_ANSWERS]]
         listed = likeliest if info.order else possible[:_SHOWN_ANSWERS]
         shown = ", ".join(f"{answers[at]} ({law[at]:.0%})" for at in listed)
@@ -256,7 +235,7 @@ def _data(found: Overview, space: Space) -> dict[str, Any]:
     stops = [vars(stop) for stop in found.stops]
     named = {stop.question for stop in found.stops if stop.question is not None}
     named |= {question for stop in found.stops for question, _, _ in stop.predictions}
-    infos = {at: table_info(found.belief).column(space.questions[at]) for at in named}
+    infos = {at: codebook_of(found.belief).column(space.questions[at]) for at in named}
     for stop in stops:
         if (asked := stop["question"]) is not None:
             order = infos[asked].in_order(space.answers[asked])

@@ -8,7 +8,7 @@ from leveraged.base.words import count
 from leveraged.core.goal import TIE
 from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
-from leveraged.core.table_info import table_info
+from leveraged.priors.origin import fit_of
 from leveraged.views import findings
 from leveraged.views.scores import quotable
 
@@ -101,10 +101,10 @@ def trust(ledger: Ledger, prior: Prior, truth: Prior | None) -> str:
             rows = f"the test table's {ledger.samples:,} rows, which must be new to the model"
         return f"Measured on {rows}; ± is one standard error."
     how = "Exact: every possible answer is counted." if ledger.exact else findings.sampling(ledger)
-    fitted_to = table_info(prior).rows
-    if truth is None and fitted_to:
+    fit = fit_of(prior)
+    if truth is None and fit:
         unchecked = (
-            f"Unchecked: a model fitted to {fitted_to:,.0f} rows forecasts these figures "
+            f"Unchecked: a model fitted to {fit.rows:,.0f} rows forecasts these figures "
             "of itself, and may flatter itself. Report on the table, or give a test table."
         )
         how = unchecked if ledger.exact else f"{unchecked} {how}"

@@ -1,0 +1,174 @@
+"""From a request to its plan: the questions, their figures, and those of the alternatives."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+from leveraged.analysis.planning.notes import plan_notes
+from leveraged.analysis.planning.planner import Choice, Planner
+from leveraged.analysis.planning.result import Alternative, Plan
+from leveraged.analysis.planning.search import TooLargeError
+from leveraged.analysis.planning.strategies import GREEDY_FIXED, Strategy, just_long_enough
+from leveraged.base.errors import InputError, note, with_flags
+from leveraged.base.notes import Note
+from leveraged.base.timing import SAMPLING_SECONDS
+from leveraged.core.protocols import Learner, Prior
+from leveraged.evaluation.constraints import Constraints, Task, task_of
+from leveraged.evaluation.evaluator import Assessment, Evaluator, Sampling
+from leveraged.evaluation.figures import with_notes
+from leveraged.evaluation.score_errors import ScorePairs
+from leveraged.evaluation.setup import evaluator_of, own_evaluation
+from leveraged.evaluation.start_errors import start_error
+from leveraged.evaluation.tree import name_leaves
+from leveraged.parallel.workers import Workers
+from leveraged.priors.origin import codebook_of, with_questions
+
+
+class Request(NamedTuple):
+    """What `plan`, `report` and their commands build once from their arguments."""
+
+    prior: Learner
+    k: int | None
+    constraints: Constraints
+    sampling: Sampling
+    truth: Prior | None
+    predict: str
+    price: str
+
+    @classmethod
+    def of(
+        cls,
+        prior: Learner,
+        k: int | None,
+        constraints: Constraints,
+        sampling: Sampling,
+        truth: Prior | None = None,
+        predict: str = "unasked",
+        price: str = "surprisal",
+    ) -> Self:
+        """Any column that the constraints name becomes a question of the prior."""
+        prior = with_questions(prior, constraints.questions())
+        return cls(prior, k, constraints, sampling, truth, predict, price)
+
+    def task(self) -> Task:
+        return task_of(
+            self.prior, self.k, self.constraints, self.sampling.seed, self.predict, self.price
+        )
+
+
+class Planned(NamedTuple):
+    plan: Plan
+    pairs: dict[str, ScorePairs]
+    """By score: each row's true score, and its estimate after the last question."""
+
+
+def make_plan(
+    request: Request,
+    strategy: Strategy,
+    workers: Workers,
+    ties: bool = False,
+    compare: bool = False,
+) -> Planned:
+    """As `plan` describes it."""
+    if ties and (strategy.adaptive or not strategy.optimal):
+        raise InputError("Ties are listed for the optimal set. Give --optimal without --adaptive.")
+    prior = request.prior
+    task = request.task()
+    if not hasattr(prior, "sample"):
+        raise InputError(
+            "A plan needs a prior, which has sample(). Use measure for other learners."
+        )
+    evaluator = evaluator_of(prior, request.truth, task, request.sampling, workers)
+    own = own_evaluation(prior, task, request.sampling, workers)
+    planner = Planner(own, request.sampling, 2 * SAMPLING_SECONDS / len(evaluator.evaluations))
+    error = task.objective.until_error
+    if error is not None and evaluator.measures_rows and strategy == GREEDY_FIXED:
+        choice, assessment = just_long_enough(planner, evaluator, error)
+    else:
+        choice, assessment = strategy.carried_out(planner, evaluator)
+    others = {"random order": evaluator.at_random(assessment.figures.steps)}
+    if compare:
+        others |= _other_strategies(planner, evaluator, strategy)
+    if choice.tree is not None:
+        name_leaves(choice.tree, own.learner)
+    questions = prior.space.questions
+    result = dataclasses.replace(
+        _as_plan(
+            request,
+            task,
+            strategy,
+            choice if ties else dataclasses.replace(choice, ties=None),
+            assessment,
+        ),
+        start_error=start_error(evaluator.evaluations, assessment.figures),
+        alternatives={
+            name: other.figures.as_result(Alternative, questions, scores=other.scored.errors)
+            for name, other in others.items()
+        },
+    )
+    notes = plan_notes(result, prior, request.k, own, evaluator.first.truth, choice, assessment)
+    return Planned(with_notes(result, notes), assessment.scored.pairs)
+
+
+def _other_strategies(
+    planner: Planner, evaluator: Evaluator, own: Strategy
+) -> dict[str, Assessment]:
+    others = {}
+    for strategy in itertools.starmap(Strategy, itertools.product([False, True], repeat=2)):
+        if strategy != own:
+            try:
+                others[strategy.name] = strategy.carried_out(planner, evaluator)[1]
+            except TooLargeError as refusal:
+                note(Note(f"The {strategy.name} plan is left out.", with_flags(refusal)))
+    return others
+
+
+def _as_plan(
+    request: Request, task: Task, strategy: Strategy, choice: Choice, assessment: Assessment
+) -> Plan:
+    goal, objective, given = task
+    space = request.prior.space
+    questions = space.questions
+
+    def names(columns: Iterable[int]) -> tuple[str, ...]:
+        return tuple(questions[column] for column in columns)
+
+    order = None if choice.order is None else names(choice.order.tolist())
+    asked = choice.tree["question"] if choice.tree else order or ()
+    columns = {name: codebook_of(request.prior).column(name) for name in asked if name is not None}
+    figures = assessment.figures
+    assert figures.accuracy is not None
+    has_targets = request.constraints.targets is not None
+    return figures.as_result(
+        Plan,
+        questions,
+        adaptive=strategy.adaptive,
+        optimal=strategy.optimal,
+        spent=figures.spent,
+        spent_stderr=figures.spent_stderr,
+        order=order,
+        tree=choice.tree,
+        ties=None if choice.ties is None else tuple(map(names, choice.ties)),
+        given={questions[at]: space.answers[at][row] for at, row in given.items()},
+        costs={
+            q: cost for q, cost in zip(questions, goal.costs.tolist(), strict=True) if cost != 1
+        },
+        targets=tuple(itertools.compress(questions, goal.targets)) if has_targets else None,
+        texts={name: column.text for name, column in columns.items() if column.text},
+        scales={name: column.order for name, column in columns.items() if column.order},
+        accuracy=figures.accuracy.right,
+        accuracy_stderr=figures.accuracy.right_stderr,
+        commonest=figures.accuracy.commonest,
+        commonest_stderr=figures.accuracy.commonest_stderr,
+        aim=objective.name,
+        scores=assessment.scored.errors,
+        score_key={score.name: score.key(space) for score in objective.scores},
+        score_weights={
+            score.name: tuple(score.weights.tolist())
+            for score in objective.scores
+            if (score.weights != 1).any()
+        },
+        include=names(goal.included),
+        random=names(goal.drawn),
+    )

@@ -1,0 +1,95 @@
+"""All that the report page tells of one prior."""
+
+import dataclasses
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.analysis.expected import Curve, expected_curve
+from leveraged.analysis.forecast import Forecast, forecast_among
+from leveraged.analysis.planning.request import Request, make_plan
+from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.planning.strategies import GREEDY_ADAPTIVE, GREEDY_FIXED
+from leveraged.analysis.report.walkthrough import Stop, walkthrough
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import as_names
+from leveraged.base.timing import SAMPLING_SECONDS
+from leveraged.core.batches import LearnerBatch
+from leveraged.core.belief import space_of
+from leveraged.core.goal import Goal, question_mask
+from leveraged.core.hooks import HasLabels
+from leveraged.core.protocols import Learner
+from leveraged.evaluation.evaluator import CurveOptions, Sampling
+from leveraged.evaluation.score_errors import ScorePairs
+from leveraged.evaluation.setup import belief_of, own_evaluation
+from leveraged.parallel.workers import Workers
+from leveraged.priors.origin import fit_of
+
+_PLANNED = 5
+# The map of links shows as many questions as a few seconds allow, within these bounds.
+_FEWEST_MAPPED = 16
+_MOST_MAPPED = 600
+# A catalog of so few rows is followed until they are told apart, or to this depth.
+_KEY_ROWS = 2000
+_KEY_DEPTH = 20
+
+
+class Overview(NamedTuple):
+    curve: Curve
+    fixed: Plan
+    adaptive: Plan
+    belief: Learner
+    """Before any answer."""
+    excluded: list[str]
+    mapped: Ints
+    """The columns in `links`: all, or the planned ones and an even spread of the others."""
+    links: Forecast
+    stops: list[Stop]
+    pairs: dict[str, ScorePairs]
+    """Of the fixed plan."""
+
+
+def overview(request: Request, workers: Workers) -> Overview:
+    """Run the analyses. Without a limit on the plans, they get a short one."""
+    prior = request.prior
+    constraints = request.constraints
+    space = space_of(prior)
+    depth = request.k
+    if constraints.aim is None and not constraints.scores and fit_of(prior):
+        constraints = dataclasses.replace(constraints, aim="rest")
+        request = request._replace(constraints=constraints)
+    if request.k is None and not constraints.ends_by_itself:
+        opening = len(as_names(constraints.include)) + (constraints.random or 0)
+        is_key = isinstance(prior, HasLabels) and len(prior.labels) <= _KEY_ROWS
+        # A plan that asks every question would clear everything, and so show nothing.
+        request = request._replace(
+            k=min(opening + min(_PLANNED, (len(space) + 1) // 2), len(space))
+        )
+        depth = min(opening + (_KEY_DEPTH if is_key else _PLANNED), len(space))
+    fixed, pairs = make_plan(request, GREEDY_FIXED, workers)
+    adaptive = make_plan(request, GREEDY_ADAPTIVE, workers).plan
+    whole = expected_curve(
+        prior,
+        request.truth,
+        Goal.of(space),
+        request.sampling,
+        workers,
+        CurveOptions(may_stop=True, for_plot=True),
+    )
+    belief = belief_of(prior, {}, workers)
+    stops = walkthrough(
+        own_evaluation(prior, request._replace(k=depth).task(), Sampling(), workers)
+    )
+    mapped = _mapped(belief, fixed)
+    links = forecast_among(belief, mapped)
+    excluded = list(itertools.compress(space.questions, question_mask(space, constraints.exclude)))
+    return Overview(whole, fixed, adaptive, belief, excluded, mapped, links, stops, pairs)
+
+
+def _mapped(belief: Learner, fixed: Plan) -> Ints:
+    space = belief.space
+    each = LearnerBatch([belief]).seconds(space.sizes.mean(), False)
+    room = int(np.clip(SAMPLING_SECONDS / each, _FEWEST_MAPPED, _MOST_MAPPED))
+    spread = np.linspace(0, len(space) - 1, min(room, len(space))).round()
+    return np.union1d(spread, [space.index(name) for name in fixed.order or ()]).astype(int)

@@ -1,0 +1,211 @@
+"""Whether the parts of a stored result fit together. Their types are already known to be right."""
+
+import functools
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from leveraged.analysis.circuit import MOST_INPUTS
+from leveraged.analysis.compare import Comparison
+from leveraged.analysis.expected import Curve
+from leveraged.analysis.forecast import Forecast
+from leveraged.analysis.measure import Measurement
+from leveraged.analysis.planning.result import Alternative, Plan
+from leveraged.analysis.prediction.result import Prediction
+from leveraged.analysis.run import Run
+from leveraged.analysis.theory.correlators import Correlators
+from leveraged.analysis.theory.design import Design
+from leveraged.analysis.theory.limit import Limit
+from leveraged.analysis.theory.low_shells import PartialCorrelators
+from leveraged.base.arrays import Floats
+from leveraged.base.stored import entry, require
+from leveraged.circuits.circuit import Circuit
+from leveraged.core.ledger import COLUMNS, Ledger
+from leveraged.core.result import Result
+from leveraged.evaluation.tree import Tree
+
+# The keys that `design` gives each family.
+_SOURCES = {
+    "dense": {"answers": int, "weights": list[float]},
+    "degree": {"n": int, "law": list[float]},
+}
+
+
+@functools.singledispatch
+def check_shapes(result: Result) -> None:
+    """Raise `Damaged` unless the result's lengths and indices agree with each other."""
+    raise NotImplementedError
+
+
+def _length(values: Floats, key: str, least: int = 1) -> int:
+    require(values.ndim == 1 and len(values) >= least, key, f"be a flat list of {least} or more")
+    return len(values)
+
+
+def _have_length(result: Result, length: int, *keys: str) -> None:
+    for key in keys:
+        values = getattr(result, key)
+        require(values is None or values.shape == (length,), key, f"hold {length:,} numbers")
+
+
+@check_shapes.register
+def _ledger(ledger: Ledger) -> None:
+    length = _length(ledger.received, "received")
+    _have_length(ledger, length, "remaining", "loss", "excess")
+    require(ledger.questions, "questions", "name the questions")
+    if ledger.stderr is not None:
+        require(ledger.samples is not None, "samples", "be given for sampled figures")
+        for column in COLUMNS:
+            fits = column in ledger.stderr and ledger.stderr[column].shape == (length,)
+            require(fits, "stderr", f"hold {length:,} numbers for {column!r}")
+
+
+@check_shapes.register
+def _curve(curve: Curve) -> None:
+    _ledger(curve)
+    _length(curve.received, "received", 2)
+
+
+@check_shapes.register
+def _measurement(measurement: Measurement) -> None:
+    _curve(measurement)
+    if measurement.leak is not None:
+        _length(measurement.leak, "leak")
+
+
+@check_shapes.register
+def _run(run: Run) -> None:
+    _ledger(run)
+    steps = len(run.received) - 1
+    _have_length(run, steps + 1, "surprisal", "belief")
+    require(len(run.order) == steps, "order", f"name {steps:,} questions")
+    require(len(run.answers) == steps, "answers", f"name {steps:,} answers")
+
+
+@check_shapes.register
+def _alternative(ledger: Alternative) -> None:
+    _ledger(ledger)
+    _each_has_shape(ledger.scores, ledger.received.shape)
+
+
+def _each_has_shape(scores: Mapping[str, Mapping[str, Any]], shape: tuple[int, ...]) -> None:
+    fits = all(figures.shape == shape for score in scores.values() for figures in score.values())
+    require(fits, "scores", f"hold lists of {shape[0]:,} numbers")
+
+
+@check_shapes.register
+def _prediction(prediction: Prediction) -> None:
+    shape = len(prediction.rows), len(prediction.questions)
+    for key in "answers", "chances":
+        require(getattr(prediction, key).shape == shape, key, "go by row and question")
+    require(prediction.outside.shape == shape[:1], "outside", "go by row")
+    _each_has_shape(prediction.scores, shape[:1])
+
+
+@check_shapes.register
+def _plan(plan: Plan) -> None:
+    _alternative(plan)
+    steps = len(plan.received) - 1
+    _have_length(plan, steps + 1, "spent", "spent_stderr", "accuracy", "accuracy_stderr")
+    _have_length(plan, steps + 1, "commonest", "commonest_stderr")
+    require((plan.accuracy is None) == (plan.commonest is None), "commonest", "go with 'accuracy'")
+    for ledger in plan, *plan.alternatives.values():
+        require(ledger.scores.keys() == plan.score_key.keys(), "scores", "be those of 'score_key'")
+    for name, weights in plan.score_weights.items():
+        fit = len(weights) == len(plan.score_key.get(name, ())) and min(weights, default=0) > 0
+        require(fit, "score_weights", "weigh the questions of 'score_key'")
+    if plan.order is not None:
+        require(len(plan.order) == steps, "order", f"name {steps:,} questions")
+    require("random order" in plan.alternatives, "alternatives", "hold 'random order'")
+    if plan.tree is not None:
+        _tree(plan.tree)
+
+
+def _tree(tree: Tree) -> None:
+    parents = tree["parent"]
+    lengths = {len(column) for column in tree.values() if isinstance(column, list)}
+    require(lengths == {len(parents)}, "tree", "hold lists of one length")
+    require(parents[:1] == [None], "tree", "start with its root")
+    for node, parent in enumerate(parents[1:], 1):
+        require(parent is not None and 0 <= parent < node, "tree", "list each parent first")
+        require(tree["answer"][node] is not None, "tree", "have an answer on each branch")
+    figures = tree["probability"] + tree["remaining"]
+    require(all(map(math.isfinite, figures)), "tree", "hold finite numbers")
+    asking = {node for node, question in enumerate(tree["question"]) if question is not None}
+    require(asking == set(parents[1:]), "tree", "branch where it has a question")
+
+
+@check_shapes.register
+def _forecast(forecast: Forecast) -> None:
+    count = len(forecast.questions)
+    _have_length(forecast, count, "surprisal")
+    square = forecast.information.shape == (count, count)
+    require(square, "information", f"hold {count:,} rows of {count:,} numbers")
+
+
+@check_shapes.register
+def _limit(limit: Limit) -> None:
+    _have_length(limit, _length(limit.t, "t"), "gamma", "received", "leverage", "repeat")
+    require(((limit.t >= 0) & (limit.t <= 1)).all(), "t", "hold shares from 0 to 1")
+    for curve in limit.finite.values():
+        require(len(curve.received) > len(curve.questions), "finite", "hold whole curves")
+
+
+@check_shapes.register
+def _design(design: Design) -> None:
+    _have_length(design, _length(design.at, "at"), "leverage", "received", "increments")
+    if design.source is not None:
+        family = entry(design.source, "family", str)
+        require(family in _SOURCES, "family", f"be {' or '.join(_SOURCES)}")
+        for key, kind in _SOURCES[family].items():
+            entry(design.source, key, kind)
+        known = design.source.keys() == {"family", *_SOURCES[family]}
+        require(known, "source", f"hold only the keys of {family}")
+
+
+@check_shapes.register
+def _correlators(correlators: Correlators) -> None:
+    count = len(correlators.questions)
+    sizes = {len(answers) for answers in correlators.answers}
+    alike = len(correlators.answers) == count and len(sizes) == 1
+    require(alike, "answers", "hold equally many for each question")
+    size = sizes.pop()
+    require(size.bit_count() == 1, "answers", "number a power of two")
+    _have_length(correlators, size**count, "values")
+    require(len(correlators.space) == count, "questions", "differ from each other")
+
+
+@check_shapes.register
+def _circuit(circuit: Circuit) -> None:
+    require(0 <= circuit.n <= MOST_INPUTS, "n", f"be at most {MOST_INPUTS}")
+    require(circuit.tables, "tables", "hold a table")
+    for table in circuit.tables:
+        require(re.fullmatch("(0x)?[0-9a-f]+", table, re.IGNORECASE), "tables", "be hexadecimal")
+    require(len(circuit.outputs) == len(circuit.tables), "outputs", "hold one for each table")
+    for variable, inputs in enumerate(circuit.gates, circuit.n + 1):
+        earlier = all(0 <= literal < 2 * variable for literal in inputs)
+        require(earlier, "gates", "read inputs and earlier gates")
+    literals = range(2 * (1 + circuit.n + circuit.size))
+    require(all(out in literals for out in circuit.outputs), "outputs", "read inputs and gates")
+
+
+@check_shapes.register
+def _partial_correlators(result: PartialCorrelators) -> None:
+    sized = len(result.sizes) == len(result.questions) > 0 and min(result.sizes) > 0
+    require(sized, "sizes", "hold a count for each question")
+    _have_length(result, len(result.columns), "values")
+    if result.power is not None:
+        _have_length(result, min(result.upto, len(result.sizes)) + 1, "power")
+    alike = list(map(len, result.columns)) == list(map(len, result.contrasts))
+    require(alike, "contrasts", "go with 'columns'")
+    for columns in result.columns:
+        inside = all(0 <= column < len(result.sizes) for column in columns)
+        require(inside and len(set(columns)) == len(columns), "columns", "hold positions")
+
+
+@check_shapes.register
+def _comparison(comparison: Comparison) -> None:
+    kinds = [isinstance(result, Ledger | Limit) for result in comparison.results.values()]
+    require(kinds and all(kinds), "results", "hold ledgers and limits")
+    require(comparison.against in ("asked", "share"), "against", "be asked or share")

@@ -1,0 +1,177 @@
+"""How long work may take, and what its steps were measured to take on two cores of 3 GHz.
+
+All are seconds. Work is priced by counting its steps, and is never timed, so that every run on
+every machine makes the same choice between routes.
+"""
+
+EXACT_SECONDS = 60.0
+"""Past this, sampling takes over where it can."""
+MAX_SECONDS = 365 * 86400.0
+"""Past this, exact work is refused even to those who insist."""
+SAMPLING_SECONDS = 10.0
+"""What a sample of the default size takes."""
+QUICK_SECONDS = 0.1
+"""A route this quick is taken without looking for a quicker one."""
+LONG_SECONDS = 300.0
+"""Sampling that takes longer gets a note."""
+ATTEMPT_SECONDS = EXACT_SECONDS / 20
+"""A long search gets this first, in case it ends early."""
+SEARCH_SECONDS = 5 * EXACT_SECONDS
+"""No sample can stand in for a search, so it may take longer than other exact work."""
+BASELINE_SECONDS = 2.0
+"""Random order is only there for comparison, so it gets little time."""
+THINNED_WALK_SECONDS = 1.0
+"""For choosing a fixed order on some of the paths of answers."""
+PLOT_SECONDS = 2.0
+"""For a curve that is only drawn."""
+CORRELATORS_SECONDS = 600.0
+"""Past this, listing correlators is refused."""
+DECODED_RUN_SECONDS = 0.5
+"""For the decodings of one sampled run under noise."""
+NOISY_BLOCK_SECONDS = 30.0
+"""For the exact increments of one block under noise."""
+AFFINE_ROUTE_SECONDS = 1.0
+"""What the exact curve of a polynomial prior takes at n = 5."""
+ORDERS_PIECE_SECONDS = 0.1
+"""A piece of sampled orders: worth sending, and short enough to keep the workers busy."""
+ROWS_PIECE_SECONDS = 0.5
+"""A piece of held-out rows."""
+DROPS_PIECE_SECONDS = (0.004, 0.5)
+"""The bounds of a piece of a catalog's drops: worth a thread's while, and quick to interrupt."""
+
+
+class LearnerBatchCost:
+    """Any learner: one call of `observe` and `matrix` in Python, and each entry of the matrix."""
+
+    PER_CALL = 1.5e-4
+    PER_ENTRY = 6e-8
+
+
+class RecodedCost:
+    """Each entry of a matrix that is put into another space."""
+
+    PER_ENTRY = 1e-8
+
+
+class MixtureCost:
+    """A batch of mixtures, in double precision. Single precision halves the first two."""
+
+    PER_PRODUCT = 5e-11
+    PER_SLOT = 4e-9
+    PER_CALL = 2e-4
+    PER_COLUMN = 1e-8
+    PER_CLASS = 2e-8
+    PER_SINGLE_CLASS = 3e-9
+
+
+class RowsCost:
+    """The kernels on weighted rows: a call, and each cell that it reads."""
+
+    PER_CALL = 1e-4
+    PER_READ = 2.5e-9
+
+
+class RowBatchCost:
+    """A step and each cell. For drops: each cell, and for each candidate each row and answer."""
+
+    PER_CALL = 2e-4
+    PER_CELL = 4e-9
+    PER_DROP_CELL = 6e-9
+    PER_ROW = 8e-9
+    PER_ROW_ANSWER = 2e-11
+    PER_BLOCK_ANSWER = 1.5e-9
+
+
+class RecursionCost:
+    """Each step of the recursion on blocks of rows."""
+
+    PER_TAIL = 2.3e-9
+
+
+class SweepCost:
+    """One sum or one entropy term of a dense sweep."""
+
+    PER_ENTRY = 0.22e-9
+
+
+class PairedSweepCost:
+    """One axis of one cell, in a sweep over two priors."""
+
+    PER_PAIR = 0.75e-9
+
+
+class MarginalsCost:
+    """Each pair of questions of a dense prior."""
+
+    PER_PAIR = 5e-6
+
+
+class DecodingCost:
+    """Any family under noise: one call of `decode`, and each entry of its likelihoods."""
+
+    PER_CALL = 2e-4
+    PER_CELL = 4e-8
+
+
+class DirichletCost:
+    """Decoding answers whose law has a Dirichlet prior."""
+
+    PER_SUM = 4e-4
+    PER_RESPONSE = 6e-8
+
+
+class ListedWordsCost:
+    """Decoding a list of maps. A pass is of noise over one axis, for each map."""
+
+    PER_ENTRY = 1.2e-9
+    PER_WORD = 3e-8
+    PER_PASS = 8e-9
+
+
+class TrellisCost:
+    """Each state of a trellis."""
+
+    PER_STATE = 4e-9
+
+
+class SymmetricCost:
+    """One order of a symmetric prior: the call, each question, and each step that still counts."""
+
+    PER_CALL = 1e-4
+    PER_QUESTION = 1e-8
+    PER_STEP = 2e-5
+
+
+class EliminationCost:
+    """One order of a code: the call, each step, and in it each column and each of its words."""
+
+    PER_CALL = 1e-4
+    PER_STEP = 1e-6
+    PER_COLUMN = 1e-9
+    PER_WORD = 2.5e-11
+
+
+class ExhaustiveCost:
+    """Python's own time for each set or order that is tried."""
+
+    PER_TRY = 6e-4
+
+
+class InductionCost:
+    """Each state of backward induction."""
+
+    PER_STATE = 5e-8
+
+
+class TreeSearchCost:
+    """Python's own time for each inner state of the search, and for each question tried."""
+
+    PER_STATE = 5e-4
+    PER_TRY = 3e-4
+
+
+class SetSearchCost:
+    """Listing the entropy of each set takes as long as some sweeps, and more for each set."""
+
+    SWEEPS = 4
+    PER_SET = 4e-5

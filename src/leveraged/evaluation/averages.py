@@ -1,0 +1,157 @@
+"""Averaging over random orders under a true prior: exactly, or by sampling."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import note
+from leveraged.base.notes import Note
+from leveraged.base.streams import Stream
+from leveraged.base.timing import (
+    LONG_SECONDS,
+    ORDERS_PIECE_SECONDS,
+    QUICK_SECONDS,
+    SAMPLING_SECONDS,
+)
+from leveraged.base.words import duration
+from leveraged.core.branches import METRICS, Branches, in_turn
+from leveraged.core.goal import Goal
+from leveraged.core.hooks import ExpectedBits, HasVector, Route
+from leveraged.evaluation.evaluation import Evaluation
+from leveraged.evaluation.figures import Figures
+from leveraged.evaluation.running_moments import RunningMoments
+from leveraged.exact.paired_sweep import paired_route, paired_seconds
+from leveraged.exact.rows import can_list
+from leveraged.parallel.checkpoints import Checkpoint
+from leveraged.parallel.workers import Workers
+from leveraged.priors.shortcuts import CurveDraws, curve_draws, own_route
+
+# Fewer samples give no usable error, and more than these add little.
+_FEWEST_SAMPLES = 30
+_MOST_SAMPLES = 2000
+_FEWEST_PIECES = 8  # So that the workers stay busy.
+
+
+def affordable_samples(seconds_each: float, seconds: float = SAMPLING_SECONDS) -> int:
+    """A round number of samples that takes about `seconds`."""
+    return int(np.clip(float(f"{seconds / seconds_each:.1g}"), _FEWEST_SAMPLES, _MOST_SAMPLES))
+
+
+def exact_route(evaluation: Evaluation) -> Route:
+    """The quickest exact way to the figures when the allowed questions come in random order.
+
+    It holds unless the evaluation's `order_matters`.
+    """
+    goal = evaluation.goal
+    learner = evaluation.learner
+    if evaluation.truth.is_own and goal.unconstrained:
+        route = own_route(learner, goal.steps, goal.fresh, goal.movement, evaluation.workers)
+        if route is not None:
+            return route
+    levels = evaluation.start().levels()
+    sets = np.array([count for count, _ in levels])
+
+    def compute(workers: Workers) -> Floats:
+        totals = np.zeros((len(sets), len(METRICS)))
+        for done, (chosen, branches) in enumerate(evaluation.start().subsets(goal.steps), 1):
+            totals[len(chosen)] += branches.mean_metrics
+            workers.report(min(1, done / sets.sum()))
+        return totals.T / sets.round()
+
+    seconds = sum(count * evaluation.seconds(members) for count, members in levels)
+    branches = Route("all branches", seconds, compute)
+    if seconds > QUICK_SECONDS and goal.plain and goal.unconstrained:
+        return _over_both_vectors(evaluation, seconds) or branches
+    return branches
+
+
+def _over_both_vectors(evaluation: Evaluation, rival_seconds: float) -> Route | None:
+    """For a wrong prior, if both it and the truth can list their maps and that is quicker."""
+    learner = evaluation.learner
+    sizes = learner.space.sizes
+    if evaluation.truth.space != learner.space or not isinstance(learner, HasVector):
+        return None
+    padded = np.maximum(sizes, 2)
+    steps = evaluation.goal.steps
+    if not can_list(padded) or paired_seconds(padded, steps) > rival_seconds:
+        return None
+    if (true := evaluation.truth.vector()) is None:
+        return None
+    vectors = [true, learner.vector()]
+    if (padded > sizes).any():
+        widths = [(0, extra) for extra in (padded - sizes)[::-1]]
+        vectors = [np.pad(vector.reshape(sizes[::-1]), widths).ravel() for vector in vectors]
+    return paired_route(vectors[0], vectors[1], padded, steps)
+
+
+def exact_figures(evaluation: Evaluation, route: Route, checkpoint: Checkpoint = None) -> Figures:
+    """Take the route."""
+    workers = evaluation.workers
+    metrics = route.compute(workers, checkpoint) if route.resumes else route.compute(workers)
+    return Figures.exactly(metrics, route.name, evaluation.truth.has_excess)
+
+
+def sampled_orders(
+    evaluation: Evaluation, samples: int | None, seconds: float = SAMPLING_SECONDS
+) -> Figures:
+    """Each order serves every count of questions, so that neighbours share their noise."""
+    goal = evaluation.goal
+    if evaluation.truth.is_own and goal.unconstrained:
+        draws = curve_draws(evaluation.learner, goal.steps, goal.fresh, goal.movement)
+        if draws is not None:
+            return _mean_of_draws(evaluation, draws, samples, seconds)
+    route = evaluation.order_route
+    each = route.exact_order_seconds(goal.steps) if route else evaluation.run_seconds()
+    count = samples or affordable_samples(each, seconds)
+    batch = int(np.clip(ORDERS_PIECE_SECONDS / each, 1, max(1, count // _FEWEST_PIECES)))
+
+    def some(first: int) -> tuple[Floats, Ints | None]:
+        """Their metrics, and the least and the greatest answers of any truths drawn."""
+        rng = Stream.ORDERS.rng(evaluation.seed, first)
+        orders = random_orders(goal, min(batch, count - first), rng)
+        if route:
+            received, remaining = np.stack([route.exact_order(o, goal.targets) for o in orders], -1)
+            return np.stack([received, remaining, remaining]), None
+        drawn = evaluation.truth.draw(len(orders), rng)
+        metrics = by_case(evaluation.start(drawn).apart().follow(in_turn(orders)))
+        return metrics, np.stack([drawn.min(axis=0), drawn.max(axis=0)])
+
+    moments = RunningMoments(evaluation.truth.has_excess)
+    extremes = []
+    for metrics, answers in evaluation.workers.spread(some, range(0, count, batch)):
+        moments.add(metrics)
+        if answers is not None:
+            extremes.append(answers)
+        evaluation.workers.report(moments.count / count)
+    if route:
+        return moments.figures("sampled orders")
+    return moments.figures("sampled runs", evaluation.one_truth_notes(np.concatenate(extremes)))
+
+
+def _mean_of_draws(
+    evaluation: Evaluation, draws: CurveDraws, samples: int | None, seconds: float
+) -> Figures:
+    count = samples or affordable_samples(draws.seconds, seconds)
+    if count * draws.seconds > LONG_SECONDS:
+        note(Note(f"Sampling takes {duration(count * draws.seconds)}", "(--upto shortens it)."))
+
+    def one(number: int) -> ExpectedBits:
+        return draws.draw(Stream.ORDERS.rng(evaluation.seed, number))
+
+    moments = RunningMoments()
+    for received, remaining in evaluation.workers.spread(one, range(count)):
+        moments.add(np.stack([received, remaining, remaining])[..., None])
+        evaluation.workers.report(moments.count / count)
+    return moments.figures("sampled runs", draws.notes)
+
+
+def random_orders(goal: Goal, count: int, rng: np.random.Generator) -> Ints:
+    """(count, steps): orders of the allowed questions."""
+    pool = np.flatnonzero(goal.allowed)
+    return np.stack([rng.permutation(pool)[: goal.steps] for _ in range(count)])
+
+
+def by_case(steps: Iterable[Branches]) -> Floats:
+    """(METRICS, steps + 1, cases)."""
+    return np.stack([step.metrics for step in steps], axis=1)

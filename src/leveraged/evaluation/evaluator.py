@@ -1,0 +1,164 @@
+"""What every evaluator offers: the figures of a way of asking, under some truth."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Ints, Mask
+from leveraged.base.errors import InputError, whole_number
+from leveraged.base.streams import Stream
+from leveraged.base.timing import BASELINE_SECONDS
+from leveraged.core.branches import Policy, in_turn
+from leveraged.evaluation.evaluation import Evaluation
+from leveraged.evaluation.figures import Figures
+from leveraged.evaluation.score_errors import Asked, Scored, score_errors
+from leveraged.parallel.checkpoints import Checkpoint
+from leveraged.tables.cases import Cases
+
+# Few rows each get several random orders, so that the noise of the orders does not count.
+_ENOUGH_ROW_ORDERS = 1000
+_MOST_ORDERS_A_ROW = 10
+
+OrderChooser = Callable[[int, Evaluation], Ints]
+"""Chooses an order again, for the fold of this number and by its learner."""
+PolicyChooser = Callable[[Evaluation], Policy]
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Whether figures are sampled. The fields are arguments of the analyses."""
+
+    samples: int | None = None
+    exact: bool = False
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0)
+        if self.samples is not None:
+            whole_number("samples", self.samples, 2)
+            if self.exact:
+                raise InputError(
+                    "A result cannot be both exact and sampled. Drop one of the flags."
+                )
+
+
+class CurveOptions(NamedTuple):
+    may_stop: bool = False
+    """A long curve on held-out rows may be cut short."""
+    for_plot: bool = False
+    """It may be scored at fewer points."""
+    checkpoint: Checkpoint = None
+
+    def refuse_checkpoint(self) -> None:
+        if self.checkpoint:
+            raise InputError(
+                "Only an exact sweep has a checkpoint, and this curve is sampled. Drop it."
+            )
+
+
+class Assessment(NamedTuple):
+    figures: Figures
+    scored: Scored = Scored({}, None, {})
+    """The errors of the objective's scores."""
+    notes: tuple[str, ...] = ()
+    fold_orders: tuple[Ints, ...] = ()
+    """What each fold chose without its rows."""
+
+
+@dataclass(frozen=True)
+class Evaluator(ABC):
+    """A `forecast` holds the learner's own figures, if choosing gave them."""
+
+    evaluations: list[Evaluation]
+    """One, or one for each fold."""
+
+    measures_rows: ClassVar[bool] = False
+
+    @property
+    def first(self) -> Evaluation:
+        return self.evaluations[0]
+
+    @abstractmethod
+    def curve(self, options: CurveOptions) -> Figures:
+        """When all questions come in random order."""
+
+    @abstractmethod
+    def of_order(self, order: Ints, forecast: Figures | None, again: OrderChooser) -> Assessment:
+        """When all are asked these columns, in turn."""
+
+    @abstractmethod
+    def of_set(self, order: Ints, again: OrderChooser) -> Assessment:
+        """The same, but the bits are the mean over all orders of these columns."""
+
+    @abstractmethod
+    def of_policy(
+        self, policy: Policy, own: Evaluation, forecast: Figures | None, again: PolicyChooser
+    ) -> Assessment:
+        """When each question depends on the answers so far. The policy is that of `own`."""
+
+    def at_random(self, steps: int) -> Assessment:
+        """When as many allowed questions come at random, whatever they cost."""
+        figures = self._shuffled(self.first.goal.allowed, steps, BASELINE_SECONDS)
+        if not self.first.objective.scores:
+            return Assessment(figures)
+        return Assessment(figures, self._scored_at_random(steps))
+
+    @abstractmethod
+    def _random_orders(self, evaluations: list[Evaluation], steps: int, seconds: float) -> Figures:
+        """The figures of their allowed questions, in about so much time."""
+
+    @abstractmethod
+    def _cases(self, evaluation: Evaluation) -> Cases:
+        """True answers, on which the errors of random questions are measured."""
+
+    def _shuffled(self, pool: Mask, steps: int, seconds: float) -> Figures:
+        """The figures when `steps` of the pool come in random order."""
+        if not steps:
+            nothing = in_turn(np.zeros(0, int))
+            return self.of_policy(nothing, self.first, None, lambda fold: nothing).figures
+        limits = {"allowed": pool, "steps": min(steps, int(pool.sum())), "budget": np.inf}
+        return self._random_orders(
+            [e.with_goal(**limits) for e in self.evaluations], steps, seconds
+        )
+
+    def _scored_at_random(self, steps: int) -> Scored:
+        """The scores' own questions come first. Others come only once those have run out."""
+        first = self.first
+        tables = [self._cases(evaluation) for evaluation in self.evaluations]
+        wanted = _ENOUGH_ROW_ORDERS // sum(len(rows.weights) for rows in tables)
+        repeats = int(np.clip(wanted, 1, _MOST_ORDERS_A_ROW))
+        rng = Stream.SCORE_ORDERS.rng(first.seed)
+        askable = np.union1d(np.flatnonzero(first.goal.allowed), first.goal.copies).astype(int)
+        is_item = first.objective.items(len(first.goal.allowed))[askable]
+
+        def order() -> Ints:
+            items, others = askable[is_item], askable[~is_item]
+            return np.append(rng.permutation(items), rng.permutation(others))[:steps]
+
+        parts = []
+        for evaluation, rows in zip(self.evaluations, tables, strict=True):
+            orders = [[order() for _ in rows.weights] for _ in range(repeats)]
+            parts.append(Asked(evaluation.estimator, rows, np.array(orders)))
+        return score_errors(parts, steps, False, first.workers)
+
+
+def columns_asked(evaluation: Evaluation, policy: Policy, rows: Cases) -> Ints:
+    """(rows, steps): the columns that the policy asks of each, or -1."""
+    walk = evaluation.start(rows.answers).follow(policy)
+    return np.stack([branches.column[branches.branch] for branches in walk], axis=1)[:, 1:]
+
+
+def as_set(figures: Figures, evaluation: Evaluation, order: Ints) -> Figures:
+    """The figures of a set's orders, with their mean cost."""
+    steps = len(order)
+    return dataclasses.replace(
+        figures,
+        spent=np.linspace(0, evaluation.goal.costs[order].sum(), steps + 1),
+        spent_stderr=np.zeros(steps + 1) if figures.sampled else None,
+        notes=("The set is optimal; the orders within it are sampled.",) * figures.sampled
+        + figures.notes,
+    )

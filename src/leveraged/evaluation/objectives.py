@@ -1,0 +1,147 @@
+"""What questions are chosen for. Each objective says what a question is expected to gain."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Mask
+from leveraged.core.branches import Branches
+from leveraged.core.ledger import difference
+from leveraged.scores.score import Score
+
+if TYPE_CHECKING:
+    from leveraged.evaluation.evaluation import Evaluation
+
+Pooling = Callable[[Floats], Floats]
+"""Leaves figures by branch as they are, or averages them where all branches ask the same."""
+
+
+@dataclass(frozen=True)
+class Objective(ABC):
+    scores: tuple[Score, ...] = ()
+    """Those whose errors a plan reports."""
+    until_error: float | None = None
+    """The asking stops once each of them is expected to be this close."""
+
+    name: ClassVar[str]
+    """A plan's `aim`."""
+    is_table_entropy: ClassVar[bool] = False
+    """The fast optimal searches know this objective alone."""
+    can_screen: ClassVar[bool] = False
+    """Whether it has `rough_gains`."""
+    most_paths: ClassVar[int] = 192
+    """A fixed order that is chosen on more paths of answers is no better."""
+    has_one_measure: ClassVar[bool] = True
+    """Whether two orders that gain the same are equally good by the figures that are reported."""
+
+    @abstractmethod
+    def gains(self, evaluation: "Evaluation", branches: Branches, candidates: Mask) -> Floats:
+        """(B, Q): what each candidate is expected to gain on each branch. Gains must add up."""
+
+    @abstractmethod
+    def goes_on(self, evaluation: "Evaluation", branches: Branches, pooled: Pooling) -> Mask:
+        """Whether there is still reason to ask, by branch."""
+
+    @abstractmethod
+    def gains_seconds(self, evaluation: "Evaluation", members: float) -> float:
+        """An estimate of the time that `gains` takes for so many branches."""
+
+    def rough_gains(self, branches: Branches) -> Floats:
+        """(B, Q): quick estimates of the gains, from which a shortlist is drawn."""
+        raise NotImplementedError
+
+    def items(self, questions: int) -> Mask:
+        """(Q,): the questions that it is made of. Random ones are drawn from these."""
+        return np.ones(questions, bool)
+
+    def stopping_at(self, error: float | None) -> "Objective":
+        return dataclasses.replace(self, until_error=error)
+
+
+class TableEntropy(Objective):
+    """Leave the least entropy in the answers to the targets."""
+
+    name = "all"
+    is_table_entropy = True
+    can_screen = True
+
+    def gains(self, evaluation: "Evaluation", branches: Branches, candidates: Mask) -> Floats:
+        return self._counted(branches, branches.drops(candidates, evaluation.workers)) * candidates
+
+    def rough_gains(self, branches: Branches) -> Floats:
+        return self._counted(branches, branches.rough_drops())
+
+    def goes_on(self, evaluation: "Evaluation", branches: Branches, pooled: Pooling) -> Mask:
+        return pooled(branches.entropy) > branches.goal.floor(evaluation.first_entropy)
+
+    def gains_seconds(self, evaluation: "Evaluation", members: float) -> float:
+        if evaluation.shortlist:
+            return evaluation.beliefs.screened_seconds(members)
+        return evaluation.beliefs.seconds(members, True)
+
+    def _counted(self, branches: Branches, drops: Floats) -> Floats:
+        return drops
+
+
+class TheRest(TableEntropy):
+    """The same, but a question counts only for what it tells about the others."""
+
+    name = "rest"
+    is_table_entropy = False
+
+    def _counted(self, branches: Branches, drops: Floats) -> Floats:
+        goal = branches.goal
+        if goal.fresh:  # A fresh response leaves a question its own entropy.
+            return drops
+        own = np.vstack([predicted.entropies() for predicted in branches.beliefs.predictions()])
+        return difference(drops, own * goal.scored(branches.heard)).clip(0)
+
+
+class Scores(Objective):
+    """Leave the least variance in the scores, each as a share of its variance at the start."""
+
+    name = "scores"
+    most_paths = 512  # A few scores vary more from path to path than a whole table does.
+
+    def gains(self, evaluation: "Evaluation", branches: Branches, candidates: Mask) -> Floats:
+        if not candidates.any():
+            return np.zeros(candidates.shape)
+        return evaluation.estimator.drops(branches.heard) * candidates
+
+    def goes_on(self, evaluation: "Evaluation", branches: Branches, pooled: Pooling) -> Mask:
+        going = np.ones(len(branches.beliefs), bool)
+        if branches.goal.until < 1:
+            going &= TableEntropy().goes_on(evaluation, branches, pooled)
+        if self.until_error is not None:
+            errors = evaluation.estimator.expected_errors(branches.heard)
+            going &= (pooled(errors.T) > self.until_error).any(axis=-1)
+        return going
+
+    def gains_seconds(self, evaluation: "Evaluation", members: float) -> float:
+        # Each score takes about one reading of the beliefs.
+        return (1 + len(self.scores)) * evaluation.beliefs.seconds(members, False)
+
+    def items(self, questions: int) -> Mask:
+        return np.isin(np.arange(questions), np.concatenate([s.columns for s in self.scores]))
+
+
+class ScoresAndTargets(Scores):
+    """The share of the targets' entropy counts as one more score."""
+
+    has_one_measure = False
+
+    def gains(self, evaluation: "Evaluation", branches: Branches, candidates: Mask) -> Floats:
+        gains = super().gains(evaluation, branches, candidates)
+        if candidates.any() and evaluation.first_entropy > 0:
+            gains += (
+                TableEntropy().gains(evaluation, branches, candidates) / evaluation.first_entropy
+            )
+        return gains
+
+    def gains_seconds(self, evaluation: "Evaluation", members: float) -> float:
+        beliefs = evaluation.beliefs
+        return len(self.scores) * beliefs.seconds(members, False) + beliefs.seconds(members, True)

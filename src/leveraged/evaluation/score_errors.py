@@ -1,0 +1,196 @@
+"""How close the estimates of scores come after each question."""
+
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import InputError
+from leveraged.base.weights import Weights
+from leveraged.core.goal import UNASKED
+from leveraged.core.ledger import ROUNDING, ratio
+from leveraged.parallel.workers import Workers
+from leveraged.scores.estimates import LEVEL, ScoreEstimator
+from leveraged.scores.moments import ScoreMoments
+from leveraged.tables.cases import Cases
+
+_ENOUGH_ITEMS = 0.5  # A row that answers a smaller share of a score's items has no true score.
+_ROUNDING = 1e-6  # Of a score's range. An interval of no width still holds its own value.
+
+
+class ScoreErrors(TypedDict):
+    """Of one score, over the number of questions asked."""
+
+    error: Floats
+    """The mean absolute error of the estimate."""
+    error_stderr: Floats
+    correlation: Floats
+    """Between the estimates and the true scores."""
+    coverage: Floats
+    """The share of the true scores that lie in their 90% interval."""
+
+
+class Asked(NamedTuple):
+    """Rows, and what each was asked."""
+
+    estimator: ScoreEstimator
+    rows: Cases
+    orders: Ints
+    """(orders a row, rows, steps): columns, or -1 once the asking has ended."""
+
+
+class ScorePairs(NamedTuple):
+    """By row, after the last question."""
+
+    true: Floats
+    estimate: Floats
+
+
+class _Measured(NamedTuple):
+    """Of one score. Each array runs over the number of questions asked."""
+
+    error: Floats
+    deviations: Floats
+    """(length, independent rows): what each adds to the sampling error of `error`."""
+    correlation: Floats
+    coverage: Floats
+
+
+class Scored(NamedTuple):
+    measured: dict[str, _Measured]
+    weights: Weights | None
+    """Of the independent rows. None if they are all that the truth allows."""
+    pairs: dict[str, ScorePairs]
+
+    @property
+    def errors(self) -> dict[str, ScoreErrors]:
+        return {
+            name: ScoreErrors(
+                error=error,
+                error_stderr=self.weights.stderr(deviations) if self.weights else 0 * error,
+                correlation=correlation,
+                coverage=coverage,
+            )
+            for name, (error, deviations, correlation, coverage) in self.measured.items()
+        }
+
+
+def score_errors(parts: list[Asked], steps: int, is_exact: bool, workers: Workers) -> Scored:
+    """Where the rows are all that the truth allows, the figures are `is_exact`.
+
+    A row's true score is the mean of the items that it answers, and so is what is estimated.
+    """
+    pieces = [
+        (part, rows)
+        for part in parts
+        for rows in part.estimator.posteriors.blocks(len(part.rows.weights))
+    ]
+    found = workers.gathered(
+        workers.map(lambda piece: _outcomes(*piece, steps), pieces), len(pieces)
+    )
+    by_score = np.concatenate(found, axis=-1)
+    rows = Cases.joined([part.rows for part in parts])
+    scored = Scored({}, None if is_exact else rows.cluster_weights(), {})
+    for score, outcomes in zip(parts[0].estimator.scores, by_score, strict=True):
+        name = score.score.name
+        has_score = ~np.isnan(outcomes[0, 0, 0])
+        if not is_exact and rows.copies[has_score].sum() < 2:
+            raise InputError(
+                f"Fewer than two rows answer half the questions of the score {name!r}, so it "
+                "cannot be checked. Give it fewer questions."
+            )
+        scored.measured[name] = _summed_up(outcomes[..., has_score], rows, has_score)
+        scored.pairs[name] = ScorePairs(*outcomes[:2, -1, 0][:, has_score])
+    return scored
+
+
+def without_advantage(listed: Scored, unseen: Scored, seen: Scored) -> Scored:
+    """The errors of the `listed` questions, less what they gain by being chosen on the same rows.
+
+    That advantage is how much better the `seen` questions do, which were chosen with the rows, than
+    the `unseen` ones, which were chosen without. The two may serve different scores, so it is added
+    up over the scores, each as a share of its first error. It is then handed to the scores by what
+    the listed questions do for each.
+    """
+    names = list(listed.measured)
+    own, fair, flattered = (
+        _Measured(*map(np.stack, zip(*scored.measured.values(), strict=True)))
+        for scored in (listed, unseen, seen)
+    )
+    first = own.error[:, :1]
+    left = np.nan_to_num(ratio(own.error, first))
+    claims = ((1 - left).clip(0) + ROUNDING) * left
+    shares = np.nan_to_num(ratio(claims, claims.sum(axis=0)))
+    per_first = np.nan_to_num(ratio(1.0, first))
+
+    def moved(values: Floats, gaps: Floats) -> Floats:
+        return values + shares * np.nansum(gaps, axis=0)
+
+    def explained(correlations: Floats) -> Floats:  # Unlike correlations, these shares add up.
+        return correlations * abs(correlations)
+
+    error = first * moved(left, (fair.error - flattered.error) * per_first)
+    gaps = np.einsum("slr,s->lr", fair.deviations - flattered.deviations, per_first[:, 0])
+    deviations = own.deviations + (first * shares)[..., None] * gaps
+    squares = moved(
+        explained(own.correlation), explained(fair.correlation) - explained(flattered.correlation)
+    )
+    correlation = (np.sign(squares) * np.sqrt(abs(squares))).clip(-1, 1)
+    coverage = moved(own.coverage, fair.coverage - flattered.coverage).clip(0, 1)
+    measured = map(_Measured, error.clip(0), deviations, correlation, coverage)
+    return Scored(dict(zip(names, measured, strict=True)), listed.weights, unseen.pairs)
+
+
+def _outcomes(part: Asked, rows: slice, steps: int) -> Floats:
+    """(scores, 3, steps + 1, orders, rows): the truth, the estimate, whether it is covered."""
+    estimator = part.estimator
+    answers = part.rows.answers[rows]
+    outcomes = np.empty((len(estimator.scores), 3, steps + 1, len(part.orders), len(answers)))
+    truths = [_true_scores(score, answers) for score in estimator.scores]
+    for repeat, orders in enumerate(part.orders[:, rows]):
+        heard = np.full(answers.shape, UNASKED, answers.dtype)
+        for step in range(steps + 1):
+            if 0 < step <= orders.shape[1]:
+                going = np.flatnonzero(orders[:, step - 1] >= 0)
+                cells = going, orders[going, step - 1]
+                heard[cells] = answers[cells]
+            shares = estimator.posteriors.given(heard).shares
+            for at, (score, (true, counted)) in enumerate(
+                zip(estimator.scores, truths, strict=True)
+            ):
+                values = score.values_of(heard)
+                mean, low, high = estimator.estimate(score, shares, heard, values, LEVEL, counted)
+                slack = _ROUNDING * (score.highs - score.lows).mean()
+                covered = (low - slack <= true) & (true <= high + slack)
+                outcomes[at, :, step, repeat] = true, mean, covered
+    return outcomes
+
+
+def _true_scores(score: ScoreMoments, answers: Ints) -> tuple[Floats, Mask | None]:
+    """NaN for a row that has none; and the items that count, unless all do."""
+    values = score.values_of(answers)
+    counted = ~np.isnan(values)
+    sizes = score.size(counted)
+    enough = counted.any(axis=1) & (sizes >= _ENOUGH_ITEMS * len(score.columns) - ROUNDING)
+    true = np.where(enough, np.nansum(values, axis=1) / sizes, np.nan)
+    return true, None if counted.all() else counted
+
+
+def _summed_up(outcomes: Floats, rows: Cases, has_score: Mask) -> _Measured:
+    """From the `_outcomes` of those rows that have the score."""
+    true, estimate, covered = outcomes
+    shares = rows.weights[has_score] / rows.weights[has_score].sum()
+
+    def mean(figures: Floats) -> Floats:
+        return figures.mean(axis=1) @ shares
+
+    misses = abs(true - estimate)
+    misses[misses < ROUNDING * abs(true).max()] = 0.0
+    error = mean(misses)
+    deviations = np.zeros((len(error), len(has_score)))
+    deviations[:, has_score] = misses.mean(axis=1) - error[:, None]
+    deviations *= rows.weights.sum() / rows.weights[has_score].sum()
+    one, other = (figures - mean(figures)[:, None, None] for figures in (true, estimate))
+    correlation = ratio(mean(one * other), np.sqrt(mean(one**2) * mean(other**2))).clip(-1, 1)
+    correlation[0] = np.nan  # Before any question, estimates differ only by their fold.
+    return _Measured(error, rows.by_cluster(deviations), correlation, mean(covered).clip(0, 1))

@@ -1,0 +1,201 @@
+"""Where answers come from: the learner's own prior, another prior, rows, or one map."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError, listing
+from leveraged.core.batches import BeliefBatch, batch_of
+from leveraged.core.belief import answer_matrix, column_entropies, space_of
+from leveraged.core.hooks import HasVector
+from leveraged.core.protocols import Learner, Prior
+from leveraged.core.space import Space
+from leveraged.evaluation.recoded import RecodedBatch
+from leveraged.exact.rows import Rows, can_list
+from leveraged.tables.cases import Cases
+from leveraged.tables.matching import matched
+
+MapLike = Prior | Mapping[Any, object] | Iterable[object] | int
+"""A prior to draw a map from, the answers by question or in order, or the map's number."""
+
+
+class Truth(ABC):
+    """A source of true answers, by position in `space`."""
+
+    space: Space
+    """The learner's, grown by the answers that only the truth gives."""
+    notes: tuple[str, ...] = ()
+    """What the figures were scored on."""
+    is_own = False
+    """Whether the learner's belief is the truth."""
+    has_excess = False
+    """Whether there is a true prior other than the learner's, which pays fewer bits."""
+    rows: Cases | None = None
+    """The rows, if the truth is a finite sample. Errors are then over them."""
+
+    @abstractmethod
+    def beliefs(self, learner_beliefs: BeliefBatch) -> BeliefBatch | None:
+        """The beliefs of the true prior, if there is one."""
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        """(count, Q): independent maps."""
+
+    @abstractmethod
+    def is_certain(self) -> bool:
+        """Whether every draw gives the same map."""
+
+    def step_seconds(self, members: float) -> float:
+        """An estimate of the time that it adds to one step of this many branches."""
+        return 0.0
+
+    def vector(self) -> Floats | None:
+        """The chance of each map of `space`, if another prior gives them and they fit in memory."""
+        return None
+
+    def identity(self) -> list[np.ndarray]:
+        """What a checkpoint needs, besides some draws, to tell this truth from another."""
+        return []
+
+
+class OwnPrior(Truth):
+    """The learner is right."""
+
+    is_own = True
+
+    def __init__(self, learner: Learner, notes: tuple[str, ...] = ()) -> None:
+        self._prior = as_prior(learner)
+        self.space = learner.space
+        self.notes = notes
+
+    def beliefs(self, learner_beliefs: BeliefBatch) -> BeliefBatch:
+        return learner_beliefs
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        return np.stack([self._prior.sample(rng) for _ in range(count)])
+
+    def is_certain(self) -> bool:
+        return not column_entropies(answer_matrix(self._prior)).any()
+
+
+class OtherPrior(Truth):
+    """Another prior, matched to the learner's space by name, after the `given` answers."""
+
+    has_excess = True
+
+    def __init__(self, prior: Learner, learner_space: Space, given: Mapping[int, int]) -> None:
+        self._prior = as_prior(prior)
+        alphabets = dict(zip(prior.space.questions, prior.space.answers, strict=True))
+        self.space, names, self._positions = matched(learner_space, alphabets)
+        for column, row in given.items():
+            told = self._prior.observe(names[column], self.space.answers[column][row])
+            self._prior = as_prior(told)
+        self._columns = np.array([prior.space.index(name) for name in names])
+        self._beliefs = RecodedBatch.of(
+            batch_of(self._prior), self.space, self._columns, self._positions
+        )
+
+    def beliefs(self, learner_beliefs: BeliefBatch) -> BeliefBatch:
+        return self._beliefs
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        drawn = np.stack([self._prior.sample(rng)[self._columns] for _ in range(count)])
+        return np.stack([rows[at] for rows, at in zip(self._positions, drawn.T, strict=True)], 1)
+
+    def is_certain(self) -> bool:
+        return not column_entropies(self._matrix()).any()
+
+    def step_seconds(self, members: float) -> float:
+        return self._beliefs.seconds(members, False)
+
+    def vector(self) -> Floats | None:
+        own_sizes = self._prior.space.sizes
+        if not isinstance(self._prior, HasVector) or not can_list(own_sizes):
+            return None
+        if self._prior.space == self.space:
+            return self._prior.vector()
+        rows = Rows.of_vector(self._prior.vector(), own_sizes)
+        codes = zip(self._positions, rows.codes[self._columns], strict=True)
+        recoded = np.stack([positions[answers] for positions, answers in codes])
+        return Rows(recoded, rows.weights, self.space.sizes).vector()
+
+    def identity(self) -> list[np.ndarray]:
+        return [self._matrix().astype(np.float32)]  # Sharp priors can differ and still draw alike.
+
+    def _matrix(self) -> Floats:
+        return self._beliefs.matrices(slice(0, 1))
+
+
+class TrueRows(Truth):
+    """Rows that the learner has not seen. One map is a single row."""
+
+    rows: Cases
+
+    def __init__(self, rows: Cases, space: Space, notes: tuple[str, ...] = ()) -> None:
+        self.rows = rows
+        self.space = space
+        self.notes = notes
+
+    def beliefs(self, learner_beliefs: BeliefBatch) -> None:
+        return None
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        weights = self.rows.weights
+        return self.rows.answers[rng.choice(len(weights), count, p=weights / weights.sum())]
+
+    def is_certain(self) -> bool:
+        return len(self.rows.weights) == 1
+
+
+def as_prior(learner: Learner) -> Prior:
+    """The same object, if it can draw truths."""
+    space_of(learner)
+    if not hasattr(learner, "sample"):
+        raise InputError("There are no truths to average over. Give a truth, or a sample() method.")
+    return cast(Prior, learner)
+
+
+def one_map(space: Space, truth: MapLike | Learner, rng: np.random.Generator) -> TrueRows:
+    """The truth of a single run."""
+    if isinstance(truth, int | np.integer):
+        answers = _digits(space, int(truth))
+    else:
+        named = _named_answers(space, truth, rng)
+        rows = dict(space.locate(question, answer) for question, answer in named.items())
+        if lacking := [name for at, name in enumerate(space.questions) if at not in rows]:
+            raise InputError(f"The truth does not answer {listing(lacking)}. Give every answer.")
+        answers = [rows[column] for column in range(len(space))]
+    return TrueRows(Cases.separate(np.array([answers])), space)
+
+
+def _named_answers(space: Space, truth: Any, rng: np.random.Generator) -> Mapping[Any, object]:
+    if isinstance(truth, Prior):
+        drawn = zip(truth.space.questions, truth.space.answers, truth.sample(rng), strict=True)
+        return {question: options[row] for question, options, row in drawn}
+    if isinstance(truth, Learner):
+        raise InputError("This learner cannot draw a truth, as it has no sample(). Give a truth.")
+    if hasattr(truth, "items"):  # A mapping, or a row of a DataFrame.
+        return dict(truth.items())
+    answers = list(truth)
+    if len(answers) != len(space):
+        raise InputError(
+            f"The truth has {len(answers)} answers for {len(space)} questions. "
+            "Give one for each, in question order."
+        )
+    return dict(zip(space.questions, answers, strict=True))
+
+
+def _digits(space: Space, number: int) -> list[int]:
+    rest = number
+    digits = []
+    for size in space.sizes.tolist():
+        rest, digit = divmod(rest, size)
+        digits.append(digit)
+    if rest:
+        raise InputError(
+            f"There is no map {number}. Give a number from 0 up, with one digit a question."
+        )
+    return digits

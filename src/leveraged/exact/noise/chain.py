@@ -1,0 +1,152 @@
+"""Noise on a Markov chain: a hidden Markov model.
+
+It is decoded by the forward-backward algorithm; see Rabiner (1989).
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import InputError
+from leveraged.core.profile import Profile
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.model import Decoded, NoiseModel
+from leveraged.exact.partners import among_asked, in_the_limit, partner_profile
+from leveraged.kernels.chains import forward_backward
+
+_ROUNDING = 1e-14
+_WIDEST = 16  # Half the range of a belief's log odds. Past it, the chain all but never changes.
+_MARGIN = 0.1
+_MOST_WIDENINGS = 100_000
+_MOST_PRODUCTS = 10**11  # Steps times Chebyshev nodes, squared: about half a minute.
+
+
+class Chain(NoiseModel):
+    """With two answers, a belief is one number, and the functions of it that are needed are smooth.
+
+    Their values at a few Chebyshev nodes give them to rounding, and each question then acts on
+    those values as a matrix. The belief forgets, so a question depends on a window of partners.
+    """
+
+    def __init__(
+        self, channel: Channel, questions: int, stationary: Floats, transition: Floats
+    ) -> None:
+        super().__init__(channel, questions)
+        self._stationary = stationary
+        self._transition = transition
+
+    def decode(self, likelihoods: Floats) -> Decoded:
+        parts = [forward_backward(self._stationary, self._transition, one) for one in likelihoods]
+        laws, logs = zip(*parts, strict=True)
+        return Decoded(np.stack(laws), np.array(logs))
+
+    def exact(self, count: int, repeats: bool) -> Floats | None:
+        by_partners = self._by_partners(self.questions)
+        if by_partners is None:
+            return None
+        return np.stack([among_asked(row, self.questions, count) for row in by_partners])
+
+    def profile(self) -> Profile:
+        by_partners = self._by_partners(math.inf)
+        if by_partners is None:
+            raise InputError(
+                "Under noise, the limit of a chain is known for two answers that both recur often. "
+                "Take this one's curve at a large n."
+            )
+        return partner_profile([by_partners[0]])._replace(
+            repeat=functools.partial(in_the_limit, by_partners[1]), noise=self.channel.bits
+        )
+
+    def _by_partners(self, questions: float) -> Floats | None:
+        """The entropies by how many questions of the window have a response."""
+        if self.channel.size > 2 or (reach := self._reach()) is None:
+            return None
+        low, high, shrink = reach
+        window = int(min(questions - 1, math.log(_ROUNDING) / (2 * math.log(shrink)) + 2))
+        # The functions are analytic within π of the real line.
+        nodes = math.ceil(-math.log(_ROUNDING) / math.asinh(2 * math.pi / (high - low))) + 2
+        if (window * nodes) ** 2 > _MOST_PRODUCTS:
+            return None
+        start, skip, hear, hear_twice, bits = self._matrices(low, high, nodes)
+
+        # Row i is the law of the belief when i of the questions so far have a response. `doubled`
+        # is the change in that law, added over them, if one has two responses.
+        beliefs = start
+        doubled = np.zeros_like(start)
+        means = np.zeros((1, 2))
+        for position in range(window + 1):
+            if position:
+                heard_twice = doubled @ hear + beliefs @ (hear_twice - hear)
+                doubled = _one_more(doubled @ skip, heard_twice)
+                beliefs = _one_more(beliefs @ skip, beliefs @ hear)
+                means = _one_more(means, means)
+            here = np.stack([beliefs @ bits[0], beliefs @ bits[1] + doubled @ bits[0]], axis=1)
+            means = means + here / questions
+        given_earlier, second = (means + here * (1 - (window + 1) / questions)).T
+        # G_ℓ is ℓ times the entropy given the earlier responses, and γ is its step.
+        known = np.arange(window + 1)
+        return np.stack([given_earlier + known * np.diff(given_earlier, prepend=0), second])
+
+    def _reach(self) -> tuple[float, float, float] | None:
+        """The range of the log odds before a response, and how far a step shrinks a gap in them."""
+        from scipy.special import expit, logit
+
+        with np.errstate(divide="ignore"):
+            evidence = abs(np.log(self.channel.right) - np.log(self.channel.wrong))
+        push = min(2 * evidence, 4 * _WIDEST)  # A question may have two responses.
+        low = high = float(logit(self._stationary[1]))
+        for _ in range(_MOST_WIDENINGS):
+            ends = logit(self._ahead(expit(np.array([low - push, high + push]))))
+            if not max(abs(low), abs(high), *abs(ends)) < _WIDEST:
+                return None
+            if ends.min() > low - _ROUNDING and ends.max() < high + _ROUNDING:
+                break
+            low = min(low, ends.min())
+            high = max(high, ends.max())
+        ones = expit(np.linspace(low - push, high + push, 2001))
+        ahead = self._ahead(ones)
+        gain = abs(self._transition[1, 1] - self._transition[0, 1])
+        shrink = (gain * ones * (1 - ones) / (ahead * (1 - ahead))).max()
+        return low - _MARGIN, high + _MARGIN, float(np.clip(shrink, _ROUNDING, 1 - 1e-12))
+
+    def _ahead(self, ones: Floats) -> Floats:
+        """The chance that the next true answer is 1."""
+        return ones * self._transition[1, 1] + (1 - ones) * self._transition[0, 1]
+
+    def _matrices(self, low: float, high: float, nodes: int) -> tuple[Floats, ...]:
+        """The first belief; a question with no response, one and two; and both entropies."""
+        from numpy.polynomial.chebyshev import chebpts1, chebvander
+        from scipy.special import expit, logit
+
+        points = chebpts1(nodes)
+        from_values = np.linalg.inv(chebvander(points, nodes - 1))
+        ones = expit(low + (high - low) * (points + 1) / 2)
+        laws = np.stack([1 - ones, ones], axis=1)
+
+        def read_at(chances: Floats) -> Floats:
+            places = (2 * (logit(chances) - low) / (high - low) - 1).clip(-1, 1)
+            return np.asarray(chebvander(places, nodes - 1) @ from_values)
+
+        def step(responses: int) -> Floats:
+            matrix = np.zeros((nodes, nodes))
+            for heard in itertools.product(range(2), repeat=responses):
+                joint = laws * self.channel.likelihoods(np.array(heard, int)).prod(axis=0)
+                chance = joint.sum(axis=1)
+                after = joint[:, 1] / np.where(chance > 0, chance, 1)
+                matrix += chance[:, None] * read_at(self._ahead(after))
+            return matrix
+
+        start = read_at(self._stationary[1:])
+        return start, step(0), step(1), step(2), self.channel.entropies(laws)
+
+
+def _one_more(without: Floats, with_response: Floats) -> Floats:
+    """Rows by the number of responses, after one more question that may be among them."""
+    shares = np.arange(1, len(without) + 1)[:, None] / len(without)
+    rows = np.zeros((len(without) + 1, without.shape[1]))
+    rows[1:] = shares * with_response
+    rows[:-1] += shares[::-1] * without
+    return rows

@@ -1,0 +1,151 @@
+"""Measuring a `Calibration` on the folds of a sample.
+
+The scores that will be asked for are not known yet. So it is measured on stand-ins: the mean of all
+questions, and scales of questions that go together.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.streams import Stream
+from leveraged.core.belief import normalized
+from leveraged.mixtures.row_posteriors import RowPosteriors
+from leveraged.parallel.workers import Workers
+from leveraged.scores.calibration import LEVELS, NORMAL_RATIO, Calibration
+from leveraged.scores.moments import ScoreMoments
+from leveraged.scores.score import Score
+from leveraged.tables.cases import Cases
+
+_COUNTS = (0, 1, 3, 8, 20, 50, 150, 500)  # Of known answers.
+_MOST_CHOSEN = 50
+_ROWS = 400  # Of each fold, at most.
+_TRUTHS = 192  # Questions are chosen on so many rows that the fit draws.
+_SHORT_SCALE = 10
+_LONG_SCALE = 0.25  # Of the questions.
+_SURE = 1e-9  # A standard deviation under this share of the score's range is rounding.
+# Where few errors were seen, a ratio stays near that of normal errors, by so many rows' worth.
+_NORMAL_ROWS = 5.0
+# A 90% quantile from n rows is itself off by about 1 / √n of its size. Intervals allow for that.
+_MARGIN = 1.0
+
+
+class _Errors(NamedTuple):
+    """Of one score after one number of answers, in standard deviations."""
+
+    known: int
+    selectivity: float | None
+    """None for random questions."""
+    sizes: Floats
+    weights: Floats
+
+
+def calibrate(
+    folds: list[tuple[RowPosteriors, Cases]], overall: Score, seed: int, workers: Workers
+) -> Calibration | None:
+    """`overall` is the mean of all questions that have values."""
+    counts = [count for count in _COUNTS if count < len(folds[0][0].laws.space)]
+
+    def measured(at: int) -> list[_Errors]:
+        return list(_errors(*folds[at], overall, counts, Stream.CALIBRATION.rng(seed, at)))
+
+    by_fold = workers.gathered(workers.spread(measured, range(len(folds))), len(folds))
+    found = [errors for fold in by_fold for errors in fold if errors.weights.any()]
+    if not found:
+        return None
+    at_random, chosen, selectivity = np.empty((3, len(counts)))
+    scaled = []
+    surplus = latest = 1.0
+    for at, count in enumerate(counts):
+        random = [each for each in found if each.known == count and each.selectivity is None]
+        picked = [each for each in found if each.known == count and each.selectivity is not None]
+        at_random[at] = _ratio(random)
+        if picked:
+            chosen[at] = max(_ratio(picked), at_random[at])
+            selectivity[at] = np.mean([each.selectivity or 0.0 for each in picked])
+            surplus = chosen[at] / at_random[at]
+            latest = selectivity[at]
+        else:  # None were chosen, so the last that were stand in.
+            chosen[at] = surplus * at_random[at]
+            selectivity[at] = latest
+        scaled += [(each.sizes / at_random[at], each.weights) for each in random]
+        scaled += [(each.sizes / chosen[at], each.weights) for each in picked]
+    sizes, weights = map(np.concatenate, zip(*scaled, strict=True))
+    quantiles = np.quantile(sizes, LEVELS, weights=weights, method="inverted_cdf")
+    seen = sum(min(rows.weights.sum(), _ROWS) for _, rows in folds)
+    quantiles *= 1 + _MARGIN / np.sqrt(seen)
+    return Calibration(np.array(counts, float), at_random, chosen, selectivity, quantiles)
+
+
+def _ratio(found: list[_Errors]) -> float:
+    total = sum(each.sizes @ each.weights for each in found) + _NORMAL_ROWS * NORMAL_RATIO
+    return float(total / (sum(each.weights.sum() for each in found) + _NORMAL_ROWS))
+
+
+def _errors(
+    posteriors: RowPosteriors,
+    rows: Cases,
+    overall: Score,
+    counts: list[int],
+    rng: np.random.Generator,
+) -> Iterator[_Errors]:
+    answers, weights, *_ = rows.at_most(_ROWS, rng)
+    whole = ScoreMoments(overall, posteriors)
+    truths = posteriors.draw(_TRUTHS, rng)
+    lengths = int(_LONG_SCALE * len(overall.items)), _SHORT_SCALE, _SHORT_SCALE
+    scales = [ScoreMoments(_scale(whole, posteriors, size, rng), posteriors) for size in lengths]
+    # The mean of all is the commonest score, and weighs as much as the others together.
+    probes = [(whole, 0.5), *((scale, 0.5 / len(scales)) for scale in scales)]
+
+    def errors(probe: ScoreMoments, heard: Ints, share: float) -> tuple[Floats, Floats]:
+        true = probe.values_of(answers)
+        counted = ~np.isnan(true)
+        moments = probe.moments(posteriors.given(heard).shares, probe.values_of(heard), counted)
+        deviations = np.sqrt(moments.variance)
+        doubted = deviations > _SURE * (probe.highs - probe.lows).mean()
+        misses = np.nansum(true, axis=1) / counted.sum(axis=1).clip(1) - moments.mean
+        return abs(misses[doubted]) / deviations[doubted], share * weights[doubted]
+
+    places = rng.random(answers.shape).argsort(axis=1)
+    for probe, share in probes:
+        for count in counts:
+            yield _Errors(count, None, *errors(probe, np.where(places < count, answers, -1), share))
+    for probe, share in probes[:2]:
+        wanted = [
+            count for count in counts if 0 < count <= min(_MOST_CHOSEN, len(probe.columns) / 2)
+        ]
+        order = _chosen(probe, posteriors, truths, max(wanted, default=0))
+        for count in wanted:
+            known = np.isin(np.arange(answers.shape[1]), order[:count])
+            selectivity = float(probe.selectivity(known[None])[0])
+            yield _Errors(count, selectivity, *errors(probe, np.where(known, answers, -1), share))
+
+
+def _scale(
+    whole: ScoreMoments, posteriors: RowPosteriors, size: int, rng: np.random.Generator
+) -> Score:
+    """A random question and those that go most with it or against it, the latter reversed."""
+    shares = normalized(posteriors.prior.shares[0])
+    means = whole.class_means()
+    means = (means - (means @ shares)[:, None]) / (whole.highs - whole.lows).clip(_SURE)[:, None]
+    covariances = means @ (shares * means[rng.integers(len(means))])
+    items = []
+    for at in np.sort(np.argsort(-abs(covariances), kind="stable")[: max(size, 2)]):
+        item = whole.score.items[at]
+        items.append(item if covariances[at] >= 0 else item._replace(values=-item.values))
+    return Score("", tuple(items))
+
+
+def _chosen(probe: ScoreMoments, posteriors: RowPosteriors, truths: Ints, count: int) -> list[int]:
+    """The greedy order for this score."""
+    heard = np.full(truths.shape, -1)
+    order: list[int] = []
+    for _ in range(count):
+        shares = posteriors.given(heard).shares
+        drops = probe.drops(shares, probe.values_of(heard), posteriors.laws.chances(shares))
+        drops[:, order] = -1
+        order.append(int(drops.sum(axis=0).argmax()))
+        heard[:, order[-1]] = truths[:, order[-1]]
+    return order

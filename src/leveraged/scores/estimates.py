@@ -1,0 +1,158 @@
+"""Scores from some of their answers: estimates, intervals, and which question would help most."""
+
+import functools
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leveraged.base.arrays import Floats, Ints, Mask
+from leveraged.base.errors import listing
+from leveraged.mixtures.row_posteriors import RowPosteriors
+from leveraged.scores.calibration import NORMAL_RATIO, Calibration
+from leveraged.scores.lattices import Ends, ScoreLattice, central_places
+from leveraged.scores.moments import Moments, ScoreMoments
+from leveraged.scores.score import Score
+
+LEVEL = 0.9
+"""Of the intervals whose coverage a plan reports."""
+_ROUNDING = 1e-9  # Of a score's range.
+_SINGLE_ROUNDING = 1e-6
+
+
+class Estimates(NamedTuple):
+    """Of one score, by row."""
+
+    estimate: Floats
+    low: Floats
+    high: Floats
+
+
+class ScoreEstimator:
+    """`answers` is (rows, Q) throughout, and negative where an answer is not known."""
+
+    def __init__(
+        self, posteriors: RowPosteriors, scores: tuple[Score, ...], calibration: Calibration | None
+    ) -> None:
+        self.posteriors = posteriors
+        self.scores = [ScoreMoments(score, posteriors) for score in scores]
+        self._calibration = calibration
+        self._lattices = {score.score.name: ScoreLattice.of(score) for score in self.scores}
+
+    @functools.cached_property
+    def lists_maps(self) -> bool:
+        """Whether each class gives one answer to each question, as a catalog's rows do."""
+        laws = self.posteriors.laws.by_slot
+        return bool(((laws == 0) | (laws == 1)).all())
+
+    def estimates(self, answers: Ints, level: float = LEVEL) -> list[Estimates]:
+        """Of each score."""
+        shares = self.posteriors.given(answers).shares
+        return [
+            self.estimate(score, shares, answers, score.values_of(answers), level)
+            for score in self.scores
+        ]
+
+    def estimate(
+        self,
+        score: ScoreMoments,
+        shares: NDArray[Any],
+        answers: Ints,
+        values: Floats,
+        level: float,
+        counted: Mask | None = None,
+    ) -> Estimates:
+        """`values` and `counted` are as `ScoreMoments` takes them."""
+        moments = score.moments(shares, values, counted)
+        if self.lists_maps and counted is None:
+            low, high = _quantiles(score, shares, level)
+            return Estimates(moments.mean, low, high)
+        least, greatest = score.bounds(values, counted)
+        mean = np.clip(moments.mean, least, greatest)
+        lattice = self._lattices[score.score.name]
+        if self._calibration is None and lattice and lattice.is_cheap:
+            return Estimates(mean, *lattice.quantiles(shares, values, counted, level))
+        width = NormalDist().inv_cdf((1 + level) / 2) / NORMAL_RATIO
+        if self._calibration:
+            width = self._calibration.width(level)
+        half = width * self._mean_errors(score, moments, answers)
+        ends = Ends(*(np.clip(moments.mean + side * half, least, greatest) for side in (-1, 1)))
+        if lattice and self._calibration:
+            ends = lattice.holding_a_score(ends, mean, values, counted)
+        elif lattice:
+            ends = lattice.rounded(ends, values, counted)
+        return Estimates(mean, *ends)
+
+    def notes(self, is_fitted: bool) -> list[str]:
+        """A warning, if the intervals are neither calibrated nor exact."""
+        if self._calibration:
+            return []
+        if is_fitted:
+            return [
+                "The intervals are not calibrated, and may be too narrow: this fit has too few "
+                "rows, or was saved by an earlier version. Fit the table again."
+            ]
+        rough = [name for name, own in self._lattices.items() if not (own and own.is_cheap)]
+        if self.lists_maps or not rough:
+            return []
+        return [
+            f"The intervals of {listing(rough)} take the score for normal, as its exact law would "
+            "take too long."
+        ]
+
+    def expected_errors(self, answers: Ints) -> Floats:
+        """(scores, rows): the mean absolute error to expect of each estimate."""
+        errors = np.empty((len(self.scores), len(answers)))
+        for rows in self.posteriors.blocks(len(answers)):
+            shares = self.posteriors.given(answers[rows]).shares
+            for at, score in enumerate(self.scores):
+                moments = score.moments(shares, score.values_of(answers[rows]))
+                if self.lists_maps:
+                    misses = abs(_map_scores(score) - moments.mean[:, None])
+                    errors[at, rows] = (shares * misses).sum(axis=1)
+                else:
+                    errors[at, rows] = self._mean_errors(score, moments, answers[rows])
+        return errors
+
+    def drops(self, answers: Ints) -> Floats:
+        """(rows, Q): the share of each score's first variance that a question takes off, added."""
+        laws = self.posteriors.laws
+        drops = np.zeros(answers.shape)
+        for rows in self.posteriors.blocks(len(answers)):
+            shares = self.posteriors.given(answers[rows]).shares
+            chances = laws.chances(shares)
+            for score, variance in zip(self.scores, self._first_variances, strict=True):
+                if variance > 0:
+                    values = score.values_of(answers[rows])
+                    drops[rows] += score.drops(shares, values, chances) / variance
+        return drops * (drops > (_SINGLE_ROUNDING if laws.single else _ROUNDING) ** 2)
+
+    @functools.cached_property
+    def _first_variances(self) -> list[float]:
+        variances = []
+        for score in self.scores:
+            nothing = np.full((1, len(score.columns)), np.nan)
+            variance = float(score.moments(self.posteriors.prior.shares, nothing).variance[0])
+            rounding = (_ROUNDING * (score.highs - score.lows).mean()) ** 2
+            variances.append(variance if variance > rounding else 0.0)
+        return variances
+
+    def _mean_errors(self, score: ScoreMoments, moments: Moments, answers: Ints) -> Floats:
+        deviations = np.sqrt(moments.variance)
+        if self._calibration is None:
+            return NORMAL_RATIO * deviations
+        known = answers >= 0
+        return deviations * self._calibration.ratios(known.sum(axis=1), score.selectivity(known))
+
+
+def _map_scores(score: ScoreMoments) -> Floats:
+    return score.class_means().mean(axis=0)
+
+
+def _quantiles(score: ScoreMoments, shares: Floats, level: float) -> tuple[Floats, Floats]:
+    """The ends of the central interval, where each class has one score."""
+    scores = _map_scores(score)
+    order = scores.argsort(kind="stable")
+    low, high = central_places(shares[:, order].cumsum(axis=1), level)
+    return scores[order][low], scores[order][high]

@@ -1,0 +1,191 @@
+"""Scores: the weighted mean of some questions' values, with some of them reversed."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError, as_names, listing, note, real_number
+from leveraged.base.spelling import meaning, number
+from leveraged.core.space import Space, is_vast
+from leveraged.tables.codebook import Codebook
+
+ScoreKey: TypeAlias = (
+    str | Iterable[str] | Mapping[str, str | Iterable[object] | Mapping[Any, float] | None] | None
+)
+"""By name, the questions of each score. A name without questions is the mean of them all."""
+Entries: TypeAlias = dict[str, float]
+"""Of one score: each entry, such as "happy", "-sad" or "mood*", with its weight."""
+
+
+class Item(NamedTuple):
+    """A question in a score."""
+
+    column: int
+    values: Floats
+    """What each of its answers counts for, once reversed and weighted; NaN if it is on no scale."""
+    pivot: float | None
+    """If it is reversed: the sum of the two ends of its scale."""
+    weight: float = 1.0
+    """The weights of a score's items average 1, so that the score is the mean of their values."""
+
+    def counted(self, value: float) -> float:
+        """What a value on the question's own scale counts for in the score."""
+        return self.weight * (value if self.pivot is None else self.pivot - value)
+
+
+class Score(NamedTuple):
+    name: str
+    items: tuple[Item, ...]
+
+    @property
+    def columns(self) -> Ints:
+        return np.array([item.column for item in self.items])
+
+    @property
+    def weights(self) -> Floats:
+        return np.array([item.weight for item in self.items])
+
+    def key(self, space: Space) -> tuple[str, ...]:
+        """Its questions as `scores_of` reads them."""
+        return tuple(
+            ("" if item.pivot is None else "-") + space.questions[item.column]
+            for item in self.items
+        )
+
+
+def named_scores(key: ScoreKey) -> dict[str, Entries]:
+    """The entries of each score. There are none where it is the mean of all questions."""
+    if not isinstance(key, Mapping):
+        return {name: {} for name in as_names(key)}
+    return {str(name): _entries(str(name), entries) for name, entries in key.items()}
+
+
+def unweighted(entries: Iterable[str]) -> Entries:
+    """An entry that comes twice takes its later place, where it overrules the others."""
+    return dict.fromkeys(reversed(dict.fromkeys(reversed(list(entries)))), 1.0)
+
+
+def _entries(name: str, entries: Any) -> Entries:
+    # A Series of numbers under named questions holds weights too.
+    is_series = hasattr(entries, "items") and not isinstance(entries, Mapping)
+    if is_series and (entries.dtype.kind not in "iuf" or entries.index.dtype.kind in "iu"):
+        entries = entries.tolist()
+    if not hasattr(entries, "items"):
+        return unweighted(as_names(entries))
+    return {
+        str(entry): real_number(f"The weight of {str(entry)!r} in {name!r}", weight, -math.inf)
+        for entry, weight in entries.items()
+    }
+
+
+def named_questions(key: ScoreKey) -> list[str]:
+    """Whatever may name a question, before the questions are known."""
+    entries = [entry for listed in named_scores(key).values() for entry in listed]
+    return [*entries, *(entry.removeprefix("-") for entry in entries)]
+
+
+def scores_of(key: ScoreKey, space: Space, codebook: Codebook) -> tuple[Score, ...]:
+    """In an entry, `*` matches any text, and a leading `-` reverses. A later entry overrules.
+
+    A negative weight reverses too, and a weight of 0 leaves the question out.
+    """
+    return tuple(_score(*named, space, codebook) for named in named_scores(key).items())
+
+
+def _score(name: str, entries: Entries, space: Space, codebook: Codebook) -> Score:
+    if not name.strip():
+        raise InputError("A score has no name. Give --score a name before its questions.")
+    items: dict[int, Item] = {}
+    unvalued = []
+    for entry, weight in (entries or {"*": 1.0}).items():
+        has_minus = entry.startswith("-") and entry not in space.questions
+        pattern = entry[has_minus:]
+        if has_minus and weight < 0:
+            raise InputError(
+                f"{pattern!r} is reversed twice in the score {name!r}, by a - and by its weight. "
+                "Keep one."
+            )
+        for column in _matching(pattern, space, name):
+            if not weight:
+                items.pop(column, None)
+            elif item := item_of(column, space, codebook, has_minus or weight < 0):
+                items[column] = item._replace(weight=abs(weight))
+            elif "*" not in pattern or pattern == space.questions[column]:
+                raise _no_values([pattern], name)
+            else:
+                unvalued.append(space.questions[column])
+    if not items and not unvalued:
+        raise InputError(f"Every weight of the score {name!r} is 0. Give a question some weight.")
+    if not items:
+        raise _no_values(unvalued, name)
+    if unvalued:
+        note(f"The score {name!r} leaves out {listing(unvalued)}, whose answers have no order.")
+    listed = [items[column] for column in sorted(items)]
+    weights = np.array([item.weight for item in listed])
+    weights /= weights.max()
+    weights /= weights.mean()
+    return Score(
+        name,
+        tuple(
+            item._replace(values=weight * item.values, weight=weight)
+            for item, weight in zip(listed, weights.tolist(), strict=True)
+        ),
+    )
+
+
+def overall_score(space: Space, codebook: Codebook) -> Score | None:
+    """The mean of all questions that have values, if there are any."""
+    items = (item_of(column, space, codebook) for column in range(len(space)))
+    valued = tuple(item for item in items if item)
+    return Score("", valued) if valued else None
+
+
+def item_of(
+    column: int, space: Space, codebook: Codebook, is_reversed: bool = False
+) -> Item | None:
+    """None if the question's answers have no values."""
+    answers = space.answers[column]
+    known = codebook.column(space.questions[column])
+    scale = dict(zip(known.order, known.values, strict=True)) or _as_numbers(answers)
+    values = np.array([scale.get(answer, math.nan) for answer in answers])
+    if np.isnan(values).all():
+        return None
+    if not is_reversed:
+        return Item(column, values, None)
+    pivot = min(scale.values()) + max(scale.values())
+    return Item(column, pivot - values, pivot)
+
+
+def _as_numbers(answers: Sequence[str]) -> dict[str, float]:
+    """Bit strings count in base 2."""
+    if len({len(answer) for answer in answers}) == 1 and set("".join(answers)) <= {"0", "1"}:
+        return {answer: float(int(answer, 2)) for answer in answers}
+    values = {answer: number(answer) for answer in answers}
+    return values if all(map(math.isfinite, values.values())) else {}
+
+
+def _matching(pattern: str, space: Space, score: str) -> list[int]:
+    if "*" not in pattern and pattern not in space.questions and not is_vast(space):
+        alike = [name for name in space.questions if meaning(name) == meaning(pattern)]
+        pattern = alike[0] if len(alike) == 1 else pattern
+    if "*" not in pattern or pattern in space.questions:
+        return [space.index(pattern)]
+    fits = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
+    columns = [column for column, question in enumerate(space.questions) if fits(question)]
+    if not columns:
+        raise InputError(
+            f"No question matches {pattern!r} in the score {score!r}. The questions are "
+            f"{listing(space.questions)}."
+        )
+    return columns
+
+
+def _no_values(questions: list[str], score: str) -> InputError:
+    return InputError(
+        f"The answers to {listing(questions)} have no order, so they cannot count in the score "
+        f"{score!r}. Give them one with --scale 'low<mid<high'."
+    )

@@ -1,0 +1,99 @@
+"""A table whose cells have been read, and can be interpreted for different questions."""
+
+import contextlib
+import copy
+import dataclasses
+import functools
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+from leveraged.base.errors import InputError, note, unknown
+from leveraged.tables.columns import Reading, interpret
+from leveraged.tables.new_cells import cells_alone
+from leveraged.tables.readers.formats import read_sheet
+from leveraged.tables.readers.sheets import Layout
+from leveraged.tables.roles import Roles
+from leveraged.tables.table import Table, checked
+
+# In Python a repeatable flag is plural, and its own name is understood too.
+_PLURALS = {"split": "splits", "scale": "scales"}
+
+
+class Dataset:
+    """It alone holds the file's cells, so it alone can give another reading of them."""
+
+    def __init__(
+        self, source: object, catalog: bool, options: Mapping[str, Any], known: Collection[str] = ()
+    ) -> None:
+        """The questions are `known` where the table holds new cases for a prior."""
+        options = {
+            _PLURALS.get(name, name): value for name, value in options.items() if value is not None
+        }
+        of_layout = {field.name for field in dataclasses.fields(Layout)}
+        of_roles = {field.name for field in dataclasses.fields(Roles)}
+        if strange := set(options) - of_layout - of_roles:
+            raise unknown("option", min(strange), sorted(of_layout | of_roles))
+        layout = Layout(**{name: options[name] for name in of_layout & set(options)})
+        self.roles = Roles(**{name: options[name] for name in of_roles & set(options)})
+        self.catalog = catalog
+        self._asked: frozenset[str] = frozenset()
+        self._notes: list[str] = []
+        with _noting_on_error(self._notes):
+            self._sheet = read_sheet(source, layout, self.roles.long_columns, self._notes, known)
+
+    def with_questions(self, names: Iterable[str]) -> Self:
+        """The same cells, with these columns as questions whatever they look like."""
+        other = copy.copy(self)
+        other._asked = self._asked.union(names)
+        vars(other).pop("reading", None)
+        return other
+
+    @functools.cached_property
+    def reading(self) -> Reading:
+        notes = list(self._notes)
+        with _noting_on_error(notes):
+            return interpret(self._sheet, self.roles, notes, self.catalog, self._asked)
+
+    @property
+    def on_request(self) -> set[str]:
+        """Columns that were set aside or reshaped, but are questions to a caller who names them."""
+        return self.reading.decisions.on_request - set(self.reading.table.questions) - self._asked
+
+    def table(self) -> Table:
+        """Its questions. The decisions behind them are logged."""
+        for decision in self.reading.table.notes:
+            note(decision)
+        return checked(self.reading.table)
+
+    def new_cases(self, questions: Collection[str], long: Sequence[str]) -> Reading:
+        """Its cells alone. The flags may be another table's, so columns that it lacks are no error.
+
+        `long` names the columns that made that other table long.
+        """
+        has = self._sheet.columns.keys()
+        long = self.roles.long_columns or long
+        roles = dataclasses.replace(
+            self.roles,
+            label=self.roles.label if str(self.roles.label) in has else None,
+            long=long if long and has >= set(long) else None,
+            ignore=[name for name in self.roles.ignore if name in has],
+            keep=[name for name in self.roles.keep if name in has],
+            splits=[name for name in self.roles.splits if name in has],
+            weight=None,
+            survey_weight=None,
+            either=None,
+        )
+        notes = list(self._notes)
+        with _noting_on_error(notes):
+            return cells_alone(self._sheet, roles, notes, questions)
+
+
+@contextlib.contextmanager
+def _noting_on_error(notes: list[str]) -> Iterator[None]:
+    """The decisions so far may be what explains the error."""
+    try:
+        yield
+    except InputError:
+        for decision in notes:
+            note(decision)
+        raise

@@ -1,0 +1,111 @@
+"""Figures on held-out rows: who is held out, and which questions each line is true of."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import leveraged as lv
+from leveraged.tables.cases import Cases
+
+SURVEY = Path(__file__).parents[2] / "examples"
+
+
+def coins(rows, questions, seed=0):
+    answers = np.random.default_rng(seed).integers(2, size=(rows, questions))
+    return pd.DataFrame(answers).add_prefix("q")
+
+
+def two_scales(rows, seed=0):
+    """Four items each, which go together within a scale and not at all across."""
+    rng = np.random.default_rng(seed)
+    traits = rng.normal(size=(rows, 2)).repeat(4, axis=1)
+    answers = np.digitize(traits + 0.6 * rng.normal(size=traits.shape), [-0.6, 0.6])
+    return pd.DataFrame(answers, columns=[f"{scale}{at}" for scale in "ab" for at in range(4)])
+
+
+def test_a_heavy_survey_weight_is_still_one_respondent():
+    frame = coins(300, 30).assign(w=np.where(np.arange(300) % 10, 1, 10))
+    plan = lv.plan(lv.load(frame, survey_weight="w", fit="classes"), 10)
+    assert plan.accuracy[-1] == pytest.approx(0.5, abs=0.05)
+    assert plan.samples == 99  # Kish's effective number of rows: 570² / 3270.
+
+
+def test_the_rows_of_one_label_are_held_out_together():
+    once = coins(100, 20).assign(id=[f"p{row}" for row in range(100)])
+    plan = lv.plan(lv.load(pd.concat([once] * 2, ignore_index=True), label="id", fit="classes"), 8)
+    assert plan.accuracy[-1] == pytest.approx(0.5, abs=0.05)
+    assert any("200 rows share 100 labels" in note for note in plan.notes)
+    # Copies tell nothing new, so they must not shrink the errors.
+    alone = lv.plan(lv.load(once, label="id", fit="classes"), 8)
+    assert plan.accuracy_stderr[-1] == pytest.approx(alone.accuracy_stderr[-1], rel=0.25)
+
+
+def test_rows_that_were_pasted_twice_get_a_warning():
+    notes = lv.load(pd.concat([coins(100, 20)] * 2, ignore_index=True)).notes
+    assert any("100 rows come exactly twice" in note for note in notes)
+    assert not any("exactly twice" in note for note in lv.load(coins(200, 7)).notes)
+
+
+@pytest.mark.parametrize("weights", [np.ones(60), np.linspace(0.1, 9, 60)])
+def test_no_label_is_on_both_sides_of_a_fold_or_of_a_fold_within_it(weights):
+    rng = np.random.default_rng(0)
+    labels = np.arange(60) // 3 + 1
+    rows = Cases.of(np.column_stack([labels, rng.integers(2, size=60)]), weights, labels)
+    outer = rows.folds(5, 5, rng)
+    for seen, held in outer + outer[0][0].folds(4, 4, rng):
+        assert not set(seen.answers[:, 0]) & set(held.answers[:, 0])
+    assert sum(held.weights.sum() for _, held in outer) == pytest.approx(rows.weights.sum())
+
+
+@pytest.fixture(scope="module")
+def scales():
+    return lv.load(two_scales(400), fit="traits")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"optimal": True}, {"costs": {"a0": 1.01}}, {"adaptive": True}]
+)
+def test_a_line_cuts_only_the_error_of_the_score_that_its_question_is_about(scales, options):
+    plan = lv.plan(scales, 1, scores={"a": "a*", "b": "b*"}, **options)
+    asked = plan.next_question({})[0]
+    for name, errors in plan.scores.items():
+        left = errors["error"][1] / errors["error"][0]
+        assert left < 0.6 if name == asked else left == pytest.approx(1, abs=0.03)
+
+
+def test_a_line_has_the_bits_of_its_own_question():
+    # The two wide questions nearly tie for what they tell of the rest, and cost 1 and 2 bits.
+    rng = np.random.default_rng(1)
+    trait = rng.integers(2, size=300)
+    noisy = trait[:, None] ^ (rng.random((300, 6)) < 0.15)
+    frame = pd.DataFrame(noisy).add_prefix("q")
+    frame[["q0", "q2", "q4"]] += 2 * rng.integers(2, size=(300, 3))
+    plan = lv.plan(lv.load(frame, fit="classes"), 1, aim="rest")
+    assert plan.received[1] == pytest.approx(np.log2(frame[plan.order[0]].nunique()), abs=0.03)
+
+
+def test_questions_that_were_lucky_on_few_rows_get_no_credit_for_it():
+    # Among 150 coins, some go with the mean of 30 rows by chance alone.
+    plans = [
+        lv.plan(lv.load(coins(30, 150, seed), fit="traits"), 5, scores={"s": "*", "t": "q1*"})
+        for seed in range(2)
+    ]
+    left = np.mean([plan.scores["s"]["error"][-1] / plan.scores["s"]["error"][0] for plan in plans])
+    assert left > 0.93  # Five of 150 coins leave √(145 / 150) of the error.
+    assert all("no better than random ones for 's'" in " ".join(plan.notes) for plan in plans)
+
+
+def test_random_questions_for_a_score_are_its_own(scales):
+    plan = lv.plan(scales, 5, scores={"a": "a*"}, exclude="a3")
+    errors = plan.alternatives["random order"].scores["a"]["error"]
+    assert errors[3] == pytest.approx(plan.scores["a"]["error"][3])
+    assert errors[3] < errors[0] / 4
+
+
+@pytest.mark.slow
+def test_a_clear_gain_over_random_questions_gets_no_warning():
+    survey = lv.load(SURVEY / "survey.csv")
+    for options in {}, {"score_key": SURVEY / "survey-key.txt"}:
+        assert "no better than random" not in " ".join(lv.plan(survey, 6, **options).notes)
