@@ -8,6 +8,9 @@ from matplotlib.figure import Figure
 
 import leveraged as lv
 from cases import close, command
+from leveraged.analysis.compare import COLUMNS_TO_COMPARE
+from leveraged.views.layout import as_text
+from leveraged.views.summaries import summary
 
 
 @pytest.fixture(scope="module")
@@ -97,3 +100,9 @@ def test_exit_functions_forecasts_and_profiles_reach_the_command():
 def test_bad_input(results, names, options, message):
     with pytest.raises(lv.InputError, match=message):
         lv.compare([results[name] for name in names], **options)
+
+
+@pytest.mark.parametrize("column", COLUMNS_TO_COMPARE)
+def test_every_column_can_be_shown(column):
+    curves = [lv.curve(lv.load("guide"), truth=truth) for truth in (None, lv.load("uniform:n=2"))]
+    assert "asked" in as_text(*summary(lv.compare(curves, column))) or column == "exit"

@@ -56,7 +56,9 @@ def test_what_predict_wrote_is_read_back(folder):
     first = lv.predict(prior, "t.csv")
     for name in "out.csv", "out.xlsx":
         lv.save(first, name)
-        assert (lv.predict(prior, name).answers == first.answers).all()
+        again = lv.predict(prior, name)
+        assert (again.answers == first.answers).all()
+        assert again.rows == first.rows
 
 
 def test_a_workbook_holds_any_text_as_it_is(tmp_path):

@@ -60,7 +60,7 @@ def test_layouts(tmp_path, name):
 )
 def test_encodings(tmp_path, encoding, caplog):
     assert_clean(read(tmp_path, CLEAN.encode(encoding)))
-    assert ("--encoding" in caplog.text) == (encoding == "cp1252")
+    assert ("encoding=" in caplog.text) == (encoding == "cp1252")
 
 
 def test_a_code_page_by_name(tmp_path):
@@ -131,7 +131,7 @@ def test_numbered_questions_are_a_header(tmp_path, header):
 def test_missing_markers(tmp_path, caplog):
     text = "land,rating\nNA,1\nEU,-99\nEU,2\n"
     assert read(tmp_path, text).space.answers == (("EU", "?"), ("-99", "1", "2"))
-    assert "'-99' (--missing" in caplog.text
+    assert "'-99' (missing=" in caplog.text
     told = read(tmp_path, text, missing="-99", keep="land")
     assert told.space.answers == (("EU", "NA"), ("1", "2", "?"))
     assert read(tmp_path, text, catalog=False, missing="-99").space.answers == (("EU",), ("1", "2"))

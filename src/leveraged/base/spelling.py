@@ -7,7 +7,7 @@ import unicodedata
 _DECIMAL = re.compile(r"([+-]?\d+)[.,](\d*?)0*")
 _FORMULA = re.compile(r"\s*[-+=@]")
 _PLAIN_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_GUARD = re.compile(r"^'(?=[-+=@])")  # What `inert` adds.
+_GUARD = re.compile(r"^'(?=[-+=@])")
 
 
 def tidy_name(text: str) -> str:
@@ -25,7 +25,7 @@ def tidy(text: str) -> str:
 
 def meaning(text: str) -> str:
     """Equal for spellings of one answer."""
-    return tidy(_GUARD.sub("", unicodedata.normalize("NFKC", text))).casefold()
+    return tidy(unguarded(unicodedata.normalize("NFKC", text))).casefold()
 
 
 def number(text: str) -> float:
@@ -41,3 +41,8 @@ def inert(text: str) -> str:
     """Keep a spreadsheet from running a table's text as a formula."""
     is_risky = text.startswith(("\t", "\r")) or _FORMULA.match(unicodedata.normalize("NFKC", text))
     return f"'{text}" if is_risky and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def unguarded(text: str) -> str:
+    """Without the apostrophe that `inert` adds."""
+    return _GUARD.sub("", text)

@@ -19,7 +19,6 @@ from leveraged.base.files import FORMAT, reading
 
 Built = TypeVar("Built")
 _OUR_START = re.compile(rb'\s*\{\s*("f|$)')  # Each of our files opens with its "format".
-_OTHER_KINDS = {"mixture": "a fitted prior, which goes where a SOURCE does"}
 _NAMES = {
     bool: "true or false",
     dict: "an object",
@@ -49,17 +48,21 @@ def read_stored(
     except (ValueError, RecursionError):
         if content.strip() and not _OUR_START.match(content):
             raise InputError(
-                f"{path} is not {what} of leveraged. Give one that it saved."
+                f"{path} is not {what} of leveraged. Give one that it saved as .json."
             ) from None
         raise InputError(
             f"{path} is damaged: it is cut short, or is no longer valid JSON. Copy it again, or "
             "save it anew."
         ) from None
+    # A file of another kind has formats of its own, so no upgrade would open it here.
+    kind = record.get("kind") if isinstance(record, dict) else None
+    if kind == "mixture" and kind not in kinds:
+        raise InputError(f"{path} is not {what}: it holds a fitted prior. Give it as the SOURCE.")
+    if isinstance(kind, str) and kind != "mixture" and "mixture" in kinds and "notes" in record:
+        raise InputError(
+            f"{path} is not {what}: it holds a result ({kind[:20]!r}). Give a saved fit."
+        )
     try:
-        # A file of another kind has formats of its own, so no upgrade would open it here.
-        kind = record.get("kind") if isinstance(record, dict) else None
-        if isinstance(kind, str) and kind in _OTHER_KINDS and kind not in kinds:
-            raise Damaged(f"it holds {_OTHER_KINDS[kind]}")
         version = entry(record, "format", int)
         require(version >= 1, "format", "be at least 1")
         if version <= newest:

@@ -9,7 +9,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
 from leveraged.core.hooks import ExpectedBits
-from leveraged.core.ledger import Ledger
+from leveraged.core.ledger import ROUNDING, Ledger
 from leveraged.evaluation.accuracy import Accuracy
 
 Kind = TypeVar("Kind", bound=Ledger)
@@ -46,7 +46,7 @@ class Figures:
             received=received,
             remaining=remaining,
             loss=loss,
-            excess=excess if has_excess else None,
+            excess=np.where(abs(excess) < ROUNDING * received, 0.0, excess) if has_excess else None,
             spent=spent,
         )
 

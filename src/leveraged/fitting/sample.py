@@ -120,13 +120,18 @@ class Sample:
 def _doubts(table: Table, size: float) -> list[Note]:
     doubts = []
     if (table.counts % 1).any():
-        doubts.append(("Its weights are no whole counts, so that is their effective number.", ""))
+        doubts.append(
+            (
+                f"By their weights, the {len(table.counts):,} rows count as {size:,.0f}.",
+                "",
+            )
+        )
     elif table.counts.max() > 1:
         remedy = (
             "If each line is one respondent, give --survey-weight instead, or the figures will be "
             "far too good."
         )
-        doubts.append(("Its weights were read as counts of equal rows.", remedy))
+        doubts.append(("The weights were read as counts of equal rows.", remedy))
     if size < _TRUSTED:
         remedy = "If they list every possibility, read them with --catalog."
         doubts.append((f"{size:,.0f} rows are too few to trust a fit.", remedy))

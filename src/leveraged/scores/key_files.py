@@ -9,12 +9,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from leveraged.base.errors import InputError
+from leveraged.base.errors import InputError, note
 from leveraged.scores.key_tables import Line, tabled_scores, with_plain_minus
 from leveraged.scores.score import Entries, ScoreKey, named_scores, unweighted
 
 _REMEDY = "Write a line NAME=Q1,Q2,-Q3 for each score, or a table of score,question,reversed."
 _SETTING = re.compile(r"[^,;\t]+=")
+_WITH_COLON = re.compile(r"\w+: +\S+,( \S+,)+")  # A list with a colon for its "=".
 # Any other name without a list is more likely a slip than the mean of all questions.
 _NAMES_FOR_ALL = ("all", "total", "overall", "mean", "average", "score", "accuracy")
 
@@ -51,7 +52,10 @@ def _read(path: Path) -> dict[str, Entries]:
 
     file = file_at(path)
     if file.suffix in WORKBOOKS:
-        rows = WORKBOOKS[file.suffix](file, None, []).rows()
+        notes: list[str] = []
+        rows = WORKBOOKS[file.suffix](file, None, notes).rows()
+        for remark in notes:
+            note(f"In the score key: {getattr(remark, 'finding', remark).rstrip('.')}.")
         lines = [Line(*row) for row in rows if not "".join(row[1]).startswith("#")]
         if any(_SETTING.match(line.cells[0]) for line in lines):
             return _listed([(number, ",".join(cells).rstrip(",")) for number, cells in lines], path)
@@ -62,7 +66,8 @@ def _read(path: Path) -> dict[str, Entries]:
     texts = ["" if line.lstrip().startswith("#") else line for line in text.splitlines()]
     filled = [(at, line.strip()) for at, line in enumerate(texts, 1) if line.strip()]
     filled = [(at, line) for at, line in filled if not re.fullmatch('"?sep=."?', line)]
-    if any(_SETTING.match(line) for _, line in filled) or not re.search("[,;\t|]", "".join(texts)):
+    is_list = any(_SETTING.match(line) or _WITH_COLON.match(line) for _, line in filled)
+    if is_list or not re.search("[,;\t|]", "".join(texts)):
         return _listed([(at, _with_commas(line)) for at, line in filled], path)
     grid = text_grid(file._replace(content="\n".join(texts).encode()), None, "utf-8", [])
     return tabled_scores([Line(*row) for row in grid.rows()], path)
@@ -112,6 +117,8 @@ def _nested(text: str, path: Path) -> dict[str, Entries]:
         key = dict(
             json.loads(text, object_pairs_hook=once_each) if is_json else tomllib.loads(text)
         )
+        if "format" in key and "kind" in key:
+            raise ValueError("it is a saved result or fit")
         for name, entries in key.items():
             if isinstance(entries, list) and any(isinstance(e, list | dict) for e in entries):
                 raise ValueError(f"the list of {name!r} holds more than names")

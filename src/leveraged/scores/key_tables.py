@@ -160,7 +160,7 @@ def _factors(heading: str, role: str, marks: list[tuple[int, str]], path: Path) 
         if role in ("reversed", "positive") and _NEGATION.search(_words(heading)):
             role = "reversed" if role == "positive" else "positive"
         values = _signs(role, bool(heading), seen)
-        remedy = "Head the column 'reversed', and write yes or no in it."
+        remedy = "Head the column 'reversed' and write yes or no, or 'weight' and write numbers."
         if heading and not role and not _looks_like_marks(seen):
             note(f"The score key's column {heading!r} is not used.")
             return [1.0] * len(marks)

@@ -9,7 +9,7 @@ from leveraged.base.arrays import Ints, Mask
 from leveraged.base.errors import InputError, listing
 from leveraged.base.notes import prefixed
 from leveraged.base.ranges import range_of
-from leveraged.base.spelling import meaning
+from leveraged.base.spelling import meaning, unguarded
 from leveraged.base.words import count
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
@@ -69,7 +69,7 @@ def new_rows(space: Space, codebook: Codebook, table: Table, others: list[str]) 
             f"The prior does not know the answers {listing(unknown_answers)}. They stay as they "
             "are and tell nothing about the others. A score counts those that lie on its scale."
         )
-    labels = tuple(map(str, table.labels.tolist()))
+    labels = tuple(unguarded(str(label)) for label in table.labels.tolist())
     empty = np.all([column.codes == len(column.values) - 1 for column in cells.values()], axis=0)
     if empty.any():
         notes.append(

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _TITLES = {
     "leverage": ("Leverage", "bits cleared per bit received"),
     "earned": ("Earned leverage", "log loss cleared per bit received"),
+    "mended": ("Earned by mending a bad start", "bits per bit received"),
+    "net_earned": ("Net earned leverage", "bits per bit received"),
     "received": ("Surprisal received", "bits"),
     "remaining": ("Uncertainty left", "bits"),
     "loss": ("Log loss left", "bits"),

@@ -8,7 +8,7 @@ from leveraged.analysis.run import Run
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
 from leveraged.base.words import count
-from leveraged.core.ledger import Ledger, scored_apart, unvaried
+from leveraged.core.ledger import Ledger, scored_apart, started_badly, unvaried
 from leveraged.views.scores import quotable
 from leveraged.views.text import figure
 
@@ -76,6 +76,11 @@ def curve_finding(curve: Curve) -> str:
         f"{entry(curve, 'received', asked)} bits received: each bit received "
         f"{'earns' if apart else 'clears'} {entry(curve, ratio, asked)}."
     )
+    if started_badly(curve):
+        finding += (
+            " Without what only mends the learner's own bad start, that is "
+            f"{entry(curve, 'net_earned', asked)}."
+        )
     finding += _excess(curve)
     if curve.store > 0:
         finding += (

@@ -85,10 +85,13 @@ def _against_random(result: Plan) -> list[str]:
     if not (names := no_better_than_random(result)):
         return []
     what = f" for {listing(names)}" if result.scores else ""
+    advice = (
+        " Random questions are then the safer choice." if len(names) >= len(result.scores) else ""
+    )
     return [
         f"The chosen questions do no better than random ones{what}, within the error of these "
-        "figures. Either the rows are too few to tell which are best, or the choice hardly "
-        "matters. Random questions are then the safer choice."
+        "figures. Either the rows are too few to tell which are best, or it hardly matters."
+        + advice
     ]
 
 

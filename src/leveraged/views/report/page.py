@@ -75,8 +75,10 @@ def report(
         executor: Where the work runs, if not on threads: an executor of `concurrent.futures`, a
             Dask client, or the address of a Dask scheduler.
         progress: Is called with the share of the work that is done.
-        **constraints: Those of `plan`, from `given` to `random`. For a sample, `aim` is by default
-            "rest".
+        given, exclude, targets, costs, budget, until, include, random: As in `plan`.
+        scores, score_key, until_error: The same.
+        aim: The same, but for a sample it is by default "rest".
+        **constraints: Those from `given` on.
 
     Raises:
         InputError: If the file cannot be written, or for any reason that `plan` gives.
