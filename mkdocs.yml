@@ -19,6 +19,7 @@ nav:
       - docs/alternatives.md
   - Surveys and benchmarks:
       - docs/tables.md
+      - docs/codebooks.md
       - docs/plans.md
       - docs/scores.md
       - docs/fits.md

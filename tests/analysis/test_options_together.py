@@ -245,6 +245,7 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
     assert random == {"kind": "ledger", "scores": {}}
     for question, scale in record.pop("scales").items():  # Those of a table's numbers.
         assert scale == sorted(space.answers[space.index(question)])
+    assert set(record.pop("codebook").get("columns", ())) <= set(space.questions)
     assert record == {
         "format": 1,
         "kind": "plan",
@@ -259,6 +260,7 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
         "scores": {},
         "score_key": {},
         "score_weights": {},
+        "score_facts": {},
         "include": [],
         "random": [],
     }

@@ -147,8 +147,9 @@ def test_a_saved_fit_keeps_its_missing_markers_and_notices_another_coding(tmp_pa
     lv.save(lv.load(train, missing=-99), tmp_path / "fit.json")
     saved = lv.load(tmp_path / "fit.json")
     close(*(lv.plan(saved, 2, truth=lv.load(test, missing=m)).loss for m in ((), -99)))
-    lv.plan(saved, 2, truth=lv.load(test.replace({"yes": "1", "no": "0"})))
-    assert "coded alike" in caplog.text
+    coded = lv.plan(saved, 2, truth=lv.load(test.replace({"yes": "1", "no": "0"}), missing=-99))
+    close(coded.loss, lv.plan(saved, 2, truth=lv.load(test)).loss)
+    assert "taken for the values of the answers" in caplog.text
 
 
 def test_a_question_that_few_answer_is_passed_over(tmp_path):

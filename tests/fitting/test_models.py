@@ -28,8 +28,14 @@ def test_traits_win_where_cases_differ_by_degree_and_the_order_of_answers_helps(
     train, test = ratings(100, 20), ratings(1500, 20, seed=1)
     found = {fit: loss(train, test, fit=fit) for fit in FITS}
     assert max(found["traits"], found["auto"]) < found["classes"] - 0.3
-    words = dict(enumerate(["oak", "elm", "yew", "ash", "fir"], 1))
-    assert found["traits"] < loss(train.replace(words), test.replace(words), fit="traits") - 0.3
+    trees = ["oak", "elm", "yew", "ash", "fir"]
+    # Words that columns share would get their order from the data.
+    words = {name: {at: tree + name for at, tree in enumerate(trees, 1)} for name in train}
+    assert (
+        found["traits"]
+        < loss(*(t.apply(lambda c: c.map(words[c.name])) for t in (train, test)), fit="traits")
+        - 0.3
+    )
 
 
 def test_traits_that_are_not_needed_fade_out():

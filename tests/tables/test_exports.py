@@ -10,7 +10,7 @@ import pytest
 import leveraged as lv
 from cases import INPUTS, close, command, real_table
 from leveraged.priors.origin import codebook_of
-from leveraged.tables.matching import cells_for
+from leveraged.tables.matching import held_against
 from tables.reading import as_text, cells, notes, ratings, table_of, written
 
 FIVE = ["q1", "q2", "q3", "q4", "q5"]
@@ -264,7 +264,12 @@ def test_rows_of_units_and_totals(tmp_path, before, after):
         ("Under 18|18-24|25-64|65+|Prefer not to say", 4),
         ("Less than $10,000|$10,000 to $49,999|$50,000 or more", 3),
         ("1 - Bad|2|3|10 - Good", 4),
-        ("Less than 1 month|1-2 years|3-6 months", 0),
+        ("Less than 1 month|3-6 months|1-2 years", 3),
+        ("Less than 1 mile|1-2 km|3-6 feet", 0),
+        ("No, never|No, but once|Yes, at times|Yes, often", 0),
+        ("Sangat tidak setuju|Tidak setuju|Netral|Setuju|Sangat setuju", 5),
+        ("trifft gar nicht zu|trifft eher nicht zu|trifft eher zu|trifft voll zu", 4),
+        ("Never|Once a month|Twice a week|Every day", 4),
         ("cat|dog|good", 0),
     ],
 )
@@ -345,7 +350,7 @@ def test_a_few_test_rows_are_read_by_the_rules_of_the_fit(tmp_path, name):
     lv.save(lv.load(source), tmp_path / "fit.json")
     fit = lv.load(tmp_path / "fit.json")
     few = written(tmp_path, "".join(source.read_text().splitlines(True)[:4]))
-    read = cells_for(fit.space, codebook_of(fit), table_of(few, header=1, transpose=False))
+    read = held_against(fit.space, codebook_of(fit), table_of(few, header=1, transpose=False)).cells
     found = {name: [values[code] for code in codes] for name, (values, codes) in read.items()}
     assert found == {name: column[:3] for name, column in cells(source).items()}
 

@@ -169,8 +169,7 @@ def test_repeated_pairs():
     assert "repeated on 2 lines" in notes(again)
     waves = pd.concat([long, long.assign(value=0)])
     assert "--long id,item,value" in notes(waves)
-    with pytest.raises(lv.InputError, match=r"36 pairs .* several different answers"):
-        lv.load(waves, long="id,item,value")
+    assert cells(waves, long="id,item,value")["q1"] == [f"{v / 2:g}" for v in long.value[:12]]
 
 
 def test_counts_of_a_factorial_design_are_no_long_table():

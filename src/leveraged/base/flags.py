@@ -4,7 +4,8 @@ import re
 
 _SWITCHES = "adaptive catalog exact keep-rows optimal shells transpose".split()
 _VALUED = (
-    "aim answers bins checkpoint curve decimal dtype either encoding exclude first fit header "
+    "aim answers bins checkpoint codebook curve decimal dtype either encoding exclude filter "
+    "metric first fit header "
     "ignore include keep label leverage long missing plan predict profile questions random "
     "separator sheet shell survey-weight time-limit until until-error upto weight"
 ).split()

@@ -26,9 +26,14 @@ def range_of(text: str, options: Sequence[str]) -> str | None:
     """The range among `options` that holds the number which `text` spells."""
     value = number(tidy(text))
     for name in options:
-        if match := _RANGE.fullmatch(name):
-            low = number(match["low"]) if match["low"] else -math.inf
-            high = number(top) if (top := match["top"] or match["high"]) else math.inf
-            if low < value <= high:
-                return name
+        if (ends := range_ends(name)) and ends[0] < value <= ends[1]:
+            return name
     return None
+
+
+def range_ends(name: str) -> tuple[float, float] | None:
+    """None if it names no range."""
+    if not (match := _RANGE.fullmatch(name)):
+        return None
+    low = number(match["low"]) if match["low"] else -math.inf
+    return low, number(top) if (top := match["top"] or match["high"]) else math.inf

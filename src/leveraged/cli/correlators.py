@@ -24,7 +24,7 @@ def correlators(
 
     A shell holds the sets of one size.
     """
-    outputs.check(source.source)
+    outputs.check(source.source, source.codebook)
     prior = source.load()
     belief: lv.Learner = lv.correlators(prior) if shell is None else prior
     for question, answer in options.pairs("--given", given, belief.space.questions).items():

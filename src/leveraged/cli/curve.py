@@ -41,7 +41,7 @@ def curve(
     bring. It is 1 if no answer tells anything about another.
     """
     names = list(dict.fromkeys([source.source, *(others or ())]))
-    outputs.check(*names, truth, test, checkpoint=checkpoint)
+    outputs.check(*names, source.codebook, truth, test, checkpoint=checkpoint)
     side_by_side.check()
     if checkpoint and len(names) > 1:
         raise lv.InputError("A checkpoint holds one curve. Give one SOURCE, or drop --checkpoint.")

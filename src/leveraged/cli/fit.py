@@ -28,7 +28,7 @@ def fit(
     from leveraged.priors.origin import calibration_of, model_notes, with_origin
 
     check_output(output, [".json"])
-    check_apart({"-o": output}, source.source)
+    check_apart({"-o": output}, source.source, source.codebook)
     prior = source.load()
     if not isinstance(prior, lv.priors.Fitted):
         raise lv.InputError("Only a sample is fitted. Give a table, without --catalog or --noise.")

@@ -36,7 +36,7 @@ def plan(
     from leveraged.analysis.planning.request import make_plan
     from leveraged.analysis.planning.strategies import Strategy
 
-    outputs.check(source.source, truth, test, limits.score_key)
+    outputs.check(source.source, source.codebook, truth, test, limits.score_key)
     request = source.request(limits, method, truth, test)._replace(
         predict=method.predict, price=method.price
     )

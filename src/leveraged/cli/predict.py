@@ -38,12 +38,21 @@ def predict(
     from leveraged.io.load import kind_of
 
     outputs = Outputs(json, output)
-    outputs.check(source.source, new, plan, scores.score_key, suffixes=(".csv", ".xlsx", ".json"))
+    outputs.check(
+        source.source,
+        source.codebook,
+        new,
+        plan,
+        scores.score_key,
+        suffixes=(".csv", ".xlsx", ".json"),
+    )
     if source.source == new == "-":
         raise lv.InputError("Standard input holds one table. Give the other as a file.")
     followed = plan_of(plan)
     flags = {field.name: getattr(source, field.name) for field in dataclasses.fields(TableFlags)}
     del flags["catalog"]
+    if kind_of(source.source) == "table":  # The source takes its codebook to the new cases.
+        del flags["codebook"]
     if kind_of(source.source) != "table":  # Then the flags for tables are for NEW alone.
         unset: dict[str, Any] = dict.fromkeys(flags)
         source = dataclasses.replace(source, **unset)

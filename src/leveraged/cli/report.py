@@ -30,7 +30,7 @@ def report(
     from leveraged.views.report.page import write_report
 
     check_output(output, [".html", ".htm"])
-    check_apart({"-o": output}, source.source, truth, test, limits.score_key)
+    check_apart({"-o": output}, source.source, source.codebook, truth, test, limits.score_key)
     request = source.request(limits, sampling, truth, test)
     show_notes(getattr(request.prior, "notes", ()))
     name = Path(source.source).name if Path(source.source).exists() else source.source

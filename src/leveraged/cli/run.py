@@ -33,7 +33,7 @@ def run(
     source: SourceFlags,
 ) -> None:
     """Follow one run against one truth, answer by answer."""
-    outputs.check(source.source, truth)
+    outputs.check(source.source, source.codebook, truth)
     if [truth, true_map, row].count(None) < 2:
         raise lv.InputError("--truth, --map and --row each name the truth. Give one of them.")
     prior, nature = source.load_with(truth, asked=options.names(order))

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -25,6 +26,14 @@ class TableFlags:
     catalog: Annotated[
         bool, Option("--catalog", help="The rows are all the possibilities, and not a sample.")
     ] = False
+    codebook: Annotated[
+        Path | None,
+        _flag(
+            "FILE",
+            "Read the table as this says: a codebook from inspect -o, an XLSForm, a REDCap data "
+            "dictionary or a Qualtrics .qsf.",
+        ),
+    ] = None
     weight: Annotated[
         str | None, _flag("COLUMN", "This column counts equal rows, or weighs a catalog's.")
     ] = None
@@ -73,6 +82,12 @@ class TableFlags:
     sheet: Annotated[
         str | None, _flag("NAME", "Read this sheet of a workbook, or this file of a .zip.")
     ] = None
+    metric: Annotated[
+        str | None, _flag("NAME", "Score the logs of a harness by this metric or scorer.")
+    ] = None
+    filter: Annotated[str | None, _flag("NAME", "Read this filter of lm-evaluation-harness.")] = (
+        None
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

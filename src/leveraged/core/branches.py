@@ -153,7 +153,7 @@ class Branches:
     def open_after(self, chosen: tuple[int, ...]) -> Mask:
         """(Q,): the open questions past all of `chosen`."""
         later = np.arange(len(self.beliefs.space)) > max(chosen, default=-1)
-        return self.goal.open(self.heard[:1])[0] & later
+        return self.goal.open(self.heard if self.goal.skips else self.heard[:1]).any(axis=0) & later
 
     def levels(self) -> list[tuple[float, float]]:
         """For 0 to `steps` questions: how many sets there are, and how many branches each has."""
@@ -170,6 +170,10 @@ class Branches:
     def after(self, columns: Ints | int) -> Self:
         """The branches after each has asked its column."""
         columns = np.broadcast_to(columns, len(self.beliefs))
+        listed = columns
+        if self.goal.skips:  # A question that does not apply is passed over, as a blank.
+            is_out = self.goal.skips.ruled_out(self.heard)[np.arange(len(columns)), columns]
+            columns = np.where(is_out, -1, columns)
         laws = self.beliefs.laws(columns)
         true_laws, bits = self._answer_bits(columns, laws)
         paid = np.stack([self.paid.received, self.paid.excess])
@@ -195,7 +199,8 @@ class Branches:
             answers = paths % span + BLANK
             weight = self.weight
 
-        asked = columns[parents]
+        asked = listed[parents]
+        answers = np.where(columns[parents] == asked, answers, BLANK)
         heard = self.heard[parents]
         heard[asked >= 0, asked[asked >= 0]] = answers[asked >= 0]
         told = np.where(answers < 0, -1, asked)

@@ -9,6 +9,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import one_of, whole_number
+from leveraged.core.skips import SkipRules
 from leveraged.core.space import Space
 
 Names = str | Iterable[object]
@@ -34,6 +35,7 @@ class Goal:
     """Predict a fresh response to the asked questions too."""
     movement: bool = False
     """Count an answer by how far it moves the belief, not by its surprisal."""
+    skips: SkipRules = SkipRules()  # noqa: RUF009  It is immutable.
     copies: tuple[int, ...] = ()
     """The columns that are not `allowed` only because another one is their copy."""
     included: tuple[int, ...] = ()
@@ -61,8 +63,8 @@ class Goal:
 
     @property
     def plain(self) -> bool:
-        """Whether `predict` and `price` have their defaults, which the fast routes assume."""
-        return not self.fresh and not self.movement
+        """As the fast routes assume: the default `predict` and `price`, and no skip logic."""
+        return not (self.fresh or self.movement or self.skips)
 
     @property
     def unconstrained(self) -> bool:
@@ -88,13 +90,16 @@ class Goal:
     def open(self, heard: Ints) -> Mask:
         """(B, Q): the questions that may come next."""
         unasked: Mask = self.allowed & (heard == UNASKED)
+        if self.skips:
+            unasked &= ~(self.skips.waiting(heard) | self.skips.ruled_out(heard))
         if self.budget == math.inf:
             return unasked
         return unasked & (self.spent(heard)[:, None] + self.costs <= self.budget * (1 + TIE))
 
     def scored(self, heard: Ints) -> Mask:
         """(B, Q): the columns that count toward the table entropy."""
-        return self.targets & ((heard < 0) | self.fresh)
+        scored = self.targets & ((heard < 0) | self.fresh)
+        return scored & ~self.skips.ruled_out(heard) if self.skips else scored
 
 
 def fresh_and_movement(predict: str, price: str) -> tuple[bool, bool]:

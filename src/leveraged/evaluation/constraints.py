@@ -100,6 +100,7 @@ def task_of(
     given = dict(space.locate(*pair) for pair in (constraints.given or {}).items())
     goal = _constrained(Goal.of(space, k, predict, price), space, constraints)
     objective = _objective(learner, goal, constraints)
+    goal = dataclasses.replace(goal, skips=codebook_of(learner).skip_rules(space, given))
     goal = _with_opening(goal, space, constraints, objective, seed)
     fit = fit_of(learner)
     return Task(_without_copies(goal, fit.copies if fit else (), given), objective, given)
@@ -182,7 +183,7 @@ def _with_opening(
             f"{listing(barred)} cannot be both included and excluded or given. Keep one."
         )
     pool = goal.allowed.copy()
-    pool[list(included)] = False
+    pool[[*included, *goal.skips.columns]] = False
     pool &= objective.items(len(pool))
     wanted = whole_number("random", constraints.random or 0, 0, int(pool.sum()))
     rng = Stream.RANDOM_QUESTIONS.rng(seed)
@@ -198,7 +199,9 @@ def _with_opening(
             f"{len(opening):,} questions are included or random, and only {goal.steps:,} may be "
             "asked. Raise -k."
         )
-    return dataclasses.replace(goal, included=included, drawn=drawn)
+    return dataclasses.replace(
+        goal, included=included, drawn=drawn, skips=goal.skips.without(included)
+    )
 
 
 def _without_copies(goal: Goal, copies: Sequence[int], given: Given) -> Goal:

@@ -21,9 +21,10 @@ from leveraged.evaluation.truths import OwnPrior, Truth
 from leveraged.fitting.protocol import UNSEEN_ROWS
 from leveraged.parallel.workers import Workers
 from leveraged.priors.catalog import posteriors_of
-from leveraged.priors.origin import fit_of
+from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.scores.calibration import Calibration
 from leveraged.scores.estimates import ScoreEstimator
+from leveraged.scores.facts import ScoreFacts, against_the_rest, facts_of
 from leveraged.tables.cases import Cases
 
 _FEW_BRANCHES = 30  # The fewest samples. Up to here, following every answer is no slower.
@@ -55,7 +56,7 @@ class Evaluation:
                 "Choosing questions for scores needs a table, a mixture, or a prior with few "
                 "enough possibilities to list. Drop --score, or use a smaller prior."
             )
-        return ScoreEstimator(posteriors, self.objective.scores, self.calibration)
+        return ScoreEstimator(posteriors, self.objective.scores, self.calibration, self.goal.skips)
 
     @functools.cached_property
     def beliefs(self) -> BeliefBatch:
@@ -120,6 +121,19 @@ class Evaluation:
     def gains(self, branches: Branches, candidates: Mask) -> Floats:
         """(B, Q): what each candidate is expected to gain on each branch, by the objective."""
         return self.objective.gains(self, branches, candidates)
+
+    def score_facts(self) -> dict[str, ScoreFacts]:
+        """By the name of each of the objective's scores."""
+        space, fit = self.learner.space, fit_of(self.learner)
+        return {
+            moments.score.name: facts_of(
+                moments.score,
+                space,
+                codebook_of(self.learner),
+                against_the_rest(moments, space, fit.rows) if fit else (),
+            )
+            for moments in (self.estimator.scores if self.objective.scores else ())
+        }
 
     def under_own_prior(self) -> Self:
         """As the learner expects it to go."""

@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from leveraged.base.errors import InputError, whole_number
 from leveraged.base.streams import Stream
 from leveraged.base.timing import BASELINE_SECONDS
 from leveraged.core.branches import Policy, in_turn
+from leveraged.core.skips import SkipRules
 from leveraged.evaluation.evaluation import Evaluation
 from leveraged.evaluation.figures import Figures
 from leveraged.evaluation.score_errors import Asked, Scored, score_errors
@@ -120,7 +121,12 @@ class Evaluator(ABC):
         if not steps:
             nothing = in_turn(np.zeros(0, int))
             return self.of_policy(nothing, self.first, None, lambda fold: nothing).figures
-        limits = {"allowed": pool, "steps": min(steps, int(pool.sum())), "budget": np.inf}
+        limits: dict[str, Any] = {
+            "allowed": pool,
+            "steps": min(steps, int(pool.sum())),
+            "budget": np.inf,
+        }
+        limits["skips"] = SkipRules()  # A random order cannot wait for a filter.
         return self._random_orders(
             [e.with_goal(**limits) for e in self.evaluations], steps, seconds
         )

@@ -19,7 +19,6 @@ from leveraged.scores.calibrating import calibrate
 from leveraged.scores.calibration import Calibration
 from leveraged.scores.score import overall_score
 from leveraged.tables.cases import FOLDS, Cases
-from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.repeats import pasted_rows_notes, shared_labels
 from leveraged.tables.table import Table
 
@@ -34,6 +33,7 @@ class Sample:
     def __init__(self, table: Table, fit: str, seed: int) -> None:
         self.table = table
         self.space, codes = table.encoded(missing_is_answer=False)
+        self.codebook = table.codebook
         labels = shared_labels(table)
         self.rows = Cases.of(codes.T, table.counts, labels.numbers)
         if self.space.sizes.max() <= np.iinfo(np.int16).max:  # Each fold holds a copy.
@@ -50,7 +50,7 @@ class Sample:
         """Of the prior, before anything is fitted."""
         basis = f"The table was read as a sample of {self.summary.rows:,.0f} rows."
         notes = (*self.table.notes, Note(basis, kind=NoteKind.BASIS), *self._doubts)
-        return Origin(self.table.codebook, notes, self.summary, self)
+        return Origin(self.codebook, notes, self.summary, self)
 
     def of_table(self, table: Table) -> "Sample":
         """Another table, to be fitted in the same way."""
@@ -82,7 +82,7 @@ class Sample:
         """None if there are too few rows to hold any out, or no question has values."""
         if not self._calibrations:
             found = None
-            overall = overall_score(self.space, self.table.codebook)
+            overall = overall_score(self.space, self.codebook)
             if overall and self.summary.rows >= FOLDS:
                 folds = [(class_posteriors(fit), rows) for fit, rows in self.folds(workers)]
                 found = calibrate(folds, overall, self._seed, workers)
@@ -98,7 +98,8 @@ class Sample:
     def _columns(self) -> Columns:
         orders = []
         for question, answers in zip(self.space.questions, self.space.answers, strict=True):
-            scale = self.table.columns.get(question, ColumnInfo()).order
+            known = self.codebook.column(question)
+            scale = () if known.correct else known.order
             orders.append(tuple(answers.index(answer) for answer in scale if answer in answers))
         return Columns(self.space, tuple(orders))
 
@@ -111,7 +112,7 @@ class Sample:
         answered = np.add.reduceat(given, self._columns().starts[:-1]) / size
         return with_origin(
             blend,
-            codebook=self.table.codebook,
+            codebook=self.codebook,
             notes=(*self.table.notes, fitted, model, *self._doubts),
             fit=FitSummary(size, self.summary.copies, tuple(answered.tolist()), model),
         )

@@ -27,7 +27,7 @@ from leveraged.priors.key import Key
 from leveraged.priors.origin import with_dataset
 from leveraged.priors.specs import build, read_toml
 from leveraged.tables.options import TableOptions
-from leveraged.tables.readers import TABLE_SUFFIXES
+from leveraged.tables.readers import TABLE_SUFFIXES, is_inspect_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,8 +53,8 @@ def load(
     """Turn a table, a file, a spec or a distribution into a prior.
 
     Args:
-        source: A table: a file, "-" for standard input, a folder of lm-evaluation-harness logs, a
-            frame of pandas, polars or Arrow, or a 2-D array. Or a spec such as
+        source: A table: a file, "-" for standard input, logs of lm-evaluation-harness or Inspect,
+            a frame of pandas, polars or Arrow, or a 2-D array. Or a spec such as
             "markov:n=8,flip=0.1", or one in a .toml file. Or a saved fit (.json). Or the weights of
             all maps: a vector, a joint array with one axis a question (either also as .npy), a dict
             of outcomes, a dit distribution, or a function that weighs a map.
@@ -66,6 +66,8 @@ def load(
         seed: Of a fit and its folds.
         fit: The model of a sample: "classes", "traits", or by default "auto", for the blend of both
             that predicts held-out rows best.
+        codebook: A file that says what the columns and their answers mean: one of `inspect`,
+            an XLSForm, a REDCap data dictionary or a Qualtrics .qsf.
         weight: The column that counts equal rows, or in a catalog weighs them.
         survey_weight: The column of sampling weights, where each row is one respondent.
         label: The column that names the rows.
@@ -85,7 +87,9 @@ def load(
         sheet: A workbook's sheet, or a file in a .zip.
         separator: What ends a cell.
         encoding: Of a text file.
-        **table_options: Those from `weight` on. By default each is worked out from the table, and a
+        metric: That by which the logs of a harness are scored; in those of Inspect, the scorer.
+        filter: The filter to read in the logs of lm-evaluation-harness.
+        **table_options: Those from `codebook` on. By default each is found in the table, and a
             note says how.
 
     Returns:
@@ -200,6 +204,8 @@ def kind_of(source: object) -> str:
     name = os.fspath(source)
     suffix = Path(source).suffix.lower()
     if name.partition(":")[0] not in FAMILIES and os.path.isdir(name) and suffix not in _FILE_KINDS:
+        return "table"
+    if suffix == ".json" and os.path.isfile(name) and is_inspect_json(Path(name)):
         return "table"
     if suffix in _FILE_KINDS:
         return _FILE_KINDS[suffix]

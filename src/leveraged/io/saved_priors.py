@@ -1,6 +1,5 @@
 """Mixtures, fitted or not, as JSON."""
 
-import dataclasses
 import json
 import math
 from pathlib import Path
@@ -28,7 +27,7 @@ from leveraged.priors.origin import (
     with_origin,
 )
 from leveraged.scores.calibration import LEVELS, Calibration
-from leveraged.tables.codebook import Codebook, ColumnInfo
+from leveraged.tables.codebook import Codebook
 
 _PARAMETERS_FORMAT = 2  # A fit is stored as its parameters. Any other mixture lists its laws.
 _ROUNDING = 1e-9  # A share is a ratio of two sums of weights, and may pass 1 by their rounding.
@@ -43,7 +42,6 @@ def prior_json(prior: Prior) -> str:
             "Keep its source instead."
         )
     space = mixture.space
-    codebook = codebook_of(mixture)
     fit = fit_of(mixture) or FitSummary(0.0)
     record = {
         "format": _PARAMETERS_FORMAT if isinstance(mixture, Blend) else FORMAT,
@@ -54,11 +52,9 @@ def prior_json(prior: Prior) -> str:
         "rows": fit.rows,
         "copies": fit.copies,
         "answered": fit.answered,
-        "missing": codebook.markers,
         "notes": mixture.notes,
         "model": fit.model,
-        "columns": {name: _column_record(column) for name, column in codebook.columns.items()},
-        "long": codebook.long,
+        **codebook_of(mixture).record(),
     }
     with Workers() as workers:
         if calibration := calibration_of(mixture, workers):
@@ -93,11 +89,7 @@ def _mixture(record: Any) -> Mixture:
     require(len(answered) in (0, len(space)), "answered", "have an entry for each question")
     require(all(0 <= share <= 1 + _ROUNDING for share in answered), "answered", "hold shares")
 
-    codebook = Codebook(
-        columns=_columns(record, space),
-        markers=entry(record, "missing", tuple[str, ...]),
-        long=entry(record, "long", tuple[str, ...]) if "long" in record else (),
-    )
+    codebook = Codebook.stored(record, space.questions)
     fit = FitSummary(
         rows=rows,
         copies=tuple(copies),
@@ -122,26 +114,6 @@ def _laws_record(mixture: Mixture) -> dict[str, Any]:
     laws = mixture.laws
     tables = [laws[:, :size, at].tolist() for at, size in enumerate(mixture.space.sizes)]
     return {"weights": mixture.weights.tolist(), "laws": tables}
-
-
-def _column_record(column: ColumnInfo) -> dict[str, Any]:
-    return {key: value for key, value in dataclasses.asdict(column).items() if value}
-
-
-def _columns(record: Any, space: Space) -> dict[str, ColumnInfo]:
-    """The first release stored none."""
-    stored = entry(record, "columns", dict[str, dict[str, Any]]) if "columns" in record else {}
-    require(set(stored) <= set(space.questions), "columns", "name questions")
-    columns = {}
-    for name, known in stored.items():
-        fields = (field for field in dataclasses.fields(ColumnInfo) if field.name in known)
-        column = ColumnInfo(
-            **{field.name: entry(known, field.name, field.type) for field in fields}
-        )
-        require(len(column.order) == len(column.values), "values", "have one for each in 'order'")
-        require(column.form != "tick" or len(column.order) == 2, "order", "hold two for a box")
-        columns[name] = column
-    return columns
 
 
 def _space(record: Any) -> Space:

@@ -1,6 +1,7 @@
 """A noisy truth: a hidden class, which answers each question by its own law."""
 
 import copy
+import functools
 import math
 from typing import Self
 
@@ -23,6 +24,7 @@ from leveraged.parallel.workers import Workers
 from leveraged.priors.family import HasProbability
 from leveraged.priors.origin import FromTable
 from leveraged.priors.shortcuts import HasClasses
+from leveraged.tables.choices import options_ticked
 
 _LISTED = 2**24  # Up to this many maps are listed, for the exact curve and H(p).
 _MOST_TERMS = 2**33  # Maps times classes: a few seconds.
@@ -100,6 +102,8 @@ class Mixture(
         Raises:
             InputError: If there is no such question or answer, or the answer has no chance.
         """
+        if options := options_ticked(self._origin.codebook, self.space, question, answer):
+            return functools.reduce(lambda belief, pair: belief.observe(*pair), options, self)
         column, row = self.space.locate(question, answer)
         step = np.zeros(1, int), np.array([column]), np.array([row])
         if self._known.get(column, row) != row or self._classes.laws(step[1])[row, 0] == 0:

@@ -51,7 +51,7 @@ class Origin:
     sample: CanCalibrate | None = None
     """The rows of a fit, while they are at hand."""
     dataset: "Dataset | None" = None
-    """It is kept only if some column would become a question on request."""
+    """A catalog keeps it only if some column would become a question on request."""
 
 
 class FromTable:
@@ -107,7 +107,8 @@ def with_origin(prior: Remembering, **changes: Any) -> Remembering:
 
 def with_dataset(prior: Remembering, dataset: "Dataset") -> Remembering:
     """The prior that was made of this dataset, able to have it read again."""
-    return with_origin(prior, dataset=dataset) if dataset.on_request else prior
+    is_needed = dataset.on_request or not dataset.catalog
+    return with_origin(prior, dataset=dataset) if is_needed else prior
 
 
 def with_questions(learner: Named, names: Iterable[object]) -> Named:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import listing
+from leveraged.core.skips import SkipRules
 from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.scores.calibration import NORMAL_RATIO, Calibration
 from leveraged.scores.lattices import Ends, ScoreLattice, central_places
@@ -33,8 +34,13 @@ class ScoreEstimator:
     """`answers` is (rows, Q) throughout, and negative where an answer is not known."""
 
     def __init__(
-        self, posteriors: RowPosteriors, scores: tuple[Score, ...], calibration: Calibration | None
+        self,
+        posteriors: RowPosteriors,
+        scores: tuple[Score, ...],
+        calibration: Calibration | None,
+        skips: SkipRules | None = None,
     ) -> None:
+        self._skips = skips
         self.posteriors = posteriors
         self.scores = [ScoreMoments(score, posteriors) for score in scores]
         self._calibration = calibration
@@ -50,9 +56,18 @@ class ScoreEstimator:
         """Of each score."""
         shares = self.posteriors.given(answers).shares
         return [
-            self.estimate(score, shares, answers, score.values_of(answers), level)
-            for score in self.scores
+            self.estimate(
+                score, shares, answers, values, level, self.counted(score, answers, values)
+            )
+            for score, values in ((score, score.values_of(answers)) for score in self.scores)
         ]
+
+    def counted(self, score: ScoreMoments, answers: Ints, values: Floats) -> Mask | None:
+        """(rows, items): those that apply, or have an answer all the same. None if all do."""
+        if not self._skips:
+            return None
+        counted = ~self._skips.ruled_out(answers)[:, score.columns] | ~np.isnan(values)
+        return None if counted.all() else counted
 
     def estimate(
         self,
@@ -63,7 +78,21 @@ class ScoreEstimator:
         level: float,
         counted: Mask | None = None,
     ) -> Estimates:
-        """`values` and `counted` are as `ScoreMoments` takes them."""
+        """`values` and `counted` are as `ScoreMoments` takes them. NaN where no item counts."""
+        found = self._estimate(score, shares, answers, values, level, counted)
+        return (
+            found if counted is None else Estimates(*np.where(counted.any(axis=1), found, np.nan))
+        )
+
+    def _estimate(
+        self,
+        score: ScoreMoments,
+        shares: NDArray[Any],
+        answers: Ints,
+        values: Floats,
+        level: float,
+        counted: Mask | None,
+    ) -> Estimates:
         moments = score.moments(shares, values, counted)
         if self.lists_maps and counted is None:
             low, high = _quantiles(score, shares, level)

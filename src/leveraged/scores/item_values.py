@@ -9,6 +9,7 @@ from leveraged.base.ranges import range_of
 from leveraged.base.spelling import meaning, number
 from leveraged.core.space import Space
 from leveraged.scores.score import Item, Score
+from leveraged.tables.cells import MISSING
 from leveraged.tables.codebook import Codebook, ColumnInfo
 from leveraged.tables.new_rows import NewRows
 
@@ -40,6 +41,14 @@ class ItemValues:
     def _value(self, text: str, item: Item, options: tuple[str, ...], known: ColumnInfo) -> float:
         if text in options:
             return float(item.values[options.index(text)])
+        if known.unordered:
+            return math.nan
+        if known.correct:  # Any other answer is wrong, also one that no fitted row gave.
+            return (
+                math.nan
+                if text == MISSING
+                else item.counted(meaning(text) in map(meaning, known.correct))
+            )
         scale = dict(zip(map(meaning, known.order), known.values, strict=True))
         value = item.counted(scale.get(meaning(text), number(text)))
         # A number that no fitted row gave may be a slip, unless another item of the score has it.

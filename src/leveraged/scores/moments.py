@@ -101,6 +101,15 @@ class ScoreMoments:
         """For each item, (answers, classes): the chances, and 0 for an answer off the scale."""
         return np.split(self._on_scale(), self._starts[1:-1])
 
+    def item_rest_correlations(self) -> Floats:
+        """(items,): between each item and the sum of the others, before any answer."""
+        shares = self._posteriors.prior.shares[0].astype(np.float64)
+        own = self._means - (self._means @ shares)[:, None]
+        rest = own.sum(axis=0) - own
+        within = self._variances @ shares
+        variances = (own**2 @ shares + within) * (rest**2 @ shares + within.sum() - within)
+        return (own * rest) @ shares / np.sqrt(variances + _TINY)
+
     def by_class(self, picked: Mask) -> tuple[Floats, Floats]:
         """Each (rows, classes): the mean and the variance of the sum of the picked items."""
         means = picked_sums(picked, self._means) + (picked @ self.lows)[:, None]

@@ -88,3 +88,22 @@ def corrected(
     enough = answered >= _FEWEST_RANDOM
     contradicted = enough & (abs(miss) > _SURPRISE * np.sqrt(variance / sampled))
     return Estimates(*np.where(enough, ends, np.nan)), contradicted
+
+
+def beyond_constants(
+    score: ScoreMoments, values: Floats, found: Estimates
+) -> tuple[Estimates, Mask]:
+    """For rows that depart from items which all fitted rows answer alike; and which rows those are.
+
+    The fit takes such items for certain. A row that solved some of them may solve the others.
+    """
+    is_constant = score.lows == score.highs
+    departures = np.nan_to_num(values[:, is_constant] - score.lows[is_constant])
+    departs = departures.any(axis=1)
+    if not departs.any():
+        return found, departs
+    is_open = np.isnan(values[:, is_constant])
+    expected = departures.sum(axis=1) / ((~is_open).sum(axis=1) + 1)
+    share = is_open.sum(axis=1) / values.shape[1]
+    shifts = (expected, departures.min(axis=1).clip(max=0), departures.max(axis=1).clip(0))
+    return Estimates(*(own + share * end for own, end in zip(found, shifts, strict=True))), departs

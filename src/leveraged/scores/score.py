@@ -150,7 +150,7 @@ def item_of(
     """None if the question's answers have no values."""
     answers = space.answers[column]
     known = codebook.column(space.questions[column])
-    scale = dict(zip(known.order, known.values, strict=True)) or _as_numbers(answers)
+    scale = known.scale or ({} if known.unordered else _as_numbers(answers))
     values = np.array([scale.get(answer, math.nan) for answer in answers])
     if np.isnan(values).all():
         return None
@@ -174,7 +174,7 @@ def _matching(pattern: str, space: Space, score: str) -> list[int]:
         pattern = alike[0] if len(alike) == 1 else pattern
     if "*" not in pattern or pattern in space.questions:
         return [space.index(pattern)]
-    fits = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
+    fits = _pattern(pattern).fullmatch
     columns = [column for column, question in enumerate(space.questions) if fits(question)]
     if not columns:
         raise InputError(
@@ -187,5 +187,17 @@ def _matching(pattern: str, space: Space, score: str) -> list[int]:
 def _no_values(questions: list[str], score: str) -> InputError:
     return InputError(
         f"The answers to {listing(questions)} have no order, so they cannot count in the score "
-        f"{score!r}. Give them one with --scale 'low<mid<high'."
+        f"{score!r}. Give them one with --scale 'low<mid<high', or values in a --codebook."
     )
+
+
+def by_patterns(entries: Entries, names: Iterable[str]) -> list[str]:
+    """Those of the names that the score's patterns take in, unreversed and unweighted."""
+    if len({*entries.values()}) > 1:
+        return []
+    patterns = [_pattern(entry) for entry in entries or ["*"] if "*" in entry and entry[0] != "-"]
+    return [name for name in names if any(pattern.fullmatch(name) for pattern in patterns)]
+
+
+def _pattern(entry: str) -> re.Pattern[str]:
+    return re.compile(".*".join(map(re.escape, entry.split("*"))), re.DOTALL)

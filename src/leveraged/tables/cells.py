@@ -119,10 +119,12 @@ def sheet_of(frame: "pd.DataFrame") -> Sheet:
     compound: set[str] = set()
     decoded: set[str] = set()
     for name, (_, series) in zip(names, frame.items(), strict=True):
+        if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
+            series = series.astype(series.dtype.newbyteorder("="))
         try:
             codes, values = pd.factorize(series)
-        except TypeError:  # Lists and other values that have no hash.
-            codes, values = pd.factorize(series.map(spell, na_action="ignore"))
+        except (TypeError, NotImplementedError):  # Lists and other values that have no hash.
+            codes, values = pd.factorize(series.astype(object).map(spell, na_action="ignore"))
             compound.add(name)
         spelled = [spell(value) for value in values]
         if values.dtype.kind in "OS" and (raw := [v for v in values if isinstance(v, bytes)]):

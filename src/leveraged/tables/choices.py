@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leveraged.base.errors import unknown
 from leveraged.base.spelling import meaning, tidy_name
+from leveraged.core.space import Space
 from leveraged.tables.cells import MISSING, Column, check_size, unique_names
-from leveraged.tables.codebook import ColumnInfo
+from leveraged.tables.codebook import Codebook, ColumnInfo
 from leveraged.tables.missing import is_missing
 
 # In the order in which they are tried. Qualtrics joins by a bare comma, so that one with a space
@@ -67,6 +69,28 @@ def find_choices(column: Column, told: bool, pool_rare: bool) -> Choices | None:
     return _best(cells, told, pool_rare)
 
 
+def joins_answers(column: Column) -> bool:
+    """Whether some cells hold another's whole answer, then a mark and more, as forms write."""
+    rows = dict(zip(column.values, column.tally().tolist(), strict=True))
+    whole = {cell for cell in column.values if cell and not cell[0].isdigit()}
+    joined = set()
+    for cell in whole if len(whole) <= _MOST_OPTIONS else ():
+        for mark in re.finditer(r";(?! )|, ?", cell):
+            left, right = cell[: mark.start()], cell[mark.end() :]
+            if left in whole and right and (right in whole or mark[0] == ";"):
+                joined.add(cell)
+    return sum(rows[cell] for cell in joined) > len(column.codes) / 200
+
+
+def with_options(choices: Choices, listed: Sequence[str], are_all: bool) -> Choices:
+    """With the options that a codebook lists, in place of those found or beside them."""
+    found = set(map(meaning, choices.options))
+    others = choices.others or ("other" in listed and "other" not in found)
+    new = [option for option in listed if meaning(option) not in found and option != "other"]
+    options = list(listed) if are_all else [*choices.options, *new]
+    return choices._replace(options=options, others=others and not are_all)
+
+
 def option_questions(
     name: str, text: str, column: Column, choices: Choices, taken: Collection[str]
 ) -> Iterator[tuple[str, Column, ColumnInfo]]:
@@ -108,6 +132,32 @@ def option_columns(column: Column, options: Sequence[str], ranked: bool) -> list
         ranks = ranks.clip(max=1)
     ranks[:, [is_missing(cell) for cell in column.values]] = len(names) - 1
     return [Column(names, row[column.codes]).taken(slice(None)).in_natural_order() for row in ranks]
+
+
+def options_ticked(
+    codebook: Codebook, space: Space, column: object, cell: object
+) -> list[tuple[str, str]]:
+    """A whole cell of a column that was split, as an answer to each of its questions."""
+    if not codebook.columns or str(column) in codebook.columns:
+        return []
+    own = {name: known for name, known in codebook.columns.items() if known.source == str(column)}
+    if not own:
+        return []
+    options = [known.option for known in own.values()]
+    if names_no_option(str(cell), options) or is_missing(str(cell)):
+        raise unknown("option", cell, [*filter(None, options)], f" of {str(column)!r}")
+    is_ranked = next(iter(own.values())).form == "ranked"
+    split = option_columns(Column([str(cell)], np.zeros(1, np.int32)), options, is_ranked)
+    pairs = zip(own, (answers.values[0] for answers in split), strict=True)
+    return [(name, answer) for name, answer in pairs if answer in space.answers[space.index(name)]]
+
+
+def names_no_option(cell: str, options: Sequence[str]) -> bool:
+    """Whether the cell lists only what the column never had. Words may be some "other" option."""
+    known = {piece for option in options for piece in _pieces(option)}
+    if is_missing(cell) or known.intersection(_pieces(cell)):
+        return False
+    return "" not in options or bool(_CODES.fullmatch(cell.lstrip("-")))
 
 
 def _pieces(text: str) -> tuple[str, ...]:

@@ -1,7 +1,46 @@
 """What the columns of a table mean."""
 
+import dataclasses
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from leveraged.base.stored import entry, require
+from leveraged.core.skips import Skip, SkipRules
+from leveraged.core.space import Space
+
+Condition = tuple[str, tuple[str, ...]]
+"""Another question, and the answers to it that meet the condition."""
+ROLES = ("question", "label", "weight", "group", "aside")
+
+
+class Doubt(NamedTuple):
+    finding: str
+    """It has a place for the answers."""
+    edit: str
+    """What settles it, in the codebook."""
+
+
+DOUBTS = {
+    "no answer": Doubt(
+        "{} counts as a point of the scale, but may stand for no answer",
+        "set its value to missing if so",
+    ),
+    "no place": Doubt(
+        "{} has no place in the order, so it does not count", "give it a value, or missing"
+    ),
+    "placed": Doubt(
+        "{} got its place in the order from the data alone", "check the values of its scale"
+    ),
+    "codes": Doubt(
+        "the file's codes put {} where its words would not", "check the values of its scale"
+    ),
+    "order": Doubt(
+        "the order that ends in {} comes from the data alone, and may run the other way",
+        "check the values of its scale",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +62,25 @@ class ColumnInfo:
     """The column that holds those lists."""
     option: str = ""
     """The option in them; empty for any that has no question of its own."""
+    codes: tuple[tuple[str, str], ...] = ()
+    """Other cells that stand for answers, such as the code of a label: each with its answer."""
+    unordered: bool = False
+    """The answers count for nothing in a score, even if they are numbers."""
+    limits: tuple[float, ...] = ()
+    """The least and the greatest number, in a column that was cut into ranges."""
+    correct: tuple[str, ...] = ()
+    """The right answers, which count for 1. Any other counts for 0."""
+    ask_if: tuple[Condition, ...] = ()
+    """The question applies only to those who meet all of these."""
+    fingerprint: str = ""
+    """The hash of a benchmark item's content, where its logs give one."""
+    doubts: tuple[tuple[str, str], ...] = ()
+    """What a score may get wrong here: each an answer, and a key of `DOUBTS`."""
+
+    @property
+    def scale(self) -> dict[str, float]:
+        """What each answer of the `order` counts for."""
+        return dict(zip(self.order, self.values, strict=True))
 
     def in_order(self, answers: Sequence[str]) -> list[int]:
         """The positions of these answers: those on the scale from low to high, then the others."""
@@ -40,7 +98,66 @@ class Codebook:
     """The user's spellings of a missing cell."""
     long: tuple[str, ...] = ()
     """The columns of the case, the question and the answer, if a line held one answer."""
+    others: Mapping[str, str] = field(default_factory=dict)
+    """The columns that are no questions, each with its role. "empty" is for one with no cell."""
+    digest: str = ""
+    """It is the same for two tables with the same counts of the same answers."""
 
     def column(self, question: str) -> ColumnInfo:
         """What is known of this question."""
         return self.columns.get(question, ColumnInfo())
+
+    def skip_rules(self, space: Space, given: Mapping[int, int] | None = None) -> SkipRules:
+        """Every `ask_if`, by column."""
+        rules = []
+        for name, column in self.columns.items():
+            for other, passing in column.ask_if:
+                answers = space.answers[space.index(other)]
+                fails = tuple(at for at, answer in enumerate(answers) if answer not in passing)
+                rules.append(Skip(space.index(name), space.index(other), fails))
+        return SkipRules(tuple(rules), tuple((given or {}).items()))
+
+    def record(self) -> dict[str, Any]:
+        """As JSON holds it, under the keys of a saved fit."""
+        record = {
+            "missing": self.markers,
+            "columns": {name: _column_record(column) for name, column in self.columns.items()},
+            "long": self.long,
+            "others": dict(self.others),
+            "digest": self.digest,
+        }
+        return dict(json.loads(json.dumps(record)))
+
+    @classmethod
+    def stored(cls, record: Mapping[str, Any], questions: Sequence[str]) -> "Codebook":
+        """From its `record`, checked. Earlier releases stored only some of the keys."""
+        record = {"columns": {}, "long": [], "others": {}, "digest": ""} | dict(record)
+        return cls(
+            columns=_stored_columns(entry(record, "columns", dict[str, dict[str, Any]]), questions),
+            markers=entry(record, "missing", tuple[str, ...]),
+            long=entry(record, "long", tuple[str, ...]),
+            others=entry(record, "others", dict[str, str]),
+            digest=entry(record, "digest", str),
+        )
+
+
+def _column_record(column: ColumnInfo) -> dict[str, Any]:
+    return {key: value for key, value in vars(column).items() if value}
+
+
+def _stored_columns(records: Mapping[str, Any], questions: Sequence[str]) -> dict[str, ColumnInfo]:
+    names = set(questions)
+    require(set(records) <= names, "columns", "name questions")
+    columns = {}
+    for name, known in records.items():
+        fields = (field for field in dataclasses.fields(ColumnInfo) if field.name in known)
+        column = ColumnInfo(
+            **{field.name: entry(known, field.name, field.type) for field in fields}
+        )
+        require(len(column.order) == len(column.values), "values", "have one for each in 'order'")
+        require(column.form != "tick" or len(column.order) == 2, "order", "hold two for a box")
+        require(len(column.limits) in (0, 2), "limits", "hold two numbers")
+        require(all(other in names for other, _ in column.ask_if), "ask_if", "name questions")
+        require(all(kind in DOUBTS for _, kind in column.doubts), "doubts", "be of known kinds")
+        columns[name] = column
+    return columns

@@ -4,11 +4,15 @@ import contextlib
 import copy
 import dataclasses
 import functools
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 from leveraged.base.errors import InputError, note, unknown
+from leveraged.tables.codebook import Codebook
+from leveraged.tables.codebooks.entries import Instructions
+from leveraged.tables.codebooks.files import read_codebook
 from leveraged.tables.columns import Reading, interpret
+from leveraged.tables.long import long_by_names
 from leveraged.tables.new_cells import cells_alone
 from leveraged.tables.readers.formats import read_sheet
 from leveraged.tables.readers.sheets import Layout
@@ -35,11 +39,21 @@ class Dataset:
             raise unknown("option", min(strange), sorted(of_layout | of_roles))
         layout = Layout(**{name: options[name] for name in of_layout & set(options)})
         self.roles = Roles(**{name: options[name] for name in of_roles & set(options)})
+        if self.roles.codebook is not None:
+            self.roles = dataclasses.replace(
+                self.roles, codebook=read_codebook(self.roles.codebook)
+            )
         self.catalog = catalog
         self._asked: frozenset[str] = frozenset()
         self._notes: list[str] = []
         with _noting_on_error(self._notes):
             self._sheet = read_sheet(source, layout, self.roles.long_columns, self._notes, known)
+
+    def with_codebook(self, instructions: Instructions) -> Self:
+        """The same cells, read as these instructions say."""
+        other = self.with_questions(())
+        other.roles = dataclasses.replace(self.roles, codebook=instructions)
+        return other
 
     def with_questions(self, names: Iterable[str]) -> Self:
         """The same cells, with these columns as questions whatever they look like."""
@@ -65,16 +79,23 @@ class Dataset:
             note(decision)
         return checked(self.reading.table)
 
-    def new_cases(self, questions: Collection[str], long: Sequence[str]) -> Reading:
-        """Its cells alone. The flags may be another table's, so columns that it lacks are no error.
-
-        `long` names the columns that made that other table long.
-        """
+    def new_cases(self, questions: Collection[str], codebook: Codebook) -> Reading:
+        """Its cells alone. The flags may be another table's, and name columns that it lacks."""
         has = self._sheet.columns.keys()
-        long = self.roles.long_columns or long
+        long = self.roles.long_columns or codebook.long
+        if not (long and has >= set(long)) and self._sheet.long is None:
+            long = long_by_names(self._sheet, questions) or ()
+        labels = [
+            self.roles.label,
+            *(name for name, role in codebook.others.items() if role == "label"),
+        ]
+        told = self.roles.codebook
         roles = dataclasses.replace(
             self.roles,
-            label=self.roles.label if str(self.roles.label) in has else None,
+            label=next((name for name in labels if str(name) in has), None),
+            codebook=dataclasses.replace(told, is_strict=False, lists_all=False)
+            if isinstance(told, Instructions)
+            else None,
             long=long if long and has >= set(long) else None,
             ignore=[name for name in self.roles.ignore if name in has],
             keep=[name for name in self.roles.keep if name in has],

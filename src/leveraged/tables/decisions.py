@@ -19,6 +19,39 @@ class Reason(enum.Enum):
         "Read as a case, though unlike all others: {}.",
         "Delete it if it holds units or totals.",
     )
+    LEGEND_ROW = "", "Set aside as a legend of the answers: {}", "(--keep-rows overrules)."
+    KEY_ROW = (
+        "",
+        "Read as the right answers, by which the others are marked: {}",
+        "(--keep-rows overrules).",
+    )
+    TRIAL_ROW = (
+        "",
+        "Set aside as the survey tool's previews, tests or spam: {}",
+        "(--keep-rows overrules).",
+    )
+    JOINED = (
+        "one answer, spread over a column an option",
+        "Options of which no row ticks two were joined into one question: {}",
+        "(--keep with an option's name overrules).",
+    )
+    DERIVED = (
+        "it follows from other columns",
+        "Set aside as following from other columns: {}",
+        "(--keep overrules).",
+    )
+    SKIPPED = (
+        "only some are asked, to judge by its blanks",
+        "Read as asked only after certain answers, as all others leave it blank: {}",
+        "(ask_if in a --codebook overrules).",
+    )
+    DOUBTED = (
+        "",
+        "The scale is in doubt in {}.",
+        "Write a codebook with inspect -o to see why, and correct it for --codebook.",
+    )
+    LISTED = "as the codebook says", ""
+    GROUP = "it groups the rows", ""
     RENAMED = ("its name is a repeat", "Repeated names were numbered: {}.")
     LABEL = (
         "it names the rows",

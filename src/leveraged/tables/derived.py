@@ -177,3 +177,13 @@ def _adds_up(numbers: _Numbers, target: int, signs: Floats, column: Column, call
         if np.mean(abs(gap - shift) <= allowed) >= _MATCHING:
             return True
     return False
+
+
+def spelled_out(columns: Mapping[str, Column]) -> list[str]:
+    """The columns of lists whose options follow, one a column, as "pets" before "pets/cat"."""
+    names = list(columns)
+    return [
+        name
+        for name, *after in zip(names, names[1:], names[2:], strict=False)
+        if all(other.startswith(f"{name}/") and len(columns[other].values) <= 3 for other in after)
+    ]

@@ -32,6 +32,7 @@ _GENERIC = frozenset(
     "response|open-ended response|antwort|offene beantwortung|respuesta|respuesta abierta|réponse|"
     "réponse ouverte|reactie|resposta|risposta|svar|vastaus|ответ|回答".split("|")
 )
+_OTHER = re.compile(r"other|sonstig|autre|otr[oa]|outr[oa]|ander|altro|.*specify|.*comment", re.I)
 
 
 class Header(NamedTuple):
@@ -69,6 +70,11 @@ def whole_header(
         return plain
     lower = [tidy_name(cell) for cell in sheet.row(0)]
     stems = _stems(sheet.headings)
+    for at in range(1, len(stems)):  # A question that has no options spans nothing.
+        if _is_unnamed(sheet.headings[at]) and (
+            not stems[at - 1] or lower[at - 1].casefold() in _GENERIC
+        ):
+            stems[at] = stems[at] if _OTHER.match(lower[at]) and stems[at - 1] else ""
     spanning = _is_spanning(stems, lower)
     generic = any(cell.casefold() in _GENERIC for cell in lower)
     exported = generic or sum(cell.startswith(("ResponseID", "Response ID")) for cell in lower)
@@ -97,11 +103,15 @@ def _import_ids(cells: list[str]) -> list[str]:
     return [match[1] if match else "" for match in found]
 
 
+def _is_unnamed(heading: str) -> bool:
+    return bool(re.fullmatch(r"(Unnamed: \d+)?", heading))
+
+
 def _stems(headings: Sequence[str]) -> list[str]:
     """The heading that each column lies under. An empty one continues that on its left."""
     stems: list[str] = []
     for heading in headings:
-        if re.fullmatch(r"(Unnamed: \d+)?", heading):
+        if _is_unnamed(heading):
             heading = stems[-1] if stems else ""
         stems.append(heading)
     return stems

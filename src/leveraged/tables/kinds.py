@@ -1,11 +1,13 @@
 """What a column holds, judged by its own cells: answers, measurements, names, times or text."""
 
+import collections
 import re
 
 import numpy as np
 
 from leveraged.tables.cells import MOST_RATINGS, Column, cell_numbers
 from leveraged.tables.decisions import Reason
+from leveraged.tables.scales import DURATION, MOST_WORDS
 
 _ID_NAME = re.compile(
     r"(?i:(^|[\W_])(id|name|index|key|unnamed: 0)$"
@@ -27,6 +29,8 @@ _MANY_WORDS = 30  # More different words than a list of options has.
 _WORDY = 3  # Spaces in a cell.
 _SAMPLED = 100  # Cells that are looked at.
 _SPARSE = 0.5
+_OWN_WORDS = 0.2
+_LONG_OPTION = 18  # Characters.
 # Answers single out rows if each has fewer rows than this, in a long list and in a short one.
 _LONG_LIST = 20
 _RARE_IN_LONG_LIST = 5
@@ -58,6 +62,8 @@ def kind_of_column(name: str, column: Column) -> Reason | None:
         return None
     sample = values[:: len(values) // _SAMPLED + 1]
     varied = len(values) > MOST_RATINGS or variety > _MOSTLY
+    if len(values) <= MOST_WORDS and variety <= _MOSTLY and all(map(DURATION.fullmatch, values)):
+        return None
     if varied and np.mean([bool(_TIME.match(value)) for value in sample]) > _NEARLY_ALL:
         return Reason.TIME
     wordy = np.mean([value.count(" ") for value in sample]) >= _WORDY
@@ -79,10 +85,55 @@ def are_row_names(name: str, column: Column) -> bool:
     return len(numbers) >= _FEWEST_NAMES and bool(rising)
 
 
+def names_new_cases(name: str, column: Column) -> bool:
+    """Whether each of a few rows has a name of its own. Small numbers could as well be answers."""
+    is_rating = (abs(cell_numbers(column.values)) <= MOST_RATINGS).all()
+    is_named = bool(_ID_NAME.search(name)) or name in ("row", "model", "case")
+    return len(column.values) == len(column.codes) and (is_named or not is_rating)
+
+
 def names_kinds(column: Column) -> bool:
     """Whether each of several rows has a word of its own."""
     distinct = len(column.values) == len(column.codes) > 2
     return distinct and all(value[:1].isalpha() and "/" not in value for value in column.values)
+
+
+def numbers_cases(column: Column) -> bool:
+    """Whether each row has a whole number of its own, which rises or is too long for an answer."""
+    long = [value for value in column.answers() if value.isdecimal() and len(value) > 7]
+    if len(long) > _NEARLY_ALL * len(column.answers()):  # Telephone numbers are of one length.
+        lengths = collections.Counter(len(value) for value in long if not value.endswith("000"))
+        return max(lengths.values(), default=0) > _NEARLY_ALL * len(long)
+    if len(column.answers()) < len(column.codes) or len(column.codes) < 2 * _FEWEST_NAMES:
+        return False
+    numbers = cell_numbers(column.values)[column.codes]
+    steps = np.sign(np.diff(numbers))
+    return not (numbers % 1).any() and bool(abs(steps.mean()) > _NEARLY_ALL or numbers.min() >= 1e6)
+
+
+def is_typed(column: Column, has_variants: bool) -> bool:
+    """Whether many rows have words that no other row has, though some words are common.
+
+    An option of a list never varies in spelling, and nobody types a long one twice.
+    """
+    values = column.answers()
+    tally = column.tally()[: len(values)]
+    is_once = (tally == 1) & np.isnan(cell_numbers(values))
+    if len(values) and is_once.all() and tally.sum() < _OWN_WORDS * len(column.codes):
+        return len(values) > 1 or " " in values[0]
+    is_long = np.array([len(value) > _LONG_OPTION for value in values], bool)
+    if tally[is_long & (tally > 2)].sum() > _OWN_WORDS * tally.sum():
+        return False
+    enough = has_variants or is_once.sum() > _OWN_WORDS * tally.sum()
+    return bool(enough and is_once.sum() >= _FEWEST_TEXTS and is_once.sum() > len(values) / 2)
+
+
+def is_shown_text(heading: str, column: Column) -> bool:
+    """Whether all cells hold one long text or code, which the tool put there."""
+    values = column.answers()
+    if len(values) != 1 or values[0] in heading:  # A ticked box repeats its heading.
+        return False
+    return bool(re.fullmatch(r".{100,}|[\da-f-]{20,}|0000-00-00.*", values[0]))
 
 
 def is_write_in(heading: str, column: Column) -> bool:
@@ -94,8 +145,8 @@ def is_write_in(heading: str, column: Column) -> bool:
     if np.isnan(cell_numbers(values)).mean() < _MOSTLY:
         return False
     once = np.count_nonzero(tally == 1) / tally.sum()
-    if _WRITE_IN.search(heading):
-        return len(values) > 1 or (once == 1 and not _WRITE_IN.search(values[0]))
+    if _WRITE_IN.search(heading):  # The word may as well be part of a question.
+        return once > 0 and (len(values) > 1 or not _WRITE_IN.search(values[0]))
     return once > _MOSTLY and tally.sum() >= _FEWEST_TEXTS
 
 

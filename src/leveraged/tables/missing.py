@@ -55,6 +55,11 @@ def is_missing(cell: str) -> bool:
     return cell.casefold() in USUAL_MISSING
 
 
+def is_code(cell: str) -> bool:
+    """Whether it is a number such as 99 or -9, which often stands for no answer."""
+    return bool(_CODE.fullmatch(cell))
+
+
 def far_codes(answers: Sequence[str]) -> set[str]:
     """The answers, such as 99 or -1, that lie far outside the scale of the others."""
     codes = {answer: float(answer) for answer in answers if _CODE.fullmatch(answer)}
@@ -65,8 +70,9 @@ def far_codes(answers: Sequence[str]) -> set[str]:
     scale = scale[~np.isnan(scale)]
     if not len(scale):  # Among words, such a number is a code.
         lone = len(codes) == 1
-        options = 1 < words <= _MOST_WORDS
-        return {word for word, code in codes.items() if options and (lone or abs(code) >= 9)}
+        if words > _MOST_WORDS:
+            return {word for word, code in codes.items() if code < -9}
+        return {word for word, code in codes.items() if words > 1 and (lone or abs(code) >= 9)}
     low = scale.min()
     high = scale.max()
     rated = _is_rating(scale)
@@ -115,7 +121,12 @@ def missing_codes(
     far = {answers: far_codes(answers) for answers in set(alphabets.values())}
     near = {answers: _near_codes(set(answers) - codes) for answers, codes in far.items()}
     often = {answers: _often_missing(answers) for answers in far}
-    uses = collections.Counter(code for answers in alphabets.values() for code in near[answers])
+    # Where most rows have 0, the numbers are counts, and a 9 is one too.
+    counted = {
+        name for name, own in alphabets.items() if near[own] and _is_mostly_zero(columns[name])
+    }
+    rated = (answers for name, answers in alphabets.items() if name not in counted)
+    uses = collections.Counter(code for answers in rated for code in near[answers])
     shared = {code for code, users in uses.items() if users >= _SHARED_BY}
     if "9" in shared:
         shared |= {"7", "8"}
@@ -124,10 +135,21 @@ def missing_codes(
         declared = set(map(meaning, described[name].missing)) if name in described else set()
         certain = {answer for answer in answers if declared and meaning(answer) in declared}
         if not declared_only:
-            certain |= far[answers] | (near[answers] & shared)
+            certain |= far[answers] | (near[answers] & shared) | _dash_among_numbers(answers)
         doubtful = (far[answers] | near[answers] - {"7", "8"} | often[answers]) - certain
         found[name] = Codes(tuple(sorted(certain)), tuple(sorted(doubtful)))
     return found
+
+
+def _is_mostly_zero(column: Column) -> bool:
+    is_zero = cell_numbers(column.values) == 0
+    return 2 * column.tally()[is_zero].sum() > len(column.codes) and len(column.values) > 4
+
+
+def _dash_among_numbers(answers: Sequence[str]) -> set[str]:
+    if "-" not in answers or len(answers) < 3:
+        return set()
+    return {"-"} if np.isnan(cell_numbers(answers)).sum() == 1 else set()
 
 
 def _often_missing(answers: Sequence[str]) -> set[str]:

@@ -6,10 +6,15 @@ import numpy as np
 
 from leveraged.base.spelling import meaning
 from leveraged.tables.cells import Sheet
-from leveraged.tables.columns import Interpreter, Reading
+from leveraged.tables.columns import Reading
 from leveraged.tables.decisions import Decisions
+from leveraged.tables.kinds import names_new_cases
 from leveraged.tables.roles import Roles
 from leveraged.tables.shape import shaped
+from leveraged.tables.steps.draft import Draft
+from leveraged.tables.steps.non_answers import declare_missing
+from leveraged.tables.steps.records import set_aside_records
+from leveraged.tables.steps.splitting import add_column
 from leveraged.tables.table import Table, row_counts, row_labels
 
 
@@ -23,36 +28,51 @@ def cells_alone(
     wanted = set(map(meaning, questions))
     asked = [name for name in sheet.columns if meaning(name) in wanted]
     decisions = Decisions(notes)
-    header = shaped(sheet, roles, False, {*asked, *questions}, decisions)
-    asked = [name for name in header.sheet.columns if meaning(name) in wanted]
+    header = shaped(sheet, roles, False, {*asked, *questions}, (), decisions)
+    texts = {name: info.text for name, info in header.sheet.described.items()}
+    asked = [
+        name
+        for name in header.sheet.columns
+        if not wanted.isdisjoint([meaning(name), meaning(texts.get(name) or name)])
+    ]
+    if len(asked) < len(header.sheet.columns):  # Then even a case with no answer has some cell.
+        header = header._replace(sheet=_without_empty_end(header.sheet))
     decisions.finish(())
-    return _CellReader(header, roles, False, asked, Decisions(list(notes))).reading()
+    return _cells_of(Draft(header, roles, False, asked, Decisions(list(notes))))
 
 
-class _CellReader(Interpreter):
-    """It cleans the cells and finds the labels, and judges no column."""
+def _without_empty_end(sheet: Sheet) -> Sheet:
+    """Spreadsheets leave lines of bare separators below a table."""
+    filled = np.any(
+        [np.array([bool(v) for v in values])[codes] for values, codes in sheet.columns.values()],
+        axis=0,
+    )
+    return sheet.taken(slice(np.flatnonzero(filled)[-1] + 1)) if filled.any() else sheet
 
-    def reading(self) -> Reading:
-        self._set_aside_records()
-        for name in self.sheet.columns:
-            self._add(name)
-        others = [name for name in self.cells if name not in self.named]
-        rows = len(self.sheet.places)
-        if self.label is None:
-            self.label = next(
-                (name for name in others if len(self.cells[name].values) == rows), None
-            )
-        counts = row_counts(self.sheet, None)
-        labels = row_labels(self.sheet, self.label).astype(object)
-        for row in np.flatnonzero(labels == "").tolist():
-            labels[row] = self.sheet.place(row)
-        table = Table(
-            {name: column for name, column in self.cells.items() if name != self.label},
-            counts,
-            labels,
-            self.cells,
-            tuple(self.decisions.notes),
-            columns=self.described,
-            written=self.written,
+
+def _cells_of(draft: Draft) -> Reading:
+    """Clean the cells and find the labels, and judge no column."""
+    set_aside_records(draft)
+    for name in draft.sheet.columns:
+        add_column(draft, name)
+    for name in draft.questions.keys() & draft.bound.entries.keys():
+        declare_missing(draft, name)
+    others = [name for name in draft.cells if name not in draft.named]
+    if draft.label is None:
+        draft.label = next(
+            (name for name in others if names_new_cases(name, draft.cells[name])), None
         )
-        return Reading(table, self.decisions, self.names, self.label)
+    counts = row_counts(draft.sheet, None)
+    labels = row_labels(draft.sheet, draft.label).astype(object)
+    for row in np.flatnonzero(labels == "").tolist():
+        labels[row] = draft.sheet.place(row)
+    table = Table(
+        {name: column for name, column in draft.cells.items() if name != draft.label},
+        counts,
+        labels,
+        draft.cells,
+        tuple(draft.decisions.notes),
+        columns=draft.described,
+        written=draft.written,
+    )
+    return Reading(table, draft.decisions, draft.names, draft.label, draft.roles, draft.sheet)

@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leveraged.base.arrays import Ints, Mask
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import InputError, listing
 from leveraged.base.notes import prefixed
 from leveraged.base.ranges import range_of
-from leveraged.base.spelling import meaning, unguarded
+from leveraged.base.spelling import number, unguarded
 from leveraged.base.words import count
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
-from leveraged.tables.cells import MISSING, Column
+from leveraged.tables.cells import MISSING, Column, cell_numbers
 from leveraged.tables.codebook import Codebook
-from leveraged.tables.matching import cells_for, matched_answers
+from leveraged.tables.matching import matched_answers
+from leveraged.tables.new_answers import held_against
 from leveraged.tables.table import Table
 
 _MOST_GUESSED = 10
@@ -29,27 +30,42 @@ class NewRows(NamedTuple):
     cells: dict[int, Column]
     """By column of the prior: the answers as they are to be shown, with the missing one last."""
     notes: list[str]
+    doubts: list[tuple[set[int], str]]
+    """What a score must warn of, if it has one of these columns."""
+    is_answered: Mask
+    """(rows,): whether it has an answer that is known, or lies on its scale."""
+    is_strange: Mask
+    """(rows,): whether it has answers, but no such one."""
+    further: dict[str, Floats]
+    """The numbers in the columns that were empty in the prior's table."""
 
 
 def new_rows(space: Space, codebook: Codebook, table: Table, others: list[str]) -> NewRows:
     """The table's rows in the prior's terms. `others` are its columns that might be questions."""
-    found = cells_for(space, codebook, table)
-    used = {
-        meaning(name) for question in found for name in (question, codebook.column(question).source)
+    found, used, remarks, doubted = held_against(space, codebook, table)
+    further = {
+        name: cell_numbers(column.values)[column.codes]
+        for name, column in table.cells.items()
+        if codebook.others.get(name) == "empty"
     }
-    strange = [name for name in others if meaning(name) not in used]
+    strange = [name for name in others if name not in used and name not in codebook.others]
     if not found:
         raise InputError(
-            f"None of the columns {listing(strange)} is a question of the prior, which has "
+            f"None of the columns {listing(others)} is a question of the prior, which has "
             f"{listing(space.questions)}. Name them alike."
         )
     notes: list[str] = [prefixed("In the new cases", decision) for decision in table.notes]
+    notes += remarks
+    doubts = [(set(map(space.index, names)), text) for names, text in doubted]
     if strange:
         notes.append(_strange_columns(strange, [q for q in space.questions if q not in found]))
 
     answers = np.full((len(table.labels), len(space)), BLANK, np.int32)
     cells = {}
     unknown_answers = []
+    unknown_columns = set()
+    is_answered = np.zeros(len(table.labels), bool)
+    ends = _ends_of_all(codebook)
     for question, given in found.items():
         column = space.index(question)
         options = space.answers[column]
@@ -60,10 +76,37 @@ def new_rows(space: Space, codebook: Codebook, table: Table, others: list[str]) 
             is_new = position >= len(options)
             if is_new:
                 unknown_answers.append(f"{question}={text}")
+                unknown_columns.add(column)
             shown.append(text if is_new or range_of(text, options) else options[position])
         usable = [position if position < len(options) else BLANK for position in positions]
         answers[:, column] = np.array([*usable, BLANK])[given.codes]
         cells[column] = Column([*shown, MISSING], given.codes)
+        known = codebook.column(question)
+        fits = [
+            position != BLANK
+            or text in known.order
+            or bool(known.correct)
+            or ends[0] <= number(text) <= ends[1]
+            for text, position in zip(written, usable, strict=True)
+        ]
+        is_answered |= np.array([*fits, False])[given.codes]
+        if all(fits):
+            unknown_columns.discard(column)
+    if unknown_answers and not is_answered.any():
+        raise InputError(
+            f"No answer of the new cases is one that the prior knows: they have "
+            f"{listing(unknown_answers, 4)}. Write them as its table does, or give a --codebook "
+            "that says what they mean."
+        )
+    if unknown_columns:
+        names = listing([space.questions[column] for column in sorted(unknown_columns)], 4)
+        doubts.append(
+            (
+                unknown_columns,
+                f"Some answers to {names} are not known, and do not count. Write them as the "
+                "fitted table does.",
+            )
+        )
     if unknown_answers:
         notes.append(
             f"The prior does not know the answers {listing(unknown_answers)}. They stay as they "
@@ -76,7 +119,21 @@ def new_rows(space: Space, codebook: Codebook, table: Table, others: list[str]) 
             f"No question is answered in {rows_named(labels, empty)}, so what is predicted there "
             "is only what is commonest."
         )
-    return NewRows(labels, answers, cells, notes)
+    is_strange = ~empty & ~is_answered
+    if is_strange.any():
+        notes.append(
+            f"No answer is known in {rows_named(labels, is_strange)}, so there is no score."
+        )
+    return NewRows(labels, answers, cells, notes, doubts, is_answered, is_strange, further)
+
+
+def _ends_of_all(codebook: Codebook) -> tuple[float, float]:
+    """The least and the greatest number that is an answer to any question."""
+    numbers = cell_numbers(
+        [*{answer for known in codebook.columns.values() for answer in known.order}]
+    )
+    numbers = numbers[~np.isnan(numbers)]
+    return float(numbers.min(initial=np.inf)), float(numbers.max(initial=-np.inf))
 
 
 def rows_named(labels: tuple[str, ...], which: Mask) -> str:

@@ -1,5 +1,6 @@
 """Rows at the ends of a table that are no cases: totals, means and the like."""
 
+import dataclasses
 import itertools
 import math
 import re
@@ -8,13 +9,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from leveraged.base.spelling import number, tidy
-from leveraged.tables.cells import Column, Sheet, cell_numbers, rounding_of
+from leveraged.tables.cells import MOST_RATINGS, Column, Sheet, cell_numbers, rounding_of
+from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.decisions import Decisions, Reason
+from leveraged.tables.missing import is_missing
 
 _SUMMARY = re.compile(
-    r"(grand |column )?(totals?|totaal|totale|totaux|sum|summe|somme|suma|soma|som|gesamt|"
-    r"insgesamt|mean|average|avg|median|mittelwert|durchschnitt|moyenne|media|média|promedio|"
-    r"gemiddelde|sd|std\.?( dev\.?)?|stdev|итого|合計|合计|总计):?"
+    r"(grand |column |overall |class )?(totals?|totaal|totale|totaux|sum|summe|somme|suma|soma|"
+    r"som|gesamt|insgesamt|mean|average|avg|median|mittelwert|durchschnitt|moyenne|media|média|"
+    r"promedio|gemiddelde|sd|std\.?( dev\.?)?|stdev|итого|合計|合计|总计):?"
+)
+_LEGEND = re.compile(r"(-?\d+) ?[=:] ?\D.*")
+_KEY = re.compile(
+    r"\W*((answer|scoring)[ _]?)?keys?\W*|(correct|right)([ _]?answers?)?|solutions?|lösung(en)?|"
+    r"clave|gabarito|corrigé|kunci( jawaban)?"
 )
 _MOST_ROWS = 4  # Such as a total, a mean, a median and a standard deviation.
 _FEWEST_CASES = 5
@@ -92,3 +100,46 @@ def _is_sum_or_mean(column: Column, at: int, cases: slice) -> bool | None:
     is_sum = abs(others.sum() - value) <= slack and value > others.max()
     is_mean = abs(others.mean() - value) <= slack and value % 1 and not (others % 1).any()
     return bool(is_sum or is_mean)
+
+
+def without_legend(sheet: Sheet, decisions: Decisions) -> Sheet:
+    """Set aside first rows such as "1 = Never", if no case spells its answers so."""
+    rows = range(min(MOST_RATINGS, len(sheet.places) - _FEWEST_CASES))
+    start = 0
+    for at in rows:
+        cells = [
+            (c.values[c.codes[at]], c)
+            for c in itertools.islice(sheet.columns.values(), _MOST_COLUMNS)
+        ]
+        codes = [(_LEGEND.fullmatch(cell), column) for cell, column in cells if cell]
+        explained = [
+            m and column.tally()[column.codes[at]] == 1 and m[1] in column.values
+            for m, column in codes
+        ]
+        if not 2 * sum(map(bool, explained)) > len(codes) > 0:
+            break
+        start = at + 1
+        decisions.add(Reason.LEGEND_ROW, None, sheet.place(at))
+    return sheet.taken(slice(start, None)) if start else sheet
+
+
+def without_key(sheet: Sheet, decisions: Decisions) -> Sheet:
+    """Take out a first or last row that is called the key. Its cells are the right answers."""
+    if len(sheet.places) <= _FEWEST_CASES:
+        return sheet
+    for at in 0, 1, len(sheet.places) - 1:
+        cells = dict(zip(sheet.columns, sheet.row(at), strict=True))
+        named = [name for name in list(cells)[:3] if _KEY.fullmatch(cells[name].casefold())]
+        own = [sheet.columns[name] for name in named]
+        is_named = any(c.tally()[c.codes[at]] == 1 and len(c.values) > _FEWEST_CASES for c in own)
+        if is_named or (
+            sheet.place_name == "row" and _KEY.fullmatch(str(sheet.places[at]).casefold())
+        ):
+            described = dict(sheet.described)
+            for name, cell in cells.items():
+                if name not in named and not is_missing(cell):
+                    known = described.get(name, ColumnInfo())
+                    described[name] = dataclasses.replace(known, correct=(tidy(cell),))
+            decisions.add(Reason.KEY_ROW, None, sheet.place(at))
+            return sheet.taken(np.arange(len(sheet.places)) != at)._replace(described=described)
+    return sheet

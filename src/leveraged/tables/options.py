@@ -1,5 +1,6 @@
 """The arguments that say how to read a table."""
 
+import os
 from collections.abc import Iterable
 from typing import TypedDict
 
@@ -7,6 +8,7 @@ from typing import TypedDict
 class TableOptions(TypedDict, total=False):
     """`load` describes each. None leaves it to be worked out from the table."""
 
+    codebook: str | os.PathLike[str] | None
     weight: str | None
     survey_weight: str | None
     label: str | None
@@ -25,3 +27,5 @@ class TableOptions(TypedDict, total=False):
     sheet: str | None
     separator: str | None
     encoding: str | None
+    metric: str | None
+    filter: str | None

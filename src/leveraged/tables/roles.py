@@ -26,6 +26,7 @@ class Roles:
     scales: str | Iterable[str | Iterable[str]] = ()
     either: str | None = None
     keep_rows: bool = False
+    codebook: object = None
 
     def __post_init__(self) -> None:
         whole_number("bins", self.bins, 2)

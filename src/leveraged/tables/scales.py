@@ -12,20 +12,51 @@ from leveraged.base.errors import InputError, as_names, listing
 from leveraged.base.spelling import meaning, number, tidy
 from leveraged.tables.cells import Column
 from leveraged.tables.codebook import ColumnInfo
-from leveraged.tables.scale_words import DEGREES, SCALES
+from leveraged.tables.words.degrees import ranked_by_degree
+from leveraged.tables.words.non_answers import is_non_answer
+from leveraged.tables.words.quantities import ranked_by_frequency, ranked_by_schooling
+from leveraged.tables.words.scale_words import DEGREES, GRADES, SCALES
 
 _AMOUNT = r"\d+(?:,\d{3})*(?:[.,]\d+)?"
 _LEADING_CODE = re.compile(r"\(?(-?\d+)(?:\)|\s*[=:]|\.\s|\s+[-–(]|\s*[-–])\s*[^\d\s$€£].*")
 _TRAILING_CODE = re.compile(r"\D+\((-?\d+)\)")
-_BELOW = r"<|≤|\b(?:under|below|less|fewer|younger|up to|unter|bis zu|weniger|moins|menos)\b"
-_ABOVE = r">|≥|\+|\b(?:over|above|more|older|plus|greater|über|ab|mehr|älter|más|mais)\b"
+_BELOW = (
+    r"<|≤|\b(?:under|below|less|fewer|younger|up to|unter|bis zu|weniger|moins|menos|menor|hasta|"
+    r"até|abaixo|meno|fino a|minder|kurang|dibawah|altı|az|до(?<!\d до)|менее|меньше|poniżej|"
+    r"mniej)\b|以下|以内|未満"
+)
+_ABOVE = (
+    r">|≥|\+|\b(?:over|above|more|older|plus|greater|über|ab|mehr|älter|más|mas|mais|mayor|acima|più|oltre|"
+    r"meer|lebih|diatas|üstü|üzeri|fazla|более|больше|свыше|старше|powyżej|więcej)\b|以上"
+)
 _FILLERS = re.compile(
-    rf"{_AMOUNT}|{_BELOW}|{_ABOVE}|\b(?:to|or|and|than|bis|oder|und|als|de|à|a|o|y|ou|et)\b|s\b|[\W_]"
+    rf"{_AMOUNT}|{_BELOW}|{_ABOVE}|\b(?:to|or|and|than|bis|oder|und|als|de|à|a|o|y|ou|et|e|da|di|dan|tot|dari|ve|entre|between|from|que|от|до|и|или|od|do)\b|s\b|[\W_]"
+)
+DURATION = re.compile(r"\d{1,3}(:[0-5]\d){1,2}")
+_SIZES = {
+    spelling: size
+    for size, spellings in {
+        1 / 60: "min",
+        1.0: "hour hora heure stunde jam час",
+        24.0: "day día jour tag hari",
+        168.0: "week semana semaine woche minggu недел",
+        730.5: "month mes mês mois monat bulan месяц",
+        8766.0: "year año ano an jahr tahun год лет",
+    }.items()
+    for spelling in spellings.split()
+}
+"""Units of time, in hours."""
+_UNITS = re.compile(
+    rf"(?<![^\W\d])(?:{'|'.join(_SIZES)})(?=(?:utes?|utos?|uten|e?s|e?n|e|а|ов|ев|и)?\b)"
+)
+_NOTHING = re.compile(
+    r"(none|never|no|i do not|i don't|keine?|nie|aucune?|jamais|ningun[oa]?|nenhuma?|nunca|não|"
+    r"tidak|нет)\b"
 )
 _NEUTRAL = re.compile(r"neither\b.*|neutral\b.*|undecided|indifferent")
 _NEGATED = re.compile(r"(dis|un|in|im|ir)-?(.*)")
 _BETWEEN_NOT_AND_SLIGHTLY = 2.5  # Where a neutral answer ranks among the degrees.
-_MOST_WORDS = 30  # No scale in words has more answers.
+MOST_WORDS = 30  # No scale in words has more answers.
 
 
 class _Ranking(NamedTuple):
@@ -79,9 +110,21 @@ def with_scales(
             scale = _respelled(info, answers) if info.order else found.get(answers, scale)
         if name in described:
             infos[name] = dataclasses.replace(info, order=scale.order, values=scale.values)
+            if info.order and answers in found and not told[answers].order:
+                infos[name] = _against_words(infos[name], found[answers])
         elif scale.order:
             infos[name] = scale
     return infos
+
+
+def _against_words(coded: ColumnInfo, worded: ColumnInfo) -> ColumnInfo:
+    """With a doubt, if the words run neither as the file's codes do nor the other way."""
+    both = [answer for answer in coded.order if answer in worded.order]
+    by_words = [answer for answer in worded.order if answer in both]
+    if both in (by_words, by_words[::-1]):
+        return coded
+    first = next(own for own, other in zip(both, by_words, strict=True) if own != other)
+    return dataclasses.replace(coded, doubts=((first, "codes"),))
 
 
 def _on_scale(answers: Sequence[str], scales: list[list[str]]) -> ColumnInfo:
@@ -123,26 +166,75 @@ def _shared(rankings: Mapping[tuple[str, ...], _Ranking]) -> dict[tuple[str, ...
     return infos
 
 
+def ranked_words(answers: tuple[str, ...]) -> set[str]:
+    """Those of the answers whose own words put them on a scale."""
+    ranking = _ranking(answers)
+    return {answer for answer in ranking.ranks if math.isnan(number(answer))} if ranking else set()
+
+
 def _ranking(answers: tuple[str, ...]) -> _Ranking | None:
     """The reading that ranks the most answers, if that is most of them."""
+    answers = tuple(answer for answer in answers if not is_non_answer(answer)) or answers
     numbers = {answer: number(answer) for answer in answers}
     numbers = {answer: value for answer, value in numbers.items() if not math.isnan(value)}
-    if len(numbers) == len(answers) or len(answers) > _MOST_WORDS:
+    if len(numbers) == len(answers) or len(answers) > MOST_WORDS:
         return _Ranking("", numbers) if 2 * len(numbers) > len(answers) else None
+    if {"C", "I"} <= set(answers) <= GRADES.keys():
+        return _Ranking("", {answer: GRADES[answer] for answer in answers})
     words = {answer: meaning(answer).replace("\u2019", "'").rstrip(".") for answer in answers}
-    readings = [_coded(answers, numbers), _ranges(words), *_worded(words), *_graded(words)]
+    # A label may go on with an explanation, or with itself in another language.
+    parts = {
+        answer: re.split(r" ?[:(] ?| [/\N{EN DASH}-] |, ", word) for answer, word in words.items()
+    }
+    starts, ends = (
+        {answer: own[at].rstrip(")") for answer, own in parts.items()} for at in (0, -1)
+    )
+    readings = [_coded(answers, numbers), _durations(answers), *_by_words(words)]
+    for shorter in starts, ends:
+        readings += _by_words(shorter) if shorter != words else []
     best = max(readings, key=lambda reading: len(reading.ranks))
     ranked = len(best.ranks)
     return best if ranked == len(answers) or (ranked >= 2 and 2 * ranked > len(answers)) else None
+
+
+def _by_words(words: Mapping[str, str]) -> list[_Ranking]:
+    return [
+        *_worded(words),
+        _Ranking("frequency", ranked_by_frequency(words)),
+        _ranges(words),
+        *_graded(words),
+        _Ranking(*ranked_by_degree(words)),
+        _Ranking("schooling", ranked_by_schooling(words)),
+    ]
 
 
 def _coded(answers: Sequence[str], numbers: dict[str, float]) -> _Ranking:
     """Numbers, and labels such as "1 - Never" and "Agree (4)"."""
     ranks = dict(numbers)
     for answer in answers:
-        if match := _LEADING_CODE.fullmatch(answer) or _TRAILING_CODE.fullmatch(answer):
+        if answer not in ranks and len(numbers) > 1 and (value := _open_end(answer)) is not None:
+            ranks[answer] = value + (value in numbers.values()) * (
+                1 if value >= max(numbers.values()) else -1
+            )
+        elif match := _LEADING_CODE.fullmatch(answer) or _TRAILING_CODE.fullmatch(answer):
             ranks[answer] = float(match[1])
     return _Ranking("", ranks if len(set(ranks.values())) == len(ranks) else numbers)
+
+
+def _open_end(answer: str) -> float | None:
+    """The number in "5 or more", or in "under 18"."""
+    amounts = re.findall(r"\d+", answer)
+    is_open = re.search(f"{_ABOVE}|{_BELOW}", meaning(answer))
+    return float(amounts[0]) if is_open and len(amounts) == 1 else None
+
+
+def _durations(answers: Sequence[str]) -> _Ranking:
+    """Such as 1:30 and 1:30:00, in hours."""
+    clocks = {answer: answer.split(":") for answer in answers if DURATION.fullmatch(answer)}
+    hours = {
+        a: sum(int(part) / 60**at for at, part in enumerate(parts)) for a, parts in clocks.items()
+    }
+    return _Ranking("", hours if len(set(hours.values())) == len(hours) else {})
 
 
 def _ranges(words: Mapping[str, str]) -> _Ranking:
@@ -154,16 +246,31 @@ def _ranges(words: Mapping[str, str]) -> _Ranking:
             whole = re.sub(r"[,. ](?=\d{3}(?!\d))", "", amount[0])
             side = bool(re.search(_ABOVE, word)) - bool(re.search(_BELOW, word))
             value = float(whole.replace(",", "."))
+            if not side and re.search(
+                r"\d\D+\d", word[amount.end() - 1 :]
+            ):  # It lies above its start.
+                value += 1e-9 * (1 + abs(value))
+            if unit := _UNITS.search(word, amount.end()):
+                value *= _SIZES[unit[0]]
             ranks[answer] = math.nextafter(value, side * math.inf) if side else value
             units.add(_FILLERS.sub("", word))
             if re.match(r"[^\W\d]+[-_]?\d", word):  # A name such as K7.
                 return _Ranking("", {})
     spans = any(
-        re.search(rf"\d\s*(-|–|to|bis|à|a)\s*\D?\d|{_BELOW}|{_ABOVE}", words[a]) for a in ranks
+        re.search(
+            rf"\d\S{{0,3}}\s*(-|–|—|~|to|and|bis|à|a|y|e|et|tot|до|do)\s*\D?\d|{_BELOW}|{_ABOVE}",
+            words[a],
+        )
+        for a in ranks
     )
-    if not spans or len(units - {""}) > 1 or len(set(ranks.values())) < len(ranks):
+    # Different words could be different units. Those of time are known, and a remark is none.
+    is_mixed = len(units - {""}) > 1 and not all(_UNITS.search(words[answer]) for answer in ranks)
+    if not spans or is_mixed or len(set(ranks.values())) < len(ranks):
         return _Ranking("", {})
-    ranks |= {answer: -math.inf for answer, word in words.items() if word in ("none", "never")}
+    nothing = [
+        answer for answer, word in words.items() if answer not in ranks and _NOTHING.match(word)
+    ]
+    ranks |= dict.fromkeys(nothing if len(nothing) == 1 else (), -math.inf)
     return _Ranking("ranges", ranks)
 
 
@@ -178,7 +285,7 @@ def _worded(words: Mapping[str, str]) -> Iterator[_Ranking]:
     for scale in SCALES:
         known = _ranks_in(scale)
         ranks = {answer: float(known[word]) for answer, word in words.items() if word in known}
-        if scale is SCALES[0] and len(words) > 1 and set(ranks.values()) == {0, 2}:
+        if scale is SCALES[0] and sorted(ranks.values()) == [0, 2]:
             yield _Ranking("", {answer: rank / 2 for answer, rank in ranks.items()})  # No is 0.
         elif len(set(ranks.values())) == len(ranks) and (scale is not SCALES[0] or len(ranks) > 1):
             yield _Ranking(scale, ranks)

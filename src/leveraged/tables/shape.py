@@ -9,19 +9,35 @@ from leveraged.tables.cells import Long, Sheet
 from leveraged.tables.decisions import Decisions, Reason
 from leveraged.tables.headers import Header, whole_header
 from leveraged.tables.long import find_long, same_within, widened
-from leveraged.tables.odd_rows import without_totals
+from leveraged.tables.odd_rows import without_key, without_legend, without_totals
+from leveraged.tables.reshaping import with_choices_joined, with_responses_unpacked
 from leveraged.tables.roles import Roles
 from leveraged.tables.table import named_columns
 
 
 def shaped(
-    sheet: Sheet, roles: Roles, catalog: bool, asked: Collection[str], decisions: Decisions
+    sheet: Sheet,
+    roles: Roles,
+    catalog: bool,
+    asked: Collection[str],
+    listed: Collection[str],
+    decisions: Decisions,
 ) -> Header:
-    """The sheet with a whole header, one row for each case, and no others."""
+    """The sheet with a whole header, one row for each case, and no others.
+
+    The columns that are `asked` for may go by a plainer name. Those that a codebook has `listed`
+    go by the reading's own.
+    """
+    if not (roles.keep_rows or catalog or roles.long):
+        sheet = without_legend(sheet, decisions) if sheet.long is None else sheet
+        sheet = with_responses_unpacked(sheet, roles.label, decisions) or sheet
     header = Header(sheet, {}, (), {})
     if not roles.keep_rows and sheet.long is None:
         named = {*asked, *roles.keep, *roles.ignore, *as_names(roles.label), *roles.splits}
         header = whole_header(sheet, named, catalog, decisions)
+        if not catalog and header.options:
+            header = with_choices_joined(header, {*named, *listed}, decisions)
+    asked = {*asked, *listed}
     sheet = header.sheet
     for name, heading in zip(sheet.columns, sheet.headings, strict=True):
         if heading and name != heading:
@@ -33,7 +49,7 @@ def shaped(
     if long is not None:
         return Header(_wide(sheet, long, roles, asked, decisions), {}, (), {})
     if not catalog and not roles.keep_rows:
-        sheet = without_totals(sheet, decisions)
+        sheet = without_key(without_totals(sheet, decisions), decisions)
     return header._replace(sheet=sheet)
 
 

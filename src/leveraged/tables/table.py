@@ -1,6 +1,7 @@
 """A table of cases and questions, with its cells turned into answer codes."""
 
 import collections
+import hashlib
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -36,10 +37,20 @@ class Table(NamedTuple):
     written: Mapping[str, Column] = {}
     """Uncleaned: the columns set aside unseen, and those in which 1,5 could be a list."""
     long: Long | None = None
+    others: Mapping[str, str] = {}
+    """The role of each column that is no question."""
 
     @property
     def codebook(self) -> Codebook:
-        return Codebook(dict(self.columns), self.markers, tuple(self.long or ()))
+        digest = hashlib.sha256(f"{self.counts.sum():.6g} {self.counts.max():.6g}".encode())
+        for name, column in sorted(self.questions.items()):
+            digest.update(
+                repr((name, column.values, column.tally().tolist())).encode(errors="replace")
+            )
+        long = tuple(self.long or ())
+        return Codebook(
+            dict(self.columns), self.markers, long, self.others, digest.hexdigest()[:16]
+        )
 
     def encoded(self, missing_is_answer: bool) -> tuple[Space, Ints]:
         """The space, and (Q, rows) the position of each answer, or else BLANK."""

@@ -1,5 +1,6 @@
 """The questioner at the keyboard."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from leveraged.core.predictions import likeliest
 from leveraged.priors.origin import codebook_of
 from leveraged.scores.estimates import LEVEL
 from leveraged.views.layout import Part, TextTable, as_text
+from leveraged.views.scores import score_statement
 from leveraged.views.text import figure, worded
 
 _DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")
@@ -126,7 +128,8 @@ def _conclusion(questioner: Questioner) -> str:
         parts.append(_chances((f"{count(len(labels), 'row')} still {verb}",), fitting[:_SHOWN]))
         if len(labels) > _SHOWN:
             parts.append(f"The {_SHOWN} likeliest are shown.")
-    return as_text(*parts, *_scores(questioner))
+    facts = questioner.evaluation.score_facts()
+    return as_text(*parts, *_scores(questioner), *itertools.starmap(score_statement, facts.items()))
 
 
 def _chances(headings: tuple[str, ...], rows: list[Any]) -> TextTable:

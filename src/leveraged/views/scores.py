@@ -9,6 +9,7 @@ from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.evaluation.score_errors import ScoreErrors
 from leveraged.scores.estimates import LEVEL
+from leveraged.scores.facts import ScoreFacts
 from leveraged.views.layout import Part, TextTable
 from leveraged.views.text import figure
 
@@ -33,6 +34,15 @@ def percent(shares: Floats, errors: Floats | None, asked: int) -> str:
     return f"{100 * shares[asked]:.1f}±{max(errors[asked], 0.001):.1%}"
 
 
+def score_statement(name: str, facts: ScoreFacts | None) -> str:
+    """Its range, its reversals and its warnings. A result of an earlier release has none."""
+    if facts is None:
+        return ""
+    flipped = f"{listing(facts['reversed'])} reversed" if facts["reversed"] else "nothing reversed"
+    scale = f"{name!r} runs from {facts['low']:.4g} to {facts['high']:.4g}, with {flipped}."
+    return " ".join([scale, *(f"Warning: {warning}" for warning in facts["warnings"])])
+
+
 def score_tables(plan: Plan, rows: list[int]) -> list[Part]:
     """For each score, its errors after these numbers of questions."""
     parts: list[Part] = []
@@ -49,6 +59,7 @@ def score_tables(plan: Plan, rows: list[int]) -> list[Part]:
         size = count(len(plan.score_key[name]), "question")
         mean = "weighted mean" if name in plan.score_weights else "mean"
         parts += [f"The score {name!r}, the {mean} of {size}:", TextTable(columns, heading_rows=2)]
+        parts.append(score_statement(name, plan.score_facts.get(name)))
     return parts
 
 
@@ -94,6 +105,7 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
         columns = [[end, *(figure(values[row]) for row in rows)] for end, values in ends.items()]
         parts.append(f"The score {name!r}, with its {100 * prediction.level:g}% interval:")
         parts.append(TextTable([labels, *columns, *marks], text=[0]))
+        parts.append(score_statement(name, prediction.score_facts.get(name)))
     cut = len(prediction.rows) > _SHOWN_ROWS
     if not prediction.scores:
         filled = np.flatnonzero((prediction.chances[:_SHOWN_ROWS] != 1).any(axis=0))

@@ -25,7 +25,7 @@ def sets_by_gain(evaluation: Evaluation) -> Search[Sets]:
 
     def search(branches: Branches, chosen: tuple[int, ...]) -> None:
         later = branches.open_after(chosen)
-        candidates = np.tile(later, (len(branches.beliefs), 1))
+        candidates = later & branches.goal.open(branches.heard)
         gained = found[chosen] + branches.mass @ evaluation.gains(branches, candidates)
         for column in np.flatnonzero(later).tolist():
             found[*chosen, column] = gained[column]
@@ -77,8 +77,13 @@ def _after_opening(evaluation: Evaluation) -> Branches:
     goal = evaluation.goal
     if goal.until < 1 or evaluation.objective.until_error is not None:
         raise TooLargeError(
-            "An optimal plan with --score, --aim rest, --include or --random has a set length. "
-            "Give -k in place of --until or --until-error, or drop --optimal."
+            "An optimal plan with --score, --aim rest, --include, --random or skip logic has a set "
+            "length. Give -k in place of --until or --until-error, or drop --optimal."
+        )
+    if any(rule.gate > rule.column for rule in goal.skips.rules):
+        raise TooLargeError(
+            "An optimal plan needs each filter before the questions that it guards. Put the "
+            "columns in that order, or drop --optimal."
         )
     branches = evaluation.start()
     answers = count_maps(branches.beliefs.space.sizes[list(goal.opening)])

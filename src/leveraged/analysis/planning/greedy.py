@@ -7,7 +7,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.branches import Branches, Policy
-from leveraged.core.goal import TIE, Goal, first_best
+from leveraged.core.goal import TIE, UNASKED, Goal, first_best
 from leveraged.evaluation.evaluation import Evaluation
 from leveraged.priors.origin import response_rates
 
@@ -19,6 +19,7 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
     """
     objective = evaluation.objective
     answered = response_rates(evaluation.learner)
+    answered[evaluation.goal.skips.columns] = 1.0  # Their blanks are of those who are not asked.
     shortlist = evaluation.shortlist
 
     def policy(branches: Branches) -> Ints:
@@ -34,11 +35,30 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
             rough = pooled(answered * candidates * (objective.rough_gains(branches) + TIE))
             candidates &= _shortlisted(rough, goal, shortlist)
         drops = answered * evaluation.gains(branches, candidates)
+        if goal.skips and branches.asked + 2 <= goal.steps:
+            drops = _with_filters(drops, candidates, evaluation, branches)
         merits = _merits(pooled(drops), goal)
         columns = np.where((merits > 0).any(axis=-1), first_best(merits), -1)
         return np.broadcast_to(columns, len(drops))
 
     return opened(policy)
+
+
+def _with_filters(
+    drops: Floats, candidates: Mask, evaluation: Evaluation, branches: Branches
+) -> Floats:
+    """A filter is worth half of what it gains together with a question that it opens."""
+    goal = branches.goal
+    waiting = goal.allowed & goal.skips.waiting(branches.heard) & (branches.heard == UNASKED)
+    if not waiting.any():
+        return drops
+    opens = response_rates(evaluation.learner) * evaluation.gains(branches, waiting)
+    gates = goal.open(branches.heard) & candidates.any(axis=1, keepdims=True)
+    best = drops.copy()
+    for column, gate, _ in goal.skips.rules:
+        pair = gates[:, gate] * (drops[:, gate] + opens[:, column]) / 2
+        best[:, gate] = np.maximum(best[:, gate], pair)
+    return best
 
 
 def opened(policy: Policy) -> Policy:

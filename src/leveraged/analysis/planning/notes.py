@@ -19,10 +19,12 @@ from leveraged.evaluation.objectives import TheRest
 from leveraged.evaluation.setup import explanations
 from leveraged.evaluation.truths import Truth
 from leveraged.priors.origin import (
+    codebook_of,
     fit_of,
     model_notes,
     response_rates,
 )
+from leveraged.scores.facts import warning_notes
 
 _SPARSE = 0.8  # A question that fewer rows answer gets a warning in an optimal plan.
 # A question is asked for its own sake if it tells the others less than this share of its own
@@ -58,6 +60,8 @@ def plan_notes(
             f"At each step all questions were screened by an estimate, and the best "
             f"{own.shortlist} were then compared exactly."
         )
+    for name, facts in result.score_facts.items():
+        notes += warning_notes(name, facts)
     notes += assessment.notes
     notes += _against_random(result)
     if not result.scores:
@@ -69,7 +73,11 @@ def plan_notes(
             Note("The plan asks a target itself.", "To predict one unasked, also --exclude it.")
         )
     rates = zip(result.questions, response_rates(own.learner), strict=True)
-    sparse = [name for name, rate in rates if name in asked and rate < _SPARSE]
+    sparse = [
+        name
+        for name, rate in rates
+        if name in asked and rate < _SPARSE and not codebook_of(prior).column(name).ask_if
+    ]
     if result.optimal and sparse:
         notes.append(
             Note(

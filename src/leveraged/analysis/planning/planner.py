@@ -96,7 +96,9 @@ class Planner:
 
     @property
     def _has_fast_search(self) -> bool:
-        return self.own.objective.is_table_entropy and not self.own.goal.opening
+        return self.own.objective.is_table_entropy and not (
+            self.own.goal.opening or self.own.goal.skips
+        )
 
     def _search(
         self, search: Callable[[Learner, Branches, Workers], Search[tuple[Optimum, float]]]

@@ -101,6 +101,8 @@ def make_plan(
             choice if ties else dataclasses.replace(choice, ties=None),
             assessment,
         ),
+        score_facts=own.score_facts(),
+        codebook=codebook.record() if (codebook := codebook_of(prior)).digest else {},
         start_error=start_error(evaluator.evaluations, assessment.figures),
         alternatives={
             name: other.figures.as_result(Alternative, questions, scores=other.scored.errors)

@@ -12,6 +12,7 @@ from leveraged.base.ranges import answer_meant
 from leveraged.core.ledger import COLUMNS, Ledger
 from leveraged.evaluation.score_errors import ScoreErrors
 from leveraged.evaluation.tree import Tree, children
+from leveraged.scores.facts import ScoreFacts
 from leveraged.scores.score import Entries
 
 if TYPE_CHECKING:
@@ -58,6 +59,9 @@ class Plan(Alternative):
         score_key: The questions of each score. A `-` marks those that are reversed.
         score_weights: For each score whose questions do not weigh the same: their weights, which
             average 1.
+        score_facts: By score: its range from `low` to `high`, the questions that are `reversed`,
+            and any `warnings`.
+        codebook: How the table was read, under the keys of a saved fit. Empty without a table.
         include: The questions that had to be asked.
         random: The questions that were drawn at random.
         scores: By score: its `error`, `error_stderr`, `correlation` and `coverage` after each
@@ -87,6 +91,8 @@ class Plan(Alternative):
     aim: str = "all"
     score_key: dict[str, tuple[str, ...]] = field(default_factory=dict)
     score_weights: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    score_facts: dict[str, ScoreFacts] = field(default_factory=dict)
+    codebook: dict[str, Any] = field(default_factory=dict)
     include: tuple[str, ...] = ()
     random: tuple[str, ...] = ()
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from leveraged.analysis.planning.result import Plan, key_of
+from leveraged.analysis.prediction.planned import as_planned
 from leveraged.analysis.prediction.predicting import predict_rows
 from leveraged.analysis.prediction.predictors import Wanted
 from leveraged.analysis.prediction.result import Prediction
@@ -19,7 +20,7 @@ from leveraged.scores.key_files import with_key_file
 from leveraged.scores.score import ScoreKey, named_questions, scores_of
 from leveraged.tables.new_rows import new_rows
 from leveraged.tables.options import TableOptions
-from leveraged.tables.readers import TABLE_SUFFIXES
+from leveraged.tables.readers import TABLE_SUFFIXES, is_inspect_json
 
 
 def predict(
@@ -59,7 +60,8 @@ def predict(
         Every row, in order, with its answers, their chances and its scores.
 
     Raises:
-        InputError: If no column is a question of the prior, or a score cannot be made of them.
+        InputError: If no column is a question of the prior, none of the answers is known to it, or
+            a score cannot be made of them.
     """
     from leveraged.tables.dataset import Dataset  # It takes half a second, for pandas.
 
@@ -73,16 +75,18 @@ def predict(
     prior = with_questions(
         prior, [*named_questions(key), *(followed.questions if followed else ())]
     )
+    prior, remarks = as_planned(prior, followed)
     codebook = codebook_of(prior)
     # A list of options is split as the prior's own table was, so its column counts as a question.
     sources = {column.source for column in codebook.columns.values() if column.source}
     names = [*prior.space.questions, *sorted(sources)]
-    table = (
-        Dataset(_as_table(rows), False, table_options, names).new_cases(names, codebook.long).table
-    )
+    names += [name for name, role in codebook.others.items() if role == "empty"]
+    names += filter(None, (column.text for column in codebook.columns.values()))
+    table = Dataset(_as_table(rows), False, table_options, names).new_cases(names, codebook).table
     new = new_rows(prior.space, codebook, table, list(table.questions))
+    new.notes.extend(remarks)
     wanted = Wanted(
-        scores_of(key, prior.space, codebook), level, followed, whole_number("seed", seed, 0)
+        scores_of(key, prior.space, codebook), level, followed, whole_number("seed", seed, 0), key
     )
     with Workers(jobs, progress, executor) as workers:
         return predict_rows(prior, new, wanted, workers)
@@ -107,7 +111,12 @@ def _as_table(rows: Any) -> Any:
     if isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows):
         return pd.DataFrame(rows, dtype=object)
     if isinstance(rows, str | os.PathLike):
-        is_table = rows == "-" or os.path.isdir(rows) or Path(rows).suffix.lower() in TABLE_SUFFIXES
+        is_table = (
+            rows == "-"
+            or os.path.isdir(rows)
+            or Path(rows).suffix.lower() in TABLE_SUFFIXES
+            or is_inspect_json(Path(rows))
+        )
     else:
         is_array = getattr(rows, "ndim", 0) == 2 or getattr(
             getattr(rows, "dtype", 0), "names", None

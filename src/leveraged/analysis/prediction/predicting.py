@@ -5,16 +5,18 @@ import numpy as np
 from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.prediction.predictors import DRAWS, ByMixture, OneByOne, Wanted
 from leveraged.analysis.prediction.result import Prediction, ScoreEstimates
-from leveraged.base.arrays import Mask
-from leveraged.base.errors import InputError, listing
+from leveraged.base.arrays import Floats, Mask
+from leveraged.base.errors import listing
 from leveraged.base.notes import Note
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
 from leveraged.evaluation.setup import belief_of
 from leveraged.parallel.workers import Workers
 from leveraged.priors.catalog import posteriors_of
-from leveraged.priors.origin import calibration_of, fit_of, origin_of
+from leveraged.priors.origin import calibration_of, codebook_of, fit_of, origin_of
 from leveraged.scores.estimates import Estimates
+from leveraged.scores.facts import against_the_rest, facts_of, warning_notes
+from leveraged.scores.score import by_patterns
 from leveraged.tables.cells import MISSING, Column
 from leveraged.tables.new_rows import NewRows, rows_named
 
@@ -48,11 +50,40 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
         estimates[:, :, rows] = np.reshape(block.estimates, estimates[:, :, rows].shape)
         workers.report(rows.stop / shape[0])
     chances[~possible] = np.nan
-    estimates[:, :, ~possible] = np.nan
+    estimates[:, :, ~possible | new.is_strange] = np.nan
+    facts = {}
+    for at, score in enumerate(wanted.scores):
+        warnings = [
+            text for columns, text in new.doubts if not columns.isdisjoint(score.columns.tolist())
+        ]
+        if isinstance(predictor, ByMixture) and (fit := fit_of(belief)):
+            warnings += against_the_rest(predictor.estimator.scores[at], belief.space, fit.rows)
+        if further := by_patterns(wanted.key[score.name], new.further):
+            estimates[at] = _with_further(
+                estimates[at], len(score.items), [new.further[name] for name in further]
+            )
+            notes.append(
+                f"The score {score.name!r} also counts {listing(further, 3)}, which no fitted row "
+                "answered, where a row does."
+            )
+        facts[score.name] = facts_of(score, belief.space, codebook_of(belief), warnings)
+        notes += warning_notes(score.name, facts[score.name])
+    skipped = (
+        codebook_of(belief)
+        .skip_rules(belief.space)
+        .ruled_out(np.where(new.answers >= 0, new.answers, positions))
+    )
+    chances[skipped] = np.nan
+    if skipped.any():
+        notes.append(
+            "A question that does not apply to a row, by its filter's answer or likeliest "
+            "answer, is left empty there and counts in no score."
+        )
 
     answers = np.empty(shape, object, order="F")
     for column, options in enumerate(belief.space.answers):
         answers[possible, column] = np.array(options, object)[positions[possible, column]]
+        answers[skipped[:, column], column] = None
         if cells := new.cells.get(column):
             given = cells.codes < len(cells.values) - 1
             answers[given, column] = np.array(cells.values, object)[cells.codes[given]]
@@ -62,13 +93,21 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
         questions=belief.space.questions,
         answers=answers,
         chances=chances,
-        outside=outside | ~possible,
+        outside=outside | ~possible | new.is_strange,
+        score_facts=facts,
         scores={
             score.name: ScoreEstimates(estimate=estimate, low=low, high=high)
             for score, (estimate, low, high) in zip(wanted.scores, estimates, strict=True)
         },
         level=wanted.level,
-        notes=(*notes, *_doubts(new.labels, possible, outside, corrected, wanted)),
+        notes=(*dict.fromkeys(notes), *_doubts(new.labels, possible, outside, corrected, wanted)),
+    )
+
+
+def _with_further(estimates: Floats, items: int, further: list[Floats]) -> Floats:
+    """The mean over more items, of which each row has answered some."""
+    return (items * estimates + np.nansum(further, axis=0)) / (
+        items + (~np.isnan(further)).sum(axis=0)
     )
 
 
@@ -76,10 +115,6 @@ def _with_given(new: NewRows, space: Space, plan: Plan | None) -> NewRows:
     """The plan was made for cases that give these answers, so they hold where a row is silent."""
     if plan is None:
         return new
-    if lacking := sorted(set(plan.questions) - set(space.questions)):
-        raise InputError(
-            f"The plan is for another prior: it has {listing(lacking)}. Give its source."
-        )
     cells = dict(new.cells)
     notes = []
     for question, answer in plan.given.items():
@@ -93,6 +128,7 @@ def _with_given(new: NewRows, space: Space, plan: Plan | None) -> NewRows:
                 "do not hold for it."
             )
         new.answers[is_blank, column] = row
+        new.is_answered[is_blank] = True
         cells[column] = Column([*written.values[:-1], answer, MISSING], written.codes)
     if lacking := [name for name in plan.order or () if space.index(name) not in cells]:
         notes.append(f"The new cases lack the plan's questions {listing(lacking)}.")

@@ -17,8 +17,8 @@ from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.scores.calibration import Calibration
 from leveraged.scores.estimates import Estimates, ScoreEstimator
 from leveraged.scores.item_values import ItemValues
-from leveraged.scores.outside import Extremes, corrected
-from leveraged.scores.score import Score, overall_score
+from leveraged.scores.outside import Extremes, beyond_constants, corrected
+from leveraged.scores.score import Entries, Score, overall_score
 from leveraged.tables.new_rows import NewRows
 
 DRAWS = 400
@@ -30,6 +30,7 @@ class Wanted(NamedTuple):
     level: float
     plan: Plan | None
     seed: int
+    key: dict[str, Entries]
 
 
 class Block(NamedTuple):
@@ -61,7 +62,9 @@ class ByMixture:
         # Without a score, a row is still outside if it is extreme on all questions together.
         overall = overall_score(belief.space, codebook) if is_fitted else None
         scores = wanted.scores or ((overall,) if overall else ())
-        self.estimator = ScoreEstimator(posteriors, scores, calibration)
+        self.estimator = ScoreEstimator(
+            posteriors, scores, calibration, codebook.skip_rules(belief.space)
+        )
         self._extremes = Extremes(posteriors, scores) if is_fitted and scores else None
         self._values = [ItemValues(score, belief.space, codebook, new) for score in scores]
         self._random = question_mask(belief.space, wanted.plan.random if wanted.plan else ())
@@ -74,13 +77,20 @@ class ByMixture:
         shares, possible = self._posteriors.given(answers)
         outside, mended = np.zeros((2, len(answers)), bool)
         values = [each.of(rows) for each in self._values]
+        guesses = self._posteriors.laws.likeliest(shares)
+        filled = np.where(answers >= 0, answers, guesses.answers)
         estimates = []
         for at, score in enumerate(self.estimator.scores):
+            counted = self.estimator.counted(score, filled, values[at])
             estimates.append(
-                self.estimator.estimate(score, shares, answers, values[at], self._wanted.level)
+                self.estimator.estimate(
+                    score, shares, answers, values[at], self._wanted.level, counted
+                )
             )
             if self._extremes:
                 outside |= self._extremes.of(at, values[at], estimates[at].estimate)
+                estimates[at], departs = beyond_constants(score, values[at], estimates[at])
+                outside |= departs
         if self._random.any() and self._extremes:
             by_the_others = self._posteriors.given(np.where(self._random, BLANK, answers)).shares
             checks = [
@@ -95,8 +105,7 @@ class ByMixture:
                 usable = outside & ~np.isnan(better.estimate)
                 estimates[at] = Estimates(*np.where(usable, better, estimates[at]))
                 mended &= usable
-        outside &= (answers >= 0).any(axis=1)
-        guesses = self._posteriors.laws.likeliest(shares)
+        outside &= self._new.is_answered[rows]
         return Block(guesses, possible, outside, estimates[: len(self._wanted.scores)], mended)
 
 

@@ -9,6 +9,7 @@ from leveraged.base.arrays import Floats, Mask, Texts
 from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.core.result import Result
+from leveraged.scores.facts import ScoreFacts
 from leveraged.tables.cells import unique_names
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class ScoreEstimates(TypedDict):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Prediction(Result):
-    """New rows, filled in. What cannot be predicted, in a row that is ruled out, is None or NaN.
+    """New rows, filled in. What cannot be predicted, or does not apply, is None or NaN.
 
     Attributes:
         rows: The labels of the rows.
@@ -35,6 +36,8 @@ class Prediction(Result):
         outside: (rows,): whether the row is unlike those that the prior knows, so that it may be
             far off.
         scores: By score: its `estimate`, and the `low` and the `high` end of its interval.
+        score_facts: By score: its range from `low` to `high`, the questions that are `reversed`,
+            and any `warnings`.
         level: The share of the true scores that the intervals are meant to hold.
     """
 
@@ -44,6 +47,7 @@ class Prediction(Result):
     chances: Floats
     outside: Mask
     scores: dict[str, ScoreEstimates] = field(default_factory=dict)
+    score_facts: dict[str, ScoreFacts] = field(default_factory=dict)
     level: float = 0.9
 
     def to_frame(self) -> "pd.DataFrame":

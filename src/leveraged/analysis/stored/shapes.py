@@ -24,6 +24,7 @@ from leveraged.circuits.circuit import Circuit
 from leveraged.core.ledger import COLUMNS, Ledger
 from leveraged.core.result import Result
 from leveraged.evaluation.tree import Tree
+from leveraged.tables.codebook import Codebook
 
 # The keys that `design` gives each family.
 _SOURCES = {
@@ -115,6 +116,8 @@ def _plan(plan: Plan) -> None:
     for name, weights in plan.score_weights.items():
         fit = len(weights) == len(plan.score_key.get(name, ())) and min(weights, default=0) > 0
         require(fit, "score_weights", "weigh the questions of 'score_key'")
+    if plan.codebook:
+        Codebook.stored(plan.codebook, plan.questions)
     if plan.order is not None:
         require(len(plan.order) == steps, "order", f"name {steps:,} questions")
     require("random order" in plan.alternatives, "alternatives", "hold 'random order'")

@@ -1,9 +1,23 @@
 """From a file to named columns: one module for each format."""
 
+import re
+from pathlib import Path
+
 # Here, and not beside the readers, so that telling a source's kind imports none of them.
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt"),
     *(".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"),
-    *(".parquet", ".sav", ".zsav", ".dta", ".arff", ".jsonl", ".ndjson"),
+    *(".parquet", ".sav", ".zsav", ".dta", ".arff", ".jsonl", ".ndjson", ".jsonlines", ".eval"),
     *(".gz", ".zip"),
 )
+
+
+def is_inspect_json(path: Path) -> bool:
+    """Whether this .json file is a log of Inspect, which is a table, and no saved fit."""
+    try:
+        with path.open("rb") as file:
+            return bool(
+                re.match(rb'\s*\{\s*"version":.{0,200}?"eval":', file.read(1000), re.DOTALL)
+            )
+    except OSError:
+        return False

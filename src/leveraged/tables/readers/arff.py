@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterator
 
 from leveraged.base.errors import InputError
 from leveraged.base.spelling import tidy_name
@@ -13,12 +14,13 @@ from leveraged.tables.readers.grids import grid_columns, grid_of
 
 _QUOTED = r"'(?:[^'\\]|\\.)*'" + "|" + r'"(?:[^"\\]|\\.)*"'
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)", re.IGNORECASE)
+_WEIGHT = re.compile(r"[,\s]\s*\{\s*([\d.]+)\s*\}$")
 
 
 def arff_sheet(file: File, encoding: str | None, notes: list[str]) -> Sheet:
     """The attributes as columns."""
     numbered = enumerate(io.StringIO(decoded(file, encoding, notes), newline=None), 1)
-    lines = ((at, line.strip()) for at, line in numbered if line.strip()[:1] not in ("", "%"))
+    lines = ((at, text) for at, line in numbered if (text := _without_comment(line)))
     names = []
     zeros = []  # What a sparse row means where it says nothing.
     for _, line in lines:
@@ -30,14 +32,34 @@ def arff_sheet(file: File, encoding: str | None, notes: list[str]) -> Sheet:
             zeros.append(_unquoted(_cells(kind.strip("{}"))[0]) if kind[:1] == "{" else "0")
     if not names:
         raise InputError(f"{file.path} declares no @attribute. Give a whole ARFF file.")
-    grid = grid_of((at, _row(line, zeros, f"Line {at} of {file.path}")) for at, line in lines)
+    weighted = []
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        for at, line in lines:
+            if weight := _WEIGHT.search(line):
+                weighted.append(weight[1])
+                line = line[: weight.start()]
+            yield at, _row(line, zeros, f"Line {at} of {file.path}")
+
+    grid = grid_of(rows())
+    if len(set(weighted)) > 1 or 0 < len(weighted) < len(grid.lines):
+        notes.append("The weights that the file gives its rows are not used.")
     cells = grid.cells.reshape(-1, len(names))
     return Sheet.of(names, grid_columns(grid.words, cells), grid.lines, "line")
 
 
+def _without_comment(line: str) -> str:
+    if "%" in line:
+        comment = next((m for m in re.finditer(rf"{_QUOTED}|%", line) if m[0] == "%"), None)
+        line = line[: comment.start()] if comment else line
+    return line.strip()
+
+
 def _row(line: str, zeros: list[str], where: str) -> list[str]:
     if not line.startswith("{"):
-        cells = [_unquoted(cell) for cell in _cells(line)]
+        cells = [_unquoted(cell) for cell in _cells(line.removesuffix(","))]
+        if len(cells) < len(zeros):  # Weka also ends a value at white space.
+            cells = [_unquoted(cell) for cell in re.findall(rf"{_QUOTED}|[^\s,]+", line)]
         if len(cells) != len(zeros):
             raise InputError(
                 f"{where} has {count(len(cells), 'cell')} for {count(len(zeros), 'attribute')}. "

@@ -29,6 +29,7 @@ _SNIFFED_BYTES = 4000
 _SNIFFED_CHARACTERS = 2**22
 _SNIFFED_LINES = 200
 _LONGEST_CELL = 2**30
+_QUOTED = re.compile(r'(?<![^\n\t;,|])"[^"]*(?:""[^"]*)*"(?![^\r\n\t;,|])')
 _QUOTED_WITH_SPACES = re.compile(r'"[^"\n]*"( "[^"\n]*")+\r?\n')
 
 
@@ -88,6 +89,8 @@ def decoded(file: File, encoding: str | None, notes: list[str]) -> str:
 def _separator(start: str, path: Path) -> str:
     """The mark that cuts the most lines into equally many cells."""
 
+    unquoted = _QUOTED.sub("", start)
+
     def first_rows(mark: str) -> list[list[str]]:
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=mark, skipinitialspace=True)
         return list(itertools.islice(reader, _SNIFFED_LINES))
@@ -97,6 +100,9 @@ def _separator(start: str, path: Path) -> str:
         widths = [len(row) for row in first_rows(mark)]
         usual = collections.Counter(width for width in widths if width > 1).most_common(1)
         if not usual:
+            return 0, 0
+        # It may lie only within quotes, which open after another mark.
+        if mark not in unquoted:
             return 0, 0
         return usual[0][1], widths[0] > 1
 

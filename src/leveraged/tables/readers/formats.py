@@ -8,17 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from leveraged.base.errors import InputError
+from leveraged.base.files import reading
 from leveraged.tables.cells import Long, Sheet
-from leveraged.tables.readers import TABLE_SUFFIXES
+from leveraged.tables.readers import TABLE_SUFFIXES, is_inspect_json
 from leveraged.tables.readers.arff import arff_sheet
 from leveraged.tables.readers.delimited import text_grid
 from leveraged.tables.readers.files import File, file_at, gunzipped, unzipped
-from leveraged.tables.readers.frames import frame_sheet, parquet_frame
+from leveraged.tables.readers.frames import frame_sheet, parquet_folder, parquet_frame
 from leveraged.tables.readers.harness import is_log, log_files, logs_sheet
+from leveraged.tables.readers.inspect_logs import inspect_sheet
 from leveraged.tables.readers.json_lines import json_records, records_sheet
 from leveraged.tables.readers.sheets import Layout, grid_sheet
 from leveraged.tables.readers.statistical import labelled_sheet
 from leveraged.tables.readers.workbooks import WORKBOOKS
+
+_JSON_LINES = (".jsonl", ".ndjson", ".jsonlines")
 
 
 def read_sheet(
@@ -31,9 +35,9 @@ def read_sheet(
     if not isinstance(source, str | os.PathLike):
         return frame_sheet(source, layout.transpose)
     path = Path(source)
-    metric = None if long is None else long.answer
+    metric = layout.metric or (None if long is None else long.answer)
     if os.path.isdir(path):
-        return logs_sheet(log_files(path), metric, notes)
+        return _folder_sheet(path, layout, metric, notes)
     file = file_at(path)
     if file.suffix == ".gz":
         file = gunzipped(file)
@@ -42,6 +46,10 @@ def read_sheet(
         if layout.sheet in (file.path.name, file.path.relative_to(path).as_posix()):
             layout = dataclasses.replace(layout, sheet=None)
 
+    if file.suffix in (".eval", ".json"):
+        return inspect_sheet([file], metric, notes)
+    if (layout.metric or layout.filter) and file.suffix not in _JSON_LINES:
+        raise InputError("--metric and --filter are for the logs of a harness. Drop them.")
     if file.suffix in WORKBOOKS:
         grid = WORKBOOKS[file.suffix](file, layout.sheet, notes)
         return grid_sheet(grid, file.path, layout, notes, known)
@@ -51,8 +59,8 @@ def read_sheet(
         sheet = labelled_sheet(file, layout.encoding)
     elif file.suffix == ".arff":
         sheet = arff_sheet(file, layout.encoding, notes)
-    elif file.suffix in (".jsonl", ".ndjson"):
-        sheet = _json_sheet(file, layout.encoding, metric, notes)
+    elif file.suffix in _JSON_LINES:
+        sheet = _json_sheet(file, layout, metric, notes)
     else:
         grid = text_grid(file, layout.separator, layout.encoding, notes)
         return grid_sheet(grid, file.path, layout, notes, known)
@@ -61,9 +69,23 @@ def read_sheet(
     return sheet
 
 
-def _json_sheet(file: File, encoding: str | None, metric: str | None, notes: list[str]) -> Sheet:
-    records = json_records(file, encoding)
+def _folder_sheet(folder: Path, layout: Layout, metric: str | None, notes: list[str]) -> Sheet:
+    with reading(folder):
+        paths = sorted(path for path in folder.rglob("*") if not path.name.startswith((".", "_")))
+    if any(path.suffix == ".parquet" for path in paths) and not any(
+        p.suffix == ".jsonl" for p in paths
+    ):
+        return frame_sheet(parquet_folder(folder), layout.transpose)
+    if logs := [
+        p for p in paths if p.suffix == ".eval" or (p.suffix == ".json" and is_inspect_json(p))
+    ]:
+        return inspect_sheet([file_at(path) for path in logs], metric, notes)
+    return logs_sheet(log_files(folder), metric, layout.filter, notes)
+
+
+def _json_sheet(file: File, layout: Layout, metric: str | None, notes: list[str]) -> Sheet:
+    records = json_records(file, layout.encoding)
     first = list(itertools.islice(records, 1))
     if first and is_log(first[0][1]):
-        return logs_sheet([file], metric, notes)
+        return logs_sheet([file], metric, layout.filter, notes)
     return records_sheet(itertools.chain(first, records), file.path)

@@ -1,5 +1,6 @@
 """Tables that are already in memory: pandas, polars, Arrow and NumPy. And Parquet files."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,25 @@ def parquet_frame(file: File) -> pd.DataFrame:
     return frame
 
 
+def parquet_folder(folder: Path) -> pd.DataFrame:
+    """The table whose parts lie in a folder, as Spark and Arrow write it."""
+    try:
+        from pyarrow import ArrowException, dataset
+    except ImportError:
+        raise missing_extra("Reading Parquet", "parquet") from None
+    try:
+        stored = dataset.dataset(folder, format="parquet", partitioning="hive")
+        check_size(stored.count_rows(), len(stored.schema))
+        return stored.to_table().to_pandas()
+    except (InputError, MemoryError):
+        raise
+    except (ArrowException, OSError, ValueError, KeyError):
+        raise InputError(
+            f"The files in {folder} are not the parts of one Parquet table. Give one file, or "
+            "take the others out."
+        ) from None
+
+
 def _as_pandas(source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source
@@ -41,7 +61,7 @@ def _as_pandas(source: Any) -> pd.DataFrame:
         source = source[0]
     if isinstance(source, np.ndarray):
         check_size(len(source), len(source.dtype.names or ()) or source.shape[1])
-        return pd.DataFrame(source)
+        return pd.DataFrame(source.astype(source.dtype.newbyteorder("="), copy=False))
 
     import narwhals.stable.v2 as nw
 

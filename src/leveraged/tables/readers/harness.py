@@ -4,30 +4,25 @@ It writes OUTPUT/MODEL/samples_TASK_TIME.jsonl, with one line for each document 
 results_TIME.json beside them.
 """
 
+import collections
+import contextlib
 import json
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NoReturn
 
 from leveraged.base.errors import InputError, listing, unknown
 from leveraged.base.files import reading
 from leveraged.base.notes import Note, NoteKind
 from leveraged.base.words import count
-from leveraged.tables.cells import Long, Sheet, spell
+from leveraged.tables.cells import Sheet, spell
 from leveraged.tables.readers.files import File
-from leveraged.tables.readers.grids import grid_columns, grid_of
 from leveraged.tables.readers.json_lines import Record, json_records
+from leveraged.tables.readers.runs import Run, runs_sheet
 
 _LOG_NAME = re.compile(r"(?:samples_)?(?P<task>.*?)(?:_(?P<time>\d{4}-\d\d-\d\dT[\d.:-]+))?")
-_HEADINGS = ("model", "doc_id", "score")
 _USUAL_METRICS = ("acc", "exact_match", "prompt_level_strict_acc", "acc_norm", "em", "f1", "pass@1")
-
-
-class _Log(NamedTuple):
-    file: File
-    model: str
-    task: str
+_NO_SCORES = re.compile(r"doc_id|target|.*perplexity|bits_per_byte")
 
 
 def is_log(record: Record) -> bool:
@@ -42,100 +37,159 @@ def log_files(folder: Path) -> list[File]:
     paths = [path for path in paths if path.name.startswith("samples_")] or paths
     if not paths:
         raise InputError(
-            f"The folder {folder} holds no .jsonl logs. Give a table, or the output of "
-            "lm-evaluation-harness with --log_samples."
+            f"The folder {folder} holds no .jsonl logs. Give a table, logs of Inspect, or the "
+            "output of lm-evaluation-harness with --log_samples."
         )
     return [File(path, ".jsonl") for path in paths]
 
 
-def logs_sheet(files: list[File], metric: str | None, notes: list[str]) -> Sheet:
-    """Each task is scored by `metric`, or else by its first, under its first filter."""
-    logs = _latest(files, notes)
-    several_tasks = len({log.task for log in logs}) > 1
-    metrics: dict[str, str] = {}
-    filters: dict[str, Any] = {}
-    passed_over: set[str] = set()
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        for log in logs:
-            for line, record in json_records(log.file):
-                where = f"Line {line} of {log.file.path}"
-                if "doc_id" not in record:
-                    raise InputError(f"{where} has no doc_id. Give logs of lm-evaluation-harness.")
-                if filters.setdefault(log.task, record.get("filter")) != record.get("filter"):
-                    passed_over.add(str(record.get("filter")))
-                    continue
-                if log.task not in metrics:
-                    metrics[log.task] = metric or _first_metric(record, where)
-                score = record.get(metrics[log.task])
-                if not isinstance(score, int | float):
-                    raise unknown("metric", metrics[log.task], _scores(record), f" ({where})")
-                item = spell(record["doc_id"])
-                if several_tasks:
-                    item = f"{log.task}:{item}"
-                yield line, [spell(record.get("model", log.model)), item, spell(float(score))]
-
-    grid = grid_of(rows())
-    if not len(grid.lines):
-        raise InputError(f"{files[0].path} is empty. Run the harness with --log_samples.")
-    scored_by = listing(dict.fromkeys(metrics.values()))
-    notes.append(
-        Note(
-            f"Read {count(len(logs), 'log')} of lm-evaluation-harness, scored by {scored_by}",
-            "(--long model,doc_id,METRIC takes another).",
-            NoteKind.READING,
-        )
+def logs_sheet(
+    files: list[File], metric: str | None, wanted_filter: str | None, notes: list[str]
+) -> Sheet:
+    """Each task is scored by `metric` under that filter, or else by its first under its first."""
+    reader = _Reader(
+        metric, wanted_filter, one_folder=len({file.path.parent for file in files}) == 1
     )
-    if passed_over:
-        notes.append(f"Each task's first filter was read, and not {listing(sorted(passed_over))}.")
-    headings = (*_HEADINGS[:2], metric or _HEADINGS[2])
-    sheet = Sheet.of(list(headings), grid_columns(grid.words, grid.cells), grid.lines, "line")
-    return sheet._replace(long=Long(*headings))
+    runs = [run for file in files for run in reader.runs(file)]
+    if not runs:
+        reader.refuse(files[0].path)
+    finding = (
+        f"Read {count(len(files), 'log')} of lm-evaluation-harness, scored by "
+        f"{listing(dict.fromkeys(reader.metrics.values()))}"
+    )
+    notes.append(Note(finding, "(--metric takes another).", NoteKind.READING))
+    if others := sorted(reader.filters_seen - {*reader.filters.values()}):
+        notes.append(
+            Note(
+                f"One filter of each task was read, and not {listing(others)}",
+                "(--filter takes another).",
+                NoteKind.READING,
+            )
+        )
+    if unscored := sorted(reader.tasks - {run.task for run in runs}):
+        notes.append(
+            f"Set aside, for want of that score for each item: the tasks {listing(unscored)}."
+        )
+    return runs_sheet(_relabelled(runs, notes), metric or "score", notes)
 
 
-def _latest(files: list[File], notes: list[str]) -> list[_Log]:
-    """The last run of each model on each task."""
-    one_folder = len({file.path.parent for file in files}) == 1
-    dated = []
-    for file in files:
+class _Reader:
+    def __init__(self, metric: str | None, wanted_filter: str | None, one_folder: bool) -> None:
+        self._metric = metric
+        self._filter = wanted_filter
+        self._one_folder = one_folder
+        self._metrics_seen: dict[str, None] = {}
+        self.tasks: set[str] = set()
+        self.metrics: dict[str, str] = {}
+        self.filters: dict[str, str] = {}
+        self.filters_seen: set[str] = set()
+
+    def runs(self, file: File) -> list[Run]:
+        """One, unless its lines name several models; none if the task has no such score."""
         name = _LOG_NAME.fullmatch(file.path.name.removesuffix(".gz").removesuffix(".jsonl"))
         assert name is not None  # Every part of the pattern is optional.
-        if one_folder and not name["time"]:  # Renamed by hand, and then after the models.
-            log = _Log(file, name["task"], "")
-        else:
-            log = _Log(file, _model(file.path, name["time"]), name["task"])
-        dated.append((name["time"] or "", log))
-    dated.sort(key=lambda pair: pair[0])
-    latest = {(log.model, log.task): log for _, log in dated}
-    if len(latest) < len(files):
-        notes.append(
-            f"Passed over {count(len(files) - len(latest), 'earlier log')} of a model on a task "
-            "that it ran again."
+        task, time = name["task"], name["time"] or ""
+        model, arguments = _model(file.path, time)
+        if self._one_folder and not time:  # Renamed by hand, and then after the models.
+            model, task = task, ""
+        self.tasks.add(task)
+        runs: dict[str, Run] = {}
+        for line, record in json_records(file):
+            if "doc_id" not in record:
+                raise InputError(
+                    f"Line {line} of {file.path} has no doc_id. Give logs of lm-evaluation-harness."
+                )
+            if (score := self._score(task, record)) is not None:
+                own = spell(record.get("model", model))
+                run = runs.setdefault(own, Run(time, own, arguments, task, {}, {}))
+                # An older log lists every item once for each filter, and does not name them.
+                run.scores.setdefault(spell(record["doc_id"]), score)
+                run.hashes.setdefault(spell(record["doc_id"]), str(record.get("doc_hash", "")))
+        return [run._replace(hashes=_distinct(run.hashes)) for run in runs.values()]
+
+    def refuse(self, path: Path) -> NoReturn:
+        """Say why no log gave a score."""
+        if self._filter is not None and self._filter not in self.filters_seen:
+            raise unknown("filter", self._filter, self.filters_seen)
+        if self._metric is not None:
+            raise unknown("metric", self._metric, self._metrics_seen)
+        if not self.filters:
+            raise InputError(f"{path} is empty. Run the harness with --log_samples.")
+        raise InputError(
+            f"{path} has no score for each item, as with perplexity or BLEU. Give tasks that score "
+            "each item, such as by acc or exact_match."
         )
-    return list(latest.values())
+
+    def _score(self, task: str, record: Record) -> float | None:
+        own = str(record.get("filter", "none"))
+        self.filters_seen.add(own)
+        if self.filters.setdefault(task, self._filter or own) != own:
+            return None
+        if task not in self.metrics:
+            named = record.get("metrics")
+            keys = map(str, named if isinstance(named, list) else [*_USUAL_METRICS, *record])
+            numeric = [key for key in keys if isinstance(record.get(key), int | float)]
+            self._metrics_seen |= dict.fromkeys(numeric)
+            usable = [key for key in numeric if not (self._metric or _NO_SCORES.fullmatch(key))]
+            if self._metric and isinstance(record.get(self._metric), int | float):
+                usable = [self._metric]
+            if not usable:
+                return None
+            self.metrics[task] = usable[0]
+        score = record.get(self.metrics[task])
+        return float(score) if isinstance(score, int | float) else None
 
 
-def _model(log: Path, time: str | None) -> str:
-    """The name in the run's results, or else that of its folder."""
-    try:
-        results = json.loads(log.with_name(f"results_{time}.json").read_text("utf-8"))
-        return str(results["model_name"]) or log.resolve().parent.name
-    except (OSError, ValueError, KeyError, TypeError):
-        return log.resolve().parent.name.replace("__", "/")
+def _model(log: Path, time: str) -> tuple[str, dict[str, Any]]:
+    """The name and the arguments in the run's results, or else the name of its folder."""
+    folder = log.resolve().parent.name.replace("__", "/")
+    for path in sorted(log.parent.glob(f"*_{time}.json")) if time else ():
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            results = json.loads(path.read_text("utf-8"))
+            arguments = results.get("config", {}).get("model_args") or {}
+            if isinstance(arguments, str):
+                arguments = dict(part.partition("=")[::2] for part in arguments.split(","))
+            return str(results["model_name"]) or folder, dict(arguments)
+    return folder, {}
 
 
-def _scores(record: Record) -> list[str]:
-    """The keys that hold one number, in the order that the log gives its metrics."""
-    named = record.get("metrics")
-    keys = named if isinstance(named, list) else [*_USUAL_METRICS, *record]
-    scores = (key for key in keys if isinstance(record.get(str(key)), int | float))
-    return [key for key in dict.fromkeys(scores) if key not in ("doc_id", "target")]
+def _distinct(hashes: dict[str, str]) -> dict[str, str]:
+    uses = collections.Counter(hashes.values())
+    return {item: own for item, own in hashes.items() if own and uses[own] == 1}
 
 
-def _first_metric(record: Record, where: str) -> str:
-    if scores := _scores(record):
-        return scores[0]
-    raise InputError(
-        f"{where} has no score of its own, as with perplexity or BLEU. Give tasks that score each "
-        "item, such as by acc or exact_match."
-    )
+def _relabelled(runs: list[Run], notes: list[str]) -> list[Run]:
+    """Given unsorted `--samples`, version 0.4.13 writes its items under the wrong numbers."""
+
+    def is_sorted(run: Run) -> bool:
+        numbers = [int(item) for item in run.scores if item.isdecimal()]
+        return numbers == sorted(numbers)
+
+    items: dict[tuple[str, str], str] = {}
+    for run in sorted(runs, key=lambda run: (not is_sorted(run), -len(run.scores))):
+        for item, own in run.hashes.items():
+            items.setdefault((run.task, own), item)
+    moved = []
+    mended = []
+    for run in runs:
+        true = {item: items.get((run.task, run.hashes.get(item, "")), item) for item in run.scores}
+        if any(item != own for item, own in true.items()):
+            moved.append(run.model)
+        scores = {true[item]: score for item, score in run.scores.items()}
+        mended.append(
+            run._replace(
+                scores=scores, hashes={true[item]: own for item, own in run.hashes.items()}
+            )
+        )
+    if moved:
+        notes.append(
+            f"In the logs of {listing(dict.fromkeys(moved), 3)}, doc_hash shows that items have "
+            "other numbers than in the other logs. They were matched by that hash."
+        )
+    elif not any(map(is_sorted, runs)):
+        notes.append(
+            "The doc_ids of these logs are out of order. Given an unsorted list of samples, the "
+            "harness can write items under the wrong number. Logs of a whole run, beside these "
+            "or as the source, set that right."
+        )
+    return mended

@@ -22,6 +22,7 @@ _LONGEST_TITLE = 20  # Lines.
 # The layout is told from the first rows.
 _FEW_ROWS = 200
 _SOME_ROWS = 2000
+_FEWEST_TO_STOP_EARLY = 10
 _MORE_VARIED = 1.5  # Rows are questions if columns hold so many times more answers than they do.
 
 
@@ -34,6 +35,8 @@ class Layout:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    metric: str | None = None
+    filter: str | None = None
 
 
 class _Body(NamedTuple):
@@ -135,7 +138,7 @@ def _body(grid: Grid, path: Path, header: int | None, notes: list[str], keeps_em
     if row_names:
         cells[rows[0]] = np.roll(cells[rows[0]], 1)
         widths[rows[0]] += 1
-    _check_widths(grid, rows, path, header != 0)
+    _check_widths(grid, rows, path, header != 0, notes)
     # Among ticks, an empty row is a case that ticked nothing.
     if keeps_empty or _only_ticks(cells[rows[1:_SOME_ROWS]]):
         blank = ~cells.any(axis=1) & (widths == widths[rows[0]]) & (lines > lines[rows[0]])
@@ -175,12 +178,21 @@ def _header_is_short(cells: Ints, widths: Ints, rows: Ints) -> bool:
     return bool(cells[data, widths[rows[0]]].any()) and len(np.unique(cells[data, 0])) == len(data)
 
 
-def _check_widths(grid: Grid, rows: Ints, path: Path, has_header: bool) -> None:
-    """Refuse ragged rows. A separator at the end of some lines adds no cell."""
+def _check_widths(grid: Grid, rows: Ints, path: Path, has_header: bool, notes: list[str]) -> None:
+    """Refuse ragged rows, unless some just stop early or end in a separator."""
     _, cells, lines, widths, _ = grid
     named = np.flatnonzero(cells[rows[0]]).max() + 1 if has_header else widths[rows[0]]
     spills = cells[rows, widths[rows[0]] :].any(axis=1)
-    ragged = rows[(widths[rows] < named) | spills]
+    is_short = widths[rows] < named
+    ragged = rows[is_short | spills]
+    # A lone cell is more likely a footnote, and few rows could be a cut file.
+    stops_early = has_header and (widths[ragged] > 1).all() and len(rows) > _FEWEST_TO_STOP_EARLY
+    if len(ragged) and stops_early and not spills.any() and is_short.mean() < 0.5:
+        notes.append(
+            f"{count(len(ragged), 'line')}, from line {lines[ragged[0]]} on, stop early. The "
+            "cells that they lack at the end are missing."
+        )
+        return
     if len(ragged):
         raise InputError(
             f"Line {lines[ragged[0]]} of {path} has {count(widths[ragged[0]], 'cell')}, and line "

@@ -1,6 +1,7 @@
 """One sheet of a workbook: .xlsx through openpyxl, and the others through python-calamine."""
 
 import contextlib
+import importlib.util
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -55,6 +56,8 @@ def xlsx_grid(file: File, sheet: str | None, notes: list[str]) -> Grid:
         unpacked = sum(member.file_size for member in reader.archive.infolist())
         check_unpacking(unpacked, file)
         require_room(unpacked // _XML_PER_BYTE, file.path)
+        if b"purl.oclc.org/ooxml" in reader.archive.read("_rels/.rels"):
+            return _strict_grid(file, sheet, notes)
         reader.read()
         visible = {page.title: page.sheet_state == "visible" for page in reader.wb.worksheets}
         page = reader.wb[_chosen(visible, sheet, file, notes)]
@@ -75,6 +78,13 @@ def xlsx_grid(file: File, sheet: str | None, notes: list[str]) -> Grid:
         left, top, right, bottom = range_boundaries(cells.decode())
         merges.append(_Merge(top, left - 1, bottom, right - 1))
     return _unmerged(grid, merges)
+
+
+def _strict_grid(file: File, sheet: str | None, notes: list[str]) -> Grid:
+    """Of a workbook saved as Strict Open XML, in which openpyxl finds no sheet."""
+    if importlib.util.find_spec("python_calamine") is None:
+        raise missing_extra("Reading a Strict Open XML workbook", "sheets")
+    return calamine_grid(file, sheet, notes)
 
 
 def calamine_grid(file: File, sheet: str | None, notes: list[str]) -> Grid:
@@ -156,7 +166,7 @@ def _grid(rows: Iterable[Sequence[Any]]) -> Grid:
                     "each filled one, which is the limit. Delete what lies far beside or below "
                     "the table."
                 )
-            cells = [spell(value) for value in row] if empty < len(row) else []
+            cells = [_unescaped(spell(value)) for value in row] if empty < len(row) else []
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -168,6 +178,13 @@ def _grid(rows: Iterable[Sequence[Any]]) -> Grid:
 
     grid = grid_of(filled())
     return grid._replace(widths=np.full(len(grid.lines), grid.cells.shape[1]))
+
+
+def _unescaped(text: str) -> str:
+    """A workbook spells a carriage return as _x000D_, and openpyxl leaves it so."""
+    if "_x" not in text:
+        return text
+    return re.sub("_x([0-9A-Fa-f]{4})_", lambda match: chr(int(match[1], 16)), text).strip()
 
 
 def _unmerged(grid: Grid, merges: list[_Merge]) -> Grid:

@@ -31,6 +31,7 @@ from leveraged.priors.origin import (
     codebook_of,
     response_rates,
 )
+from leveraged.scores.facts import warning_notes
 from leveraged.views import findings
 from leveraged.views.html import fill, inline
 from leveraged.views.plots import chart, pairs_chart
@@ -110,6 +111,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
     others: dict[str, Alternative] = {adaptive.strategy: adaptive, **fixed.alternatives}
     plans = dataclasses.replace(fixed, alternatives=others)
     drawn: dict[str, Ledger] = {"leverage": curve, "bits": curve, "strategies": plans}
+    warned = {n for name, facts in fixed.score_facts.items() for n in warning_notes(name, facts)}
     script = (Path(__file__).parents[1] / "pages" / "report.js").read_text("utf-8")
     return fill(
         "report.html",
@@ -118,7 +120,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         trust=verdict.trust(fixed, prior, truth),
         caveats=[
             *map(for_command, caveats_of(prior)),
-            *(note for note in fixed.notes if note not in curve.notes),
+            *(note for note in fixed.notes if note not in curve.notes and note not in warned),
         ],
         curve=curve,
         curve_finding=verdict.at_random(curve),

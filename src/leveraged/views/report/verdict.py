@@ -10,7 +10,7 @@ from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
 from leveraged.priors.origin import fit_of
 from leveraged.views import findings
-from leveraged.views.scores import quotable
+from leveraged.views.scores import quotable, score_statement
 
 _GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
 _NEAR_ONE = 0.02  # A leverage this close to 1 is called about 1.
@@ -71,6 +71,7 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
     ]
     if quoted := quotable(fixed):
         sentences = [quoted[0], " ".join([*quoted[1:], f"That clears {clearing}."])]
+        sentences += [score_statement(name, facts) for name, facts in fixed.score_facts.items()]
     if fixed.aim == "rest":
         advice += (
             ". The questions were chosen for what they tell about the others, not for their own "

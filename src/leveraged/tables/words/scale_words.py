@@ -3,9 +3,10 @@
 # Agreement, liking and the like in English are told by their grammar instead.
 SCALES = (
     # Yes and no.
-    "no|n|false|nein|non|nee|não|incorrect|wrong|fail|failed|off|absent < maybe|vielleicht|"
-    "peut-être|tal vez|misschien|partly < yes|y|true|ja|oui|sí|si|sim|correct|right|pass|passed|on|"
-    "present",
+    "no|n|false|nein|non|nee|não|incorrect|wrong|fail|failed|off|absent|нет|hayır|tidak|nie|ne|"
+    "nej|ei|否|いいえ|unchecked < maybe|vielleicht|talvez|mungkin|forse|peut-être|tal vez|"
+    "misschien|partly < yes|y|true|ja|oui|sí|sì|si|sim|correct|right|pass|passed|on|present|да|"
+    "evet|ya|iya|tak|ano|kyllä|是|はい|checked",
     "definitely not < probably not < might or might not|maybe|possibly < probably|probably yes < "
     "definitely|definitely yes",
     # Frequency.
@@ -31,10 +32,18 @@ SCALES = (
     "nooit < bijna nooit < zelden < soms|af en toe < regelmatig < vaak < meestal|heel vaak|"
     "zeer vaak < bijna altijd < altijd",
     "mai < quasi mai < raramente < a volte|qualche volta|talvolta < spesso < quasi sempre < sempre",
+    "tidak pernah < sangat jarang < jarang < kadang-kadang|kadang|kadang - kadang < sering < "
+    "sangat sering < selalu",
+    "никогда < почти никогда|очень редко < редко < иногда < часто < очень часто < почти всегда < "
+    "всегда|постоянно",
+    "hiç|hiçbir zaman|asla < nadiren < bazen|ara sıra < sık sık|sıklıkla < genellikle < her zaman",
+    "nigdy < bardzo rzadko < rzadko < czasami|czasem < często < bardzo często < zawsze",
+    "aldrig|aldri < sällan|sjelden|sjældent < ibland|av og til < ofta|ofte < alltid|altid",
+    "从不 < 很少 < 偶尔 < 有时 < 经常 < 总是",
     # Amount, quality and level.
-    "not at all|none|none at all < very little|very slightly < a little|a little bit|slightly|"
-    "little < somewhat|some < moderately|a moderate amount < quite a bit|quite a lot < a lot|much|"
-    "very < very much|a great deal < extremely|completely",
+    "not at all|none|none at all < very little|very slightly|not much < a little|a little bit|"
+    "slightly|little < somewhat|some < moderately|a moderate amount < quite a bit|quite a lot < "
+    "a lot|much|very < very much|a great deal < extremely|completely",
     "terrible|very poor|very bad|awful < poor|bad < below average < fair|average|okay|ok|neutral|"
     "acceptable|satisfactory < above average < good < very good < excellent|outstanding",
     "none < very low < low < medium|moderate|middle|mid|average < high < very high",
@@ -50,8 +59,16 @@ SCALES = (
     "somewhat support|somewhat favor < support|favor < strongly support|strongly favor",
     "sehr schlecht < schlecht < mittel|mittelmäßig|befriedigend < gut < sehr gut < ausgezeichnet",
     "très mauvais < mauvais < moyen|passable < bon|bien < très bon|très bien < excellent",
-    "muy malo|muy mala < malo|mala < regular < bueno|buena < muy bueno|muy buena < excelente",
-    "nada < poco|pouco < algo < bastante < mucho|muito",
+    "pésimo|muy malo|muy mala < malo|mala|deficiente < regular < aceptable < bueno|buena < muy "
+    "bueno|muy buena < excelente",
+    "nada|ninguno|ninguna|nenhum|nenhuma < muy poco|muito pouco < poco|pouco < algo|regular < "
+    "bastante < mucho|muito < muchísimo",
+    "péssimo|péssima|muito ruim < ruim < regular|razoável < bom|boa < muito bom|muito boa < ótimo|"
+    "ótima < excelente",
+    "pessimo < scarso|insufficiente < mediocre < sufficiente < discreto < buono < ottimo < "
+    "eccellente",
+    "beginner|novice < basic|elementary < intermediate < advanced < expert",
+    "básico|principiante|iniciante < intermedio|intermediário < avanzado|avançado < experto",
     # Agreement and satisfaction.
     "stimme überhaupt nicht zu|stimme gar nicht zu|trifft überhaupt nicht zu|trifft gar nicht zu|"
     "lehne stark ab < stimme nicht zu|trifft nicht zu|lehne ab < stimme eher nicht zu|"
@@ -88,3 +105,6 @@ DEGREES = (
     "very|strongly|highly|very much < extremely|completely|totally|entirely|absolutely|"
     "definitely|very strongly"
 )
+
+GRADES = {"I": 0.0, "N": 0.0, "P": 0.5, "C": 1.0}
+"""Inspect's own: incorrect, no answer, partly correct, correct."""

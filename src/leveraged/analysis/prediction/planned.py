@@ -1,0 +1,82 @@
+"""Making sure that a plan meets the source, and the reading, that it was made for."""
+
+import dataclasses
+
+from leveraged.analysis.planning.result import Plan
+from leveraged.base.errors import InputError, listing
+from leveraged.core.protocols import Learner
+from leveraged.priors.origin import (
+    FromTable,
+    codebook_of,
+    origin_of,
+    remade,
+    with_dataset,
+    with_origin,
+)
+from leveraged.tables.codebook import Codebook
+from leveraged.tables.codebooks.lines import as_instructions
+
+
+def as_planned(prior: Learner, plan: Plan | None) -> tuple[Learner, list[str]]:
+    """The prior under the plan's reading of its table, with a note on whatever differs."""
+    if plan is None:
+        return prior, []
+    notes = []
+    if plan.codebook and codebook_of(prior).digest:
+        planned = Codebook.stored(plan.codebook, plan.questions)
+        if differing := _read_otherwise(prior, planned, plan.questions):
+            prior, how = _read_as(prior, planned, plan.questions)
+            notes.append(
+                f"The plan was made under another reading of {listing(differing, 4)}. {how}"
+            )
+        if codebook_of(prior).digest != planned.digest:
+            notes.append(
+                "The plan was made from another table than this source, or with other options. Its "
+                "questions and scores are used, but its figures may not hold here."
+            )
+    if lacking := sorted(set(plan.questions) - set(prior.space.questions)):
+        raise InputError(
+            f"The plan is for another prior: it has {listing(lacking)}. Give its source."
+        )
+    return prior, notes
+
+
+def _read_otherwise(prior: Learner, planned: Codebook, questions: tuple[str, ...]) -> list[str]:
+    own = codebook_of(prior)
+    answers = dict(zip(prior.space.questions, prior.space.answers, strict=True))
+
+    def differs(name: str) -> bool:
+        before, now = planned.column(name), own.column(name)
+        if name not in answers:
+            return name in own.others
+        is_rescaled = not before.limits and (before.scale, before.correct) != (
+            now.scale,
+            now.correct,
+        )
+        return (
+            is_rescaled or before.ask_if != now.ask_if or bool({*before.missing} & {*answers[name]})
+        )
+
+    return list(filter(differs, questions))
+
+
+def _read_as(prior: Learner, planned: Codebook, questions: tuple[str, ...]) -> tuple[Learner, str]:
+    dataset = origin_of(prior).dataset
+    if dataset is not None and dataset.roles.codebook is not None:
+        return prior, "The codebook that is given here was used."
+    if dataset is not None:
+        dataset = dataset.with_codebook(as_instructions(planned, questions, "The plan"))
+        return with_dataset(
+            remade(prior, dataset.table()), dataset
+        ), "The table was read again, as the plan has it."
+    assert isinstance(prior, FromTable)
+    own = codebook_of(prior)
+    columns = dict(own.columns)
+    for name in set(prior.space.questions) & planned.columns.keys():
+        if not (before := planned.columns[name]).limits:
+            missing = (*before.missing, *planned.markers)
+            columns[name] = dataclasses.replace(
+                before, missing=missing, ask_if=own.column(name).ask_if
+            )
+    changed = with_origin(prior, codebook=dataclasses.replace(own, columns=columns))
+    return changed, "The scores use the plan's values, but this source was fitted under its own."

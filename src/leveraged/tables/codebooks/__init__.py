@@ -1,0 +1,1 @@
+"""Codebooks as users and survey tools write them: one file a layout."""

@@ -1,0 +1,167 @@
+"""What a survey tool knows of its questions: an XLSForm, a REDCap dictionary, a Qualtrics .qsf."""
+
+import html
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from leveraged.base.errors import InputError
+from leveraged.base.spelling import number, tidy, tidy_name
+from leveraged.tables.codebooks.entries import Entry, Instructions, Listed, NoValue
+from leveraged.tables.codebooks.layout import Rows, heading_of
+from leveraged.tables.words.non_answers import is_non_answer
+
+Choices = list[tuple[str, str]]
+"""The code and the label of each, in the form's order."""
+_NUMERIC_TYPES = ("integer", "decimal", "range")
+_REDCAP_CHOICES = {"yesno": "0, No | 1, Yes", "truefalse": "0, False | 1, True"}
+
+
+def xlsform(survey: Rows, choices: Rows, path: Path) -> Instructions:
+    """A group's `relevant` holds for all questions in it."""
+    lists: dict[str, Choices] = {}
+    for _, cells in _records(choices):
+        pair = cells.get("name") or cells.get("value", ""), _label(cells)
+        lists.setdefault(cells.get("list_name", ""), []).append(pair)
+    entries = []
+    groups: list[str] = []
+    for line, cells in _records(survey):
+        written = re.sub(r"^(begin|end|select)[ _]", r"\1_", cells.get("type", ""))
+        kind, *rest = written.split() or [""]
+        relevant = cells.get("relevant") or cells.get("relevance", "")
+        if kind.startswith("begin_"):
+            groups.append(relevant)
+        elif kind.startswith("end_"):
+            groups = groups[:-1]
+        elif cells.get("name"):
+            entry = Entry(cells["name"], f"Line {line} of {path}", _label(cells), "aside")
+            if kind in ("select_one", "select_multiple", *_NUMERIC_TYPES):
+                own = lists.get(rest[0], []) if rest else []
+                _as_question(entry, own, [*groups, relevant], kind == "select_multiple")
+            entries.append(entry)
+    return Instructions(entries, is_strict=False, lists_all=True)
+
+
+def redcap(rows: Rows, path: Path) -> Instructions:
+    """The dictionary's columns have fixed places, under the headings of the page or of the API."""
+    entries: list[Entry] = []
+    for line, row in rows[1:]:
+        name, _, _, kind, label, listed, _, validation, _, _, _, logic = [*row, *[""] * 12][:12]
+        entry = Entry(name, f"Line {line} of {path}", _plain(label), "aside")
+        if not entries:
+            entry.role = "label"  # The first field is always the record's ID.
+        elif kind in ("radio", "dropdown", "checkbox", *_REDCAP_CHOICES):
+            pairs = (part.partition(",") for part in _REDCAP_CHOICES.get(kind, listed).split("|"))
+            choices = [(code.strip(), _plain(text)) for code, _, text in pairs if code.strip()]
+            _as_question(entry, choices, [logic], kind == "checkbox")
+        elif kind == "slider" or validation.startswith(("integer", "number")):
+            _as_question(entry, [], [logic])
+        entries.append(entry)
+    return Instructions(entries, is_strict=False, lists_all=True)
+
+
+def qualtrics(text: str, path: Path) -> Instructions:
+    """Multiple choice, matrices and sliders, under the names that an export gives them."""
+    try:
+        elements = json.loads(text)["SurveyElements"]
+        questions = {
+            e["Payload"]["QuestionID"]: e["Payload"] for e in elements if e["Element"] == "SQ"
+        }
+        entries = [e for own in questions.values() for e in _qsf_entries(own, questions, path)]
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path} is no whole Qualtrics survey. Export the .qsf again.") from None
+    return Instructions(entries, is_strict=False)
+
+
+def _qsf_entries(question: dict[str, Any], every: dict[str, Any], path: Path) -> Iterator[Entry]:
+    tag, kind = question.get("DataExportTag", ""), question.get("QuestionType")
+    where = f"The question {tag} of {path}"
+    stem = _plain(question.get("QuestionText", ""))
+    logic = [_qsf_logic(question.get("DisplayLogic") or {}, every)]
+    if kind == "MC":
+        entry = Entry(tag, where, stem)
+        is_multiple = question.get("Selector", "").startswith(("MA", "MS"))
+        yield _as_question(
+            entry, list(_qsf_choices(question, "Choice").values()), logic, is_multiple
+        )
+    elif kind == "Slider" or (
+        kind == "Matrix" and question.get("SubSelector") in ("SingleAnswer", "DL")
+    ):
+        answers = list(_qsf_choices(question, "Answer").values()) if kind == "Matrix" else []
+        tags = question.get("ChoiceDataExportTags") or {}
+        for key, (_, statement) in _qsf_choices(question, "Choice").items():
+            entry = Entry(tags.get(key) or f"{tag}_{key}", where, f"{stem} - {statement}")
+            yield _as_question(entry, answers, logic)
+    elif kind == "TE" and "ValidNumber" not in json.dumps(question.get("Validation")):
+        yield Entry(tag, where, stem, "aside")
+
+
+def _qsf_choices(question: dict[str, Any], part: str) -> dict[str, tuple[str, str]]:
+    """By its key: the code that an export writes, and the label."""
+    listed = question.get(f"{part}s") or {}
+    if isinstance(listed, list):  # As Qualtrics writes keys that count from 0.
+        listed = {str(key): choice for key, choice in enumerate(listed)}
+    recoded = question.get("RecodeValues") or {}
+    if isinstance(recoded, list):
+        recoded = {str(key): code for key, code in enumerate(recoded)}
+    keys = [str(key) for key in question.get(f"{part}Order") or listed if str(key) in listed]
+    return {key: (str(recoded.get(key, key)), _plain(str(listed[key]["Display"]))) for key in keys}
+
+
+def _qsf_logic(logic: dict[str, Any], every: dict[str, Any]) -> str:
+    """In our own words. What has none is passed on as "?", and then gets a note."""
+    words = []
+    for group in (part for key, part in logic.items() if key.isdecimal()):
+        for term in (part for key, part in group.items() if key.isdecimal()):
+            place = re.fullmatch(r"q://(\w+)/SelectableChoice/(\w+)", term.get("LeftOperand", ""))
+            sign = {"Selected": "=", "NotSelected": "!="}.get(term.get("Operator", ""))
+            if not place or not sign or place[1] not in every:
+                return "?"
+            code = _qsf_choices(every[place[1]], "Choice").get(place[2], ("?", ""))[0]
+            joint = term.get("Conjuction", "and").lower()  # The spelling is Qualtrics's.
+            words += [joint, f"[{every[place[1]]['DataExportTag']}]{sign}'{code}'"]
+    return " ".join(words[1:])
+
+
+def _as_question(
+    entry: Entry, choices: Choices, logic: Iterable[str], is_multiple: bool = False
+) -> Entry:
+    """Codes that run one way are the values. Else the labels must show the order."""
+    entry.role, entry.is_multiple = "question", is_multiple
+    entry.ask_if, entry.ask_if_where = (
+        " and ".join(f"({part})" for part in logic if part),
+        entry.where,
+    )
+    codes = [number(code) for code, label in choices if not is_non_answer(label)]
+    steps = {after - before for before, after in itertools.pairwise(codes)}
+    is_scale = len(steps) == 1 and not math.isnan(next(iter(steps)))
+    labels = [label for _, label in choices]
+    for code, label in choices:
+        value: float | NoValue = number(code) if is_scale else NoValue.UNSAID
+        if is_non_answer(label):
+            value = NoValue.OFF_SCALE
+        answer = label if labels.count(label) == 1 else f"{label} ({code})"
+        entry.answers.append(
+            Listed(tidy(answer if label else code), value, entry.where, tidy(code))
+        )
+    return entry
+
+
+def _records(rows: Rows) -> Iterator[tuple[int, dict[str, str]]]:
+    headings = [heading_of(cell) for cell in rows[0][1]] if rows else []
+    return ((line, dict(zip(headings, cells, strict=True))) for line, cells in rows[1:])
+
+
+def _label(cells: dict[str, str]) -> str:
+    """In the form's first language."""
+    return _plain(
+        next((text for key, text in cells.items() if key.startswith("label") and text), "")
+    )
+
+
+def _plain(markup: str) -> str:
+    return tidy_name(html.unescape(re.sub(r"</?[a-zA-Z][^<>]*>", " ", markup)))

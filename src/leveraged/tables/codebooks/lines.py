@@ -1,0 +1,82 @@
+"""A reading as the lines of a codebook."""
+
+from collections.abc import Iterator
+
+from leveraged.base.spelling import meaning
+from leveraged.tables.codebook import DOUBTS, Codebook, ColumnInfo
+from leveraged.tables.codebooks import conditions
+from leveraged.tables.codebooks.entries import (
+    CHECK,
+    COUNTS_ROWS,
+    LONG_ANSWERS,
+    LONG_QUESTIONS,
+    Entry,
+    Instructions,
+    Listed,
+    NoValue,
+)
+from leveraged.tables.codebooks.layout import HEADINGS
+from leveraged.tables.columns import Reading
+from leveraged.tables.decisions import Reason
+
+Line = dict[str, str | float]
+
+
+def codebook_lines(reading: Reading) -> Iterator[Line]:
+    """Each has all the `HEADINGS`. What is said of a whole question stands on its first line."""
+    table = reading.table
+    blank: Line = dict.fromkeys(HEADINGS, "")
+    if table.long:
+        for name, reason in zip(table.long[1:], (LONG_QUESTIONS, LONG_ANSWERS), strict=True):
+            yield blank | {"question": name, "role": "aside", "reason": reason}
+    for name in reading.names:
+        reasons = reading.decisions.reasons.get(name, ())
+        why = "; ".join(reason.why for reason in reasons if reason is not Reason.LISTED)
+        role = table.others.get(name, "question").replace("empty", "aside")
+        if role == "weight" and reading.roles.weight is not None:
+            why = COUNTS_ROWS
+        info = table.columns.get(name) or reading.sheet.described.get(name, ColumnInfo())
+        lines = list(_answers(name, info, reading)) if role == "question" else []
+        if not lines or info.limits:
+            lines.insert(0, {})
+        reason = "; ".join(filter(None, [why, str(lines[0].get("reason", ""))]))
+        lines[0] |= {"text": info.text, "ask_if": conditions.written(info.ask_if), "reason": reason}
+        for line in lines:
+            yield blank | {"question": name, "role": role} | line
+
+
+def _answers(name: str, info: ColumnInfo, reading: Reading) -> Iterator[Line]:
+    answers = reading.table.questions[name].answers()
+    scale = info.scale
+    listed = [] if info.limits else list(scale)
+    doubts = {answer: CHECK + DOUBTS[kind].finding.format("it") for answer, kind in info.doubts}
+    for answer in [*listed, *(answer for answer in answers if answer not in scale)]:
+        line: Line = {"answer": answer, "value": scale.get(answer, "")}
+        line["reason"] = doubts.get(answer, "" if answer in answers else "nobody gave it")
+        yield line | {"correct": "x" if answer in info.correct else ""}
+    cells = reading.sheet.columns[name].values if name in reading.sheet.columns else []
+    by_flag = [cell for cell in cells if meaning(cell) in reading.table.markers]
+    for answer in dict.fromkeys([*info.missing, *by_flag]):
+        yield {"answer": answer, "value": "missing"}
+
+
+def as_instructions(codebook: Codebook, questions: tuple[str, ...], where: str) -> Instructions:
+    """For reading a table as another was read."""
+    entries = [
+        Entry(name, where, role=role) for name, role in codebook.others.items() if role == "aside"
+    ]
+    for name in questions:
+        info = codebook.column(name)
+        doubted = {answer for answer, _ in info.doubts}
+        answers = [Listed(a, v, where, confirmed=a not in doubted) for a, v in info.scale.items()]
+        answers = [] if info.limits else answers
+        answers += [
+            Listed(answer, NoValue.MISSING, where) for answer in (*info.missing, *codebook.markers)
+        ]
+        entry = Entry(name, where, info.text, "question", answers, list(info.correct))
+        entry.ask_if, entry.ask_if_where = conditions.written(info.ask_if), where
+        codes = {answer: code for code, answer in info.codes}
+        for listed in answers:
+            listed.code = codes.get(listed.answer, "")
+        entries.append(entry)
+    return Instructions(entries, is_strict=False)

@@ -1,0 +1,80 @@
+"""The scores of models on items, as the logs of any harness give them, in one long table."""
+
+import collections
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from leveraged.base.errors import listing
+from leveraged.base.words import count
+from leveraged.tables.cells import Long, Sheet, spell
+from leveraged.tables.codebook import ColumnInfo
+from leveraged.tables.readers.grids import grid_columns, grid_of
+
+# The arguments that make another model of one name.
+_VARIANTS = (
+    "revision",
+    "subfolder",
+    "checkpoint",
+    "peft",
+    "delta",
+    "gguf_file",
+    "model_path",
+    "quantization",
+    "load_in_8bit",
+    "load_in_4bit",
+)
+_PRINT = 16  # Characters of a hash that are kept.
+
+
+class Run(NamedTuple):
+    """One model on some items of one task."""
+
+    time: str
+    model: str
+    arguments: dict[str, Any]
+    task: str
+    scores: dict[str, float]
+    """By item."""
+    hashes: dict[str, str]
+    """Of each item's content, where the log tells them apart."""
+
+
+def runs_sheet(runs: Iterable[Run], metric: str, notes: list[str]) -> Sheet:
+    """A later run adds to an earlier one, and overrules it on the items that both have."""
+    runs = sorted(runs, key=lambda run: run.time)
+    variants = collections.defaultdict(set)
+    for run in runs:
+        variants[run.model].add(_variant(run))
+    several_tasks = len({run.task for run in runs}) > 1
+    scores: dict[tuple[str, str], float] = {}
+    described = {}
+    for run in runs:
+        model = (
+            f"{run.model} ({_variant(run)})"
+            if len(variants[run.model]) > 1 and _variant(run)
+            else run.model
+        )
+        for item, score in run.scores.items():
+            whole = f"{run.task}:{item}"
+            name = whole if several_tasks else item
+            scores[model, name] = score
+            text = whole if run.task and not several_tasks else ""
+            own = f"{run.task}:{run.hashes[item][:_PRINT]}" if item in run.hashes else ""
+            described[name] = ColumnInfo(text=text, fingerprint=own)
+    if repeats := sum(len(run.scores) for run in runs) - len(scores):
+        notes.append(
+            f"Passed over {count(repeats, 'earlier result')} of a model on an item that it ran "
+            "again."
+        )
+    if split := [model for model, own in variants.items() if len(own) > 1]:
+        notes.append(f"Each checkpoint or variant of {listing(split, 3)} is a row of its own.")
+    grid = grid_of(
+        (at, [*pair, spell(score)]) for at, (pair, score) in enumerate(scores.items(), 1)
+    )
+    long = Long("model", "doc_id", metric)
+    sheet = Sheet.of(list(long), grid_columns(grid.words, grid.cells), grid.lines, "result")
+    return sheet._replace(long=long, described=described)
+
+
+def _variant(run: Run) -> str:
+    return ", ".join(f"{key}={run.arguments[key]}" for key in _VARIANTS if run.arguments.get(key))

@@ -1,0 +1,44 @@
+"""Skip logic, from the pattern of blanks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from leveraged.tables.cells import MISSING, Column
+from leveraged.tables.codebook import Condition
+
+_REACH = 12  # A filter stands at most so many questions before one that it guards,
+_MOST_ANSWERS = 7  # and has at most so many answers.
+_FEWEST_ROWS = 8  # On either side of it.
+_ANSWERED = 0.75  # The least share that answers, of those who pass.
+_MOST_QUESTIONS = 2000
+
+
+def proposed_skips(questions: Mapping[str, Column]) -> dict[str, Condition]:
+    """The questions that nobody answers after some answers to an earlier one, and most do else."""
+    names = list(questions) if len(questions) <= _MOST_QUESTIONS else []
+    found: dict[str, Condition] = {}
+    for at, name in enumerate(names):
+        column = questions[name]
+        filled = column.codes < len(column.answers())
+        if column.values[-1] != MISSING or min(filled.sum(), (~filled).sum()) < _FEWEST_ROWS:
+            continue
+        best = 0
+        # A block of questions shares its filter, however long it is.
+        before = [found[names[at - 1]][0]] if at and names[at - 1] in found else []
+        for other in [*before, *reversed(names[max(0, at - _REACH) : at])]:
+            gate = questions[other]
+            size = len(gate.answers())
+            if not 2 <= size <= _MOST_ANSWERS:
+                continue
+            rows = gate.tally()[:size]
+            answered = np.bincount(gate.codes, filled, len(gate.values))[:size]
+            passes = answered > 0
+            skipped = rows[~passes].sum()
+            is_clear = (
+                answered[passes] >= _ANSWERED * rows[passes]
+            ).all() and answered.sum() >= 0.9 * filled.sum()
+            if is_clear and skipped >= _FEWEST_ROWS and skipped > best:
+                best = skipped
+                found[name] = other, tuple(np.array(gate.answers())[passes].tolist())
+    return found

@@ -1,0 +1,86 @@
+"""A reading of a sheet while it is being made."""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any
+
+from leveraged.base.spelling import meaning
+from leveraged.tables.cells import Column
+from leveraged.tables.codebook import ColumnInfo
+from leveraged.tables.codebooks.answers import listed_in, needs_exact_cells
+from leveraged.tables.codebooks.binding import Bound
+from leveraged.tables.codebooks.entries import Instructions, NoValue
+from leveraged.tables.codebooks.files import read_codebook
+from leveraged.tables.decisions import Decisions, Reason
+from leveraged.tables.headers import Header
+from leveraged.tables.roles import Roles
+from leveraged.tables.table import named_columns
+
+
+def instructions_of(roles: Roles) -> Instructions:
+    return Instructions() if roles.codebook is None else read_codebook(roles.codebook)
+
+
+class Draft:
+    """The questions so far, what is known of them, and the decisions behind both."""
+
+    def __init__(
+        self,
+        header: Header,
+        roles: Roles,
+        catalog: bool,
+        asked: Collection[str],
+        decisions: Decisions,
+    ) -> None:
+        self.header = header
+        self.sheet = header.sheet
+        self.bound = Bound(instructions_of(roles), self.sheet, decisions.notes)
+        self.roles = roles = self.bound.roles(roles)
+        self.listed = set(self.bound.named("question"))
+        self.catalog = catalog
+        self.decisions = decisions
+        self.keep = named_columns(self.sheet, roles.keep)
+        self.keep |= {name for name in self.listed if needs_exact_cells(self.bound.entries[name])}
+        self.splits = named_columns(self.sheet, roles.splits)
+        self.named = {*asked, *self.keep, *self.splits}
+        self.markers = tuple(meaning(marker) for marker in roles.missing)
+        self.described = dict(self.sheet.described)
+        self.label = None if roles.label is None else str(roles.label)
+        self.cells: dict[str, Column] = {}
+        self.written: dict[str, Column] = {}
+        self.is_export = False
+        self.questions: dict[str, Column] = {}
+        self.names = [name for name in decisions.reasons if name not in self.sheet.columns]
+
+    def is_free(self, name: str) -> bool:
+        """Whether neither the user nor an earlier decision has settled this column."""
+        return not (name in self.named or name in self.listed or name in self.decisions.aside)
+
+    def may_reshape(self, name: str) -> bool:
+        is_settled = name in self.named or name in self.listed
+        return not self.catalog and not self.sheet.long and not is_settled
+
+    def own_columns(self) -> dict[str, Column]:
+        """The questions that are columns of the sheet, and are not to be kept as they stand."""
+        return {n: c for n, c in self.questions.items() if n in self.cells and n not in self.keep}
+
+    def heading(self, name: str) -> str:
+        return f"{name} {self.described.get(name, ColumnInfo()).text}".strip()
+
+    def describe(self, name: str, **known: Any) -> None:
+        self.described[name] = dataclasses.replace(self.described.get(name, ColumnInfo()), **known)
+
+    def kept_answers(self, name: str) -> set[str]:
+        entry = self.bound.entries.get(name)
+        listed = listed_in(self.questions[name], entry) if entry else {}
+        return {answer for answer, each in listed.items() if each.value is not NoValue.MISSING}
+
+    def set_aside(self, reason: Reason | None, name: str, on_request: bool = True) -> None:
+        assert reason is not None
+        self.decisions.set_aside(reason, name, on_request)
+        del self.questions[name]
+
+    def set_aside_names(self, name: str, on_request: bool = False) -> None:
+        reason = Reason.LABEL if self.label is None else Reason.NAMES
+        self.label = name if self.label is None else self.label
+        self.decisions.set_aside(reason, name, on_request)

@@ -1,0 +1,97 @@
+"""Cleaning a column's cells, and making it one question or several."""
+
+from leveraged.tables.cells import MISSING
+from leveraged.tables.choices import (
+    find_choices,
+    holds_separators,
+    joins_answers,
+    option_questions,
+    with_options,
+)
+from leveraged.tables.cleaning import cleaned, ungrouped, without
+from leveraged.tables.codebook import ColumnInfo
+from leveraged.tables.codebooks.answers import (
+    with_labels,
+)
+from leveraged.tables.decisions import Reason
+from leveraged.tables.either import with_alternatives
+from leveraged.tables.kinds import (
+    kind_of_column,
+)
+from leveraged.tables.steps.draft import Draft
+
+
+def add_column(draft: Draft, name: str) -> None:
+    """Clean the column's cells, and make it a question or several."""
+    column = draft.sheet.columns[name]
+    if name in draft.decisions.aside:
+        if name in draft.decisions.on_request:  # Another table may have it as a question.
+            draft.written[name] = column
+        draft.names.append(name)
+        return
+    if entry := draft.bound.entries.get(name):
+        column = with_labels(column, entry)
+        draft.sheet = (
+            draft.sheet._replace(columns=draft.sheet.columns | {name: column})
+            if column is not draft.sheet.columns[name]
+            else draft.sheet
+        )
+    if name in draft.keep:
+        draft.decisions.add(Reason.KEPT, name)
+        draft.cells[name] = column.renamed([value or MISSING for value in column.values])
+    else:
+        if name in draft.sheet.decoded:
+            draft.decisions.add(Reason.DECODED, name)
+        either = draft.roles.either
+        if either and any(either in value for value in column.values):
+            column = with_alternatives(column, either)
+        else:
+            column = ungrouped(name, draft.sheet, draft.roles.decimal, draft.decisions)
+        draft.cells[name] = cleaned(name, column, draft.markers, draft.decisions)
+    if not _split(draft, name):
+        draft.names.append(name)
+        draft.questions[name] = draft.cells[name]
+
+
+def _split(draft: Draft, name: str) -> bool:
+    """Whether the column lists options, each of which has then become a question."""
+    told = name in draft.splits
+    column = draft.sheet.columns[name]
+    if not told and not holds_separators(column):
+        return False
+    draft.written[name] = column = without(column, {*draft.roles.missing, "-99"})
+    if not told and (name in draft.named or name in draft.listed or draft.roles.either):
+        return False
+    told |= (
+        draft.is_export
+        and not draft.catalog
+        and joins_answers(column)
+        and kind_of_column(name, draft.cells[name]) is None
+    )
+    choices = find_choices(column, told, pool_rare=not draft.catalog)
+    if choices is None:
+        return False
+    if listed := draft.bound.options.get(name):
+        choices = with_options(choices, listed, are_all=name in draft.bound.entries)
+    if not told and (draft.catalog or not choices.certain):
+        draft.decisions.add(Reason.MAYBE_LISTS, name)
+        return False
+
+    text = draft.described.get(name, ColumnInfo()).text
+    taken = [*draft.sheet.columns, *draft.questions]
+    draft.decisions.forget(name)
+    draft.decisions.on_request.add(name)
+    for question, answers, info in option_questions(name, text, column, choices, taken):
+        draft.names.append(question)
+        if question in draft.bound.entries and draft.bound.entries[question].role in (
+            "aside",
+            "group",
+        ):
+            draft.decisions.set_aside(Reason.LISTED, question)
+            continue
+        draft.questions[question] = answers
+        draft.described[question] = info
+        draft.decisions.add(Reason.SPLIT, question, name)
+        if not info.option:
+            draft.decisions.add(Reason.OTHER, question)
+    return True

@@ -1,0 +1,1 @@
+"""What the words of answers mean, in several languages."""

@@ -1,0 +1,216 @@
+"""New cases are held against the codebook, and a score states what it rests on."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import leveraged as lv
+from cases import INPUTS, ROOT, close, command
+from tables.reading import ratings, table_of, written
+
+READING, SCORING = INPUTS / "reading", INPUTS / "scoring"
+EXAMPLES = ROOT / "examples"
+SIX = {"m": ["a", "b", "c", "-d", "-e", "f"]}
+
+
+@functools.cache
+def fit(source):
+    return lv.load(source, fit="classes")
+
+
+def surveyed(new):
+    return lv.predict(fit(EXAMPLES / "survey.csv"), new, score_key=EXAMPLES / "survey-key.txt")
+
+
+def numbered(name):
+    return lv.predict(fit(SCORING / "num.csv"), SCORING / name, scores=SIX)
+
+
+@pytest.mark.parametrize(
+    ("name", "says"),
+    [
+        ("swapped", "by their text"),
+        ("renum", "by their text"),
+        ("codes", "values of the answers"),
+        ("numlab", ""),
+        ("dupid", ""),
+        ("trailing", ""),
+    ],
+)
+def test_another_export_of_the_same_answers(name, says):
+    plain, other = surveyed(EXAMPLES / "survey-new.csv"), surveyed(SCORING / f"{name}.csv")
+    assert other.rows[:8] == plain.rows
+    for score in plain.scores:
+        close(other.scores[score]["estimate"][:8], plain.scores[score]["estimate"])
+    assert says in " ".join(other.notes)
+
+
+def test_one_case_in_a_long_table():
+    one = surveyed(SCORING / "long1.csv")
+    assert one.rows == ("R_20002",)
+    close(
+        one.scores["energy"]["estimate"],
+        surveyed(EXAMPLES / "survey-new.csv").scores["energy"]["estimate"][1],
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "says"),
+    [
+        ("list_codes.csv", "unknown: '1,2'"),
+        ("ticks99.csv", "unknown: '-99'"),
+        ("age.csv", "unknown: '-99', '999'"),
+        ("thousands.csv", "4.5 as 4500"),
+        ("typo.csv", "no such question: 'dd'"),
+    ],
+)
+def test_cells_that_the_codebook_does_not_allow(name, says):
+    assert says in " ".join(numbered(name).notes)
+
+
+def test_no_score_where_no_answer_is_recognised(tmp_path):
+    with pytest.raises(lv.InputError, match="oui"):
+        lv.predict(fit(SCORING / "num.csv"), written(tmp_path, "a,b\noui,non\n"), scores=SIX)
+
+
+@pytest.mark.parametrize(
+    ("source", "new", "scores"),
+    [
+        (READING / "02_point_off_scale.csv", READING / "02_new.csv", [5, 3]),
+        (SCORING / "newitems.csv", SCORING / "newitems_new.csv", [17 / 30]),
+    ],
+)
+def test_whole_rows_get_their_own_score(source, new, scores):
+    close(lv.predict(fit(source), new, scores="all").scores["all"]["estimate"], scores)
+
+
+@pytest.mark.parametrize(
+    ("source", "new", "truth"),
+    [
+        (READING / "01_dont_know.sav", READING / "01_new.csv", 1),
+        (SCORING / "unsolved.csv", SCORING / "unsolved_new.csv", 0.75),
+    ],
+)
+def test_the_interval_has_room_for_what_is_unknown(source, new, truth):
+    score = lv.predict(fit(source), new, scores="all").scores["all"]
+    assert score["low"][0] - 0.01 <= truth <= score["high"][0] + 0.01
+    assert score["low"][0] < score["high"][0]
+
+
+def test_a_doubt_stands_beside_the_score_until_the_codebook_settles_it(tmp_path):
+    job = (
+        "predict",
+        READING / "03_zero_skipped.csv",
+        READING / "03_new.csv",
+        "--score",
+        "t=tidy,early,-messy,-late",
+    )
+    doubted = command(*job).stdout
+    for words in "0.25 to 5", "reversed", "'0' counts as a point", "set its value to missing":
+        assert words in " ".join(doubted.split())
+    settled = command(*job, "--codebook", written(tmp_path, "question,answer,value\n*,0,missing\n"))
+    assert "5.000" in settled.stdout
+    assert "may be wrong" not in settled.stdout + settled.stderr
+
+
+def test_the_reading_of_a_plan_holds():
+    plan = lv.plan(lv.load(SCORING / "dk6.csv", missing="6", fit="classes"), 2, scores="t")
+    predicted = lv.predict(fit(SCORING / "dk6.csv"), SCORING / "dk6new.csv", plan=plan)
+    assert predicted.score_facts["t"]["high"] == 5
+    assert predicted.scores["t"]["high"].max() <= 5
+    assert "another reading" in " ".join(predicted.notes)
+
+
+def test_a_plan_that_meets_another_table_says_so():
+    plan = lv.plan(lv.load(ratings(seed=1), fit="classes"), 2)
+    predicted = lv.predict(lv.load(ratings(seed=2), fit="classes"), ratings()[:2], plan=plan)
+    assert "another table" in " ".join(predicted.notes)
+
+
+def test_harness_items_are_matched_by_their_hash():
+    plain = fit(READING / "harness_plain")
+    assert "'9 is mc:0'" in " ".join(lv.predict(plain, READING / "harness_unsorted").notes)
+    assert "'0 is mc:0'" in " ".join(lv.predict(plain, READING / "harness_onetask").notes)
+
+
+def test_a_fit_observes_a_whole_cell_of_options(tmp_path):
+    frame = ratings(90, 2).assign(
+        pets=["cat;dog", "dog", "fish;cat", "cat", "dog;fish", "fish"] * 15
+    )
+    lv.save(lv.load(frame, fit="classes"), tmp_path / "fit.json")
+    saved = lv.load(tmp_path / "fit.json")
+    one_by_one = (
+        saved.observe("pets: cat", "yes").observe("pets: dog", "yes").observe("pets: fish", "no")
+    )
+    close(saved.observe("pets", "cat;dog").matrix(), one_by_one.matrix())
+
+
+def with_trait(rows=400, columns=8, seed=0, cuts=(-1.2, -0.4, 0.4, 1.2)):
+    rng = np.random.default_rng(seed)
+    raw = rng.normal(size=(rows, 1)) + 0.6 * rng.normal(size=(rows, columns))
+    return pd.DataFrame(np.digitize(raw, cuts) + 1).add_prefix("q")
+
+
+def test_the_data_tell_a_sixth_point_from_a_non_answer():
+    frame = with_trait()
+    is_rare = np.random.default_rng(1).random(frame.shape) < 0.06
+    real = with_trait(cuts=(-1.2, -0.4, 0.4, 1.2, 1.8))
+    assert table_of(real).columns["q0"].doubts == ()
+    assert table_of(frame.mask(is_rare, 6)).columns["q0"].doubts == (("6", "no answer"),)
+
+
+def test_the_data_order_words_that_no_list_has():
+    words = ["zib", "kra", "mol", "tuv", "bex"]
+    known = table_of(with_trait().map(lambda value: words[value - 1])).columns["q0"]
+    assert list(known.order) in (words, words[::-1])
+    assert [kind for _, kind in known.doubts] == ["order"]
+    assert not table_of(ratings(400).map(lambda value: words[value - 1])).columns
+
+
+def test_the_data_place_a_stray_answer():
+    words = ["Never", "Rarely", "So-so-ish", "Often", "Always"]
+    known = table_of(with_trait().map(lambda value: words[value - 1])).columns["q0"]
+    assert (list(known.order), known.doubts) == (words, (("So-so-ish", "placed"),))
+
+
+def test_an_item_that_runs_against_its_score():
+    prior = lv.load(with_trait().assign(q1=lambda frame: 6 - frame.q1), fit="classes")
+    plan = lv.plan(
+        prior, 1, scores={"wrong": ["q0", "q1", "q2", "q3"], "right": ["q0", "-q1", "q2", "q3"]}
+    )
+    (warning,) = plan.score_facts["wrong"]["warnings"]
+    assert "'q1' run against" in warning
+    assert not plan.score_facts["right"]["warnings"]
+
+
+def smokers():
+    frame = with_trait(300, 3)
+    smokes = np.random.default_rng(2).random(300) < 0.5
+    daily = frame.pop("q2").astype(object).where(smokes, "")
+    return frame.assign(smokes=np.where(smokes, "Yes", "No"), daily=daily)
+
+
+def test_a_question_that_does_not_apply_is_neither_predicted_nor_scored(tmp_path):
+    prior = lv.load(smokers(), fit="classes")
+    assert "daily if smokes=Yes" in " ".join(prior.notes)
+    lv.save(prior, tmp_path / "fit.json")
+    new = [{"smokes": "No", "q0": 2}, {"smokes": "Yes", "q0": 2}]
+    for source in prior, lv.load(tmp_path / "fit.json"):
+        predicted = lv.predict(source, new, scores={"s": ["q0", "daily"]})
+        assert predicted.to_frame()["daily"].isna().tolist() == [True, False]
+        assert predicted.scores["s"]["estimate"][0] == pytest.approx(2)
+    overruled = written(tmp_path, "question,ask_if\ndaily,\n")
+    assert not table_of(smokers(), codebook=overruled).columns["daily"].ask_if
+
+
+@pytest.mark.parametrize("options", [{}, {"optimal": True}, {"adaptive": True}])
+def test_a_question_is_not_asked_before_its_filter(options):
+    plan = lv.plan(lv.load(smokers(), fit="classes"), 2, targets=["daily"], **options)
+    if plan.tree:
+        assert plan.next_question({}) == "smokes"
+        assert plan.next_question({"smokes": "Yes"}) == "daily"
+        assert plan.next_question({"smokes": "No"}) != "daily"
+    else:
+        assert plan.order == ("smokes", "daily")
