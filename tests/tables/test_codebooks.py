@@ -253,6 +253,8 @@ def test_a_survey_tools_own_form(tmp_path, form):
         assert list(table.questions) == ["owns", "joy"]
         assert (joy.text, joy.scale) == ("Fun?", {"Meh": 1, "Nice": 2, "Bliss": 3})
         assert joy.ask_if == (("owns", ("Yes",)),)
+        lv.inspect(export, codebook=book, output=tmp_path / "own.csv")
+        assert all_of(table_of(export, codebook=tmp_path / "own.csv")) == all_of(table)
     lv.save(lv.load(labelled, codebook=book, fit="classes"), tmp_path / "fit.json")
     predicted = lv.predict(lv.load(tmp_path / "fit.json"), CODED[:4], scores={"s": ["joy"]})
     close(predicted.scores["s"]["estimate"], [1, np.nan, 3, 2])

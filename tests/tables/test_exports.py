@@ -270,6 +270,8 @@ def test_rows_of_units_and_totals(tmp_path, before, after):
         ("Sangat tidak setuju|Tidak setuju|Netral|Setuju|Sangat setuju", 5),
         ("trifft gar nicht zu|trifft eher nicht zu|trifft eher zu|trifft voll zu", 4),
         ("Never|Once a month|Twice a week|Every day", 4),
+        ("1 - Bad|2 - Poor|3 - Don't know yet|4 - Fair|5 - Good|9 - Don't know", 5),
+        ("Less than a month|1-3 months|More than a year", 3),
         ("cat|dog|good", 0),
     ],
 )

@@ -214,3 +214,10 @@ def test_a_question_is_not_asked_before_its_filter(options):
         assert plan.next_question({"smokes": "No"}) != "daily"
     else:
         assert plan.order == ("smokes", "daily")
+
+
+def test_a_filter_can_be_set_aside(tmp_path):
+    book = written(tmp_path, "question,role,ask_if\nsmokes,aside,\ndaily,,smokes=Yes\n")
+    table = table_of(smokers(), codebook=book)
+    assert not table.columns["daily"].ask_if
+    assert "is not used" in " ".join(table.notes)

@@ -202,3 +202,8 @@ def test_metrics_filters_and_top_ups_of_the_harness(tmp_path):
     for option in "filter", "metric":
         with pytest.raises(lv.InputError, match="other"):
             cells(tmp_path, **{option: "other"})
+
+
+def test_a_case_that_answers_average_is_no_row_of_means():
+    frame = ratings().assign(sex=["f", "m"] * 30, area="Europe", field=["Media", *["Law"] * 59])
+    assert cells(frame)["field"][0] == "Media"

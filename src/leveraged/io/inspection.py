@@ -100,9 +100,10 @@ def _write_codebook(reading: "Reading", path: Path) -> None:
     from leveraged.tables.codebooks.lines import codebook_lines
 
     lines = list(codebook_lines(reading))
+    headings = [*HEADINGS, "code"] if any("code" in line for line in lines) else HEADINGS
     columns = [
-        SheetColumn(name, np.array([spell(line[name]) for line in lines], object))
-        for name in HEADINGS
+        SheetColumn(name, np.array([spell(line.get(name, "")) for line in lines], object))
+        for name in headings
     ]
     columns.append(SheetColumn("format", np.full(len(lines), FORMAT)))
     if path.suffix.lower() == ".xlsx":

@@ -86,6 +86,10 @@ _REDCAP = re.compile(
     r"redcap_\w+|\w+_(timestamp|complete)|Survey (Identifier|Timestamp)|Complete\?( \(\d+\))?"
 )
 _SOSCI_NAMES = re.compile(r"[A-Z]{2}\d\d_(CP|\d\da)")  # Counts of draws, and reaction times.
+_LIME_TIMING = re.compile(
+    r"(Gesamtzeit$|(Gruppen|Fragen)zeit: |(Total|Group|Question) time\b|Temps (total|pour)|"
+    r"Tiempo (total|de))"
+)
 _POSITION = re.compile(r"_(.+)_(latitude|longitude|altitude|precision)")
 _TRIALS = {"Survey Preview", "Survey Test", "Spam", "1", "2", "8", "9", "12", "17"}
 _CASE_ID = re.compile("responseid|respondentid|id|uuid|case|recordid|lfdn|participant|key|")
@@ -132,6 +136,8 @@ def tool_records(header: Header) -> Records:
                 )
     leading = _limesurvey_records(sheet)
     found |= _form_records(sheet) | _redcap_records(sheet) | set(leading)
+    if leading:  # LimeSurvey's timings come last, each under its word for time and a colon.
+        found.update(filter(_LIME_TIMING.match, sheet.columns))
     if found:
         found |= {
             name

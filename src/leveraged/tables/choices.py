@@ -19,8 +19,8 @@ from leveraged.tables.missing import is_missing
 
 # In the order in which they are tried. Qualtrics joins by a bare comma, so that one with a space
 # lies inside an option; Google Forms joins by both.
-_SEPARATORS = (";", r"\|", r",(?!\s)", ",")
-_ANY_SEPARATOR = "[;|,]"
+_SEPARATORS = (";", r"\|", "┋", r",(?!\s)", ",")
+_ANY_SEPARATOR = "[;|,┋]"
 _BRACKETED = r"\([^()]*\)|\[[^\[\]]*\]"
 _THOUSANDS = r"(?<=\d),\d{3}\b"
 _NUMBER_WITH_COMMAS = re.compile(r"[+\-$€£]?(\d+,\d+|\d{1,3}(,\d{3})+(\.\d+)?|[\d. ]+,\d+) ?[%€]?")
@@ -103,6 +103,8 @@ def option_questions(
         info = ColumnInfo(order=("no", "yes"), values=(0.0, 1.0), form="listed", source=name)
     columns = option_columns(column, options, choices.ranked)
     for question, option, answers in zip(names, options, columns, strict=True):
+        if not option and not choices.ranked and "yes" not in answers.values:
+            continue  # A codebook has listed all the rare ones.
         wording = f"{text}: {option or 'other'}" if text else ""
         yield question, answers, dataclasses.replace(info, text=wording, option=option)
 

@@ -128,12 +128,10 @@ def is_typed(column: Column, has_variants: bool) -> bool:
     return bool(enough and is_once.sum() >= _FEWEST_TEXTS and is_once.sum() > len(values) / 2)
 
 
-def is_shown_text(heading: str, column: Column) -> bool:
+def is_shown_text(column: Column) -> bool:
     """Whether all cells hold one long text or code, which the tool put there."""
     values = column.answers()
-    if len(values) != 1 or values[0] in heading:  # A ticked box repeats its heading.
-        return False
-    return bool(re.fullmatch(r".{100,}|[\da-f-]{20,}|0000-00-00.*", values[0]))
+    return len(values) == 1 and bool(re.fullmatch(r".{100,}|[\da-f-]{20,}|0000-00-00.*", values[0]))
 
 
 def is_write_in(heading: str, column: Column) -> bool:

@@ -77,10 +77,12 @@ def _sums_up(columns: list[Column], at: int, cases: slice, end: int) -> bool:
 
 
 def _is_called_summary(columns: list[Column], row: int, cases: slice) -> bool:
-    return any(
-        _SUMMARY.fullmatch(values[codes[row]].casefold()) and codes[row] not in codes[cases]
-        for values, codes in columns
-    )
+    """A case can answer "average" too, but it also gives words that other cases give."""
+    cells = [(values[codes[row]], codes[row] in codes[cases]) for values, codes in columns]
+    if not any(_SUMMARY.fullmatch(cell.casefold()) and not is_usual for cell, is_usual in cells):
+        return False
+    usual = [cell for cell, is_usual in cells if is_usual and not is_missing(cell)]
+    return sum(any(map(str.isalpha, cell)) for cell in usual) < 2
 
 
 def _is_sum_or_mean(column: Column, at: int, cases: slice) -> bool | None:

@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from leveraged.base.errors import InputError, as_names, listing
 from leveraged.base.spelling import meaning, number, tidy
 from leveraged.tables.cells import Column
@@ -49,6 +51,7 @@ _SIZES = {
 _UNITS = re.compile(
     rf"(?<![^\W\d])(?:{'|'.join(_SIZES)})(?=(?:utes?|utos?|uten|e?s|e?n|e|а|ов|ев|и)?\b)"
 )
+_ONE_UNIT = re.compile(r"^((?:less|more) than|under|over) (?:an?|one) (\w+)$")
 _NOTHING = re.compile(
     r"(none|never|no|i do not|i don't|keine?|nie|aucune?|jamais|ningun[oa]?|nenhuma?|nunca|não|"
     r"tidak|нет)\b"
@@ -174,7 +177,13 @@ def ranked_words(answers: tuple[str, ...]) -> set[str]:
 
 def _ranking(answers: tuple[str, ...]) -> _Ranking | None:
     """The reading that ranks the most answers, if that is most of them."""
-    answers = tuple(answer for answer in answers if not is_non_answer(answer)) or answers
+    codes = _coded(answers, {}).ranks  # A numbered point amid the others is one, whatever it says.
+    inner = (
+        sorted(codes, key=codes.__getitem__)[1:-1]
+        if np.ptp([0, *codes.values()]) <= len(codes)
+        else []
+    )
+    answers = tuple(a for a in answers if a in inner or not is_non_answer(a)) or answers
     numbers = {answer: number(answer) for answer in answers}
     numbers = {answer: value for answer, value in numbers.items() if not math.isnan(value)}
     if len(numbers) == len(answers) or len(answers) > MOST_WORDS:
@@ -184,7 +193,7 @@ def _ranking(answers: tuple[str, ...]) -> _Ranking | None:
     words = {answer: meaning(answer).replace("\u2019", "'").rstrip(".") for answer in answers}
     # A label may go on with an explanation, or with itself in another language.
     parts = {
-        answer: re.split(r" ?[:(] ?| [/\N{EN DASH}-] |, ", word) for answer, word in words.items()
+        answer: re.split(r" ?[:(] ?| [/|\N{EN DASH}-] |, ", word) for answer, word in words.items()
     }
     starts, ends = (
         {answer: own[at].rstrip(")") for answer, own in parts.items()} for at in (0, -1)
@@ -241,6 +250,7 @@ def _ranges(words: Mapping[str, str]) -> _Ranking:
     """Such as "under 18", "18-29" and "60+", if all are in one unit."""
     ranks = {}
     units = set()
+    words = {answer: _ONE_UNIT.sub(r"\1 1 \2", word) for answer, word in words.items()}
     for answer, word in words.items():
         if amount := re.search(r"\d+(?:[,. ]\d{3}(?!\d))*(?:[.,]\d+)?", word):
             whole = re.sub(r"[,. ](?=\d{3}(?!\d))", "", amount[0])

@@ -38,7 +38,9 @@ class Bound:
         self.aliases: dict[str, str] = {}
         """For a name in the codebook: the table's."""
         self._sheet = sheet
-        self._is_form = any(listed.code for e in instructions.entries for listed in e.answers)
+        self._is_form = not self.is_strict and any(
+            listed.code for entry in instructions.entries for listed in entry.answers
+        )
         self._names = found_among([entry.name for entry in instructions.entries], sheet.columns)
         self._loose = _loose_names(sheet) if not self.is_strict and instructions.entries else {}
         lacking = [entry for entry in instructions.entries if not self._bind(entry)]
@@ -72,13 +74,15 @@ class Bound:
         reader = Conditions(answers, described, self.aliases)
         found = {}
         unread = []
+        aside = tuple(f"{name}=" for name in self._sheet.columns if name not in answers)
         for name, entry in self.entries.items():
             if entry.ask_if and name in answers:
                 try:
                     found[name] = reader.read(entry.ask_if)
                     _check_no_circle(name, found, described)
                 except InputError as error:
-                    if self.is_strict:
+                    # Setting a filter aside is one edit, and needs none to what it guards.
+                    if self.is_strict and not entry.ask_if.startswith(aside):
                         raise InputError(
                             f"{entry.ask_if_where}, ask_if: {with_flags(error)}"
                         ) from None
@@ -203,7 +207,7 @@ def _loose_names(sheet: Sheet) -> dict[str, str]:
     """A tool may head a column by its text, or put its groups before its name."""
     spellings = collections.defaultdict(set)
     for name in sheet.columns:
-        starts = [0, *(found.end() for found in re.finditer("[/:-]", name))]
+        starts = [0, *(found.end() for found in re.finditer("[/:.-]", name))]
         text = sheet.described.get(name, ColumnInfo()).text
         for spelling in {text, *(name[start:] for start in starts)} - {""}:
             spellings[meaning(spelling)].add(name)

@@ -86,7 +86,7 @@ def _list(entry: Entry, cells: dict[str, str], where: str, has_values: bool) -> 
     earlier = next((listed for listed in entry.answers if listed.answer == answer), None)
     if earlier is None:
         confirmed = CHECK not in cells["reason"]
-        entry.answers.append(Listed(answer, value, where, confirmed=confirmed))
+        entry.answers.append(Listed(answer, value, where, tidy(cells.get("code", "")), confirmed))
     elif earlier.value != value:
         what = f"lists the answer {answer!r} to {entry.name!r} again, with another value"
         raise mistake(where, what, "Keep one of the lines.")

@@ -23,7 +23,7 @@ Line = dict[str, str | float]
 
 
 def codebook_lines(reading: Reading) -> Iterator[Line]:
-    """Each has all the `HEADINGS`. What is said of a whole question stands on its first line."""
+    """Each has the `HEADINGS`, and some a code. What holds for a question is on its first line."""
     table = reading.table
     blank: Line = dict.fromkeys(HEADINGS, "")
     if table.long:
@@ -50,14 +50,16 @@ def _answers(name: str, info: ColumnInfo, reading: Reading) -> Iterator[Line]:
     scale = info.scale
     listed = [] if info.limits else list(scale)
     doubts = {answer: CHECK + DOUBTS[kind].finding.format("it") for answer, kind in info.doubts}
+    codes: dict[str, Line] = {a: {"code": code} for code, a in info.codes if code != a}
     for answer in [*listed, *(answer for answer in answers if answer not in scale)]:
         line: Line = {"answer": answer, "value": scale.get(answer, "")}
         line["reason"] = doubts.get(answer, "" if answer in answers else "nobody gave it")
+        line |= codes.get(answer, {})
         yield line | {"correct": "x" if answer in info.correct else ""}
     cells = reading.sheet.columns[name].values if name in reading.sheet.columns else []
     by_flag = [cell for cell in cells if meaning(cell) in reading.table.markers]
     for answer in dict.fromkeys([*info.missing, *by_flag]):
-        yield {"answer": answer, "value": "missing"}
+        yield codes.get(answer, {}) | {"answer": answer, "value": "missing"}
 
 
 def as_instructions(codebook: Codebook, questions: tuple[str, ...], where: str) -> Instructions:

@@ -70,10 +70,12 @@ def _is_text(draft: Draft, name: str) -> bool:
     column, heading = draft.questions[name], draft.heading(name)
     if draft.header.import_ids.get(name, "").endswith("TEXT"):
         return bool(np.isnan(cell_numbers(column.answers())).mean() > 0.5)
+    if len(column.answers()) == 1 and column.answers()[0] in heading:
+        return False  # A ticked box repeats its heading.
     is_asked = draft.is_export or heading.count(" ") > 1
     has_variants = Reason.MERGED in draft.decisions.reasons.get(name, ())
     return is_write_in(heading, column) or (
-        is_asked and (is_typed(column, has_variants) or is_shown_text(heading, column))
+        is_asked and (is_typed(column, has_variants) or is_shown_text(column))
     )
 
 

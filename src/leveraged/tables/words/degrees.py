@@ -73,7 +73,7 @@ _DEGREES = (
     (
         5,
         _any_of(
-            "extremely, completely, totally, entirely, absolutely, definitely, fully, "
+            "extremely, completely, totally, entirely, absolutely, absolut, definitely, fully, "
             "totalmente, completamente, extremadamente, extremamente, plenamente, absolutamente, "
             "definitivamente, tout à fait, totalement, extrêmement, complètement, voll und ganz, "
             "voll, völlig, vollkommen, äußerst, helemaal, volledig, del tutto, kesinlikle, "
@@ -104,6 +104,7 @@ _PAIRS = (
     "baixo:alto baixa:alta faible:eleve niedrig:hoch gering:hoch rendah:tinggi difficult:easy "
     "hard:easy dificil:facil difficile:facile schwer:leicht sulit:mudah negative:positive "
     "negativo:positivo negativa:positiva negativ:positiv 反对:同意 "
+    "useless:useful 负面:正面 消极:积极 "
 )
 _OPPOSITES = dict(pair.split(":") for pair in _PAIRS.split())
 _SMALL_WORDS = _any_of(

@@ -5,8 +5,8 @@ SCALES = (
     # Yes and no.
     "no|n|false|nein|non|nee|não|incorrect|wrong|fail|failed|off|absent|нет|hayır|tidak|nie|ne|"
     "nej|ei|否|いいえ|unchecked < maybe|vielleicht|talvez|mungkin|forse|peut-être|tal vez|"
-    "misschien|partly < yes|y|true|ja|oui|sí|sì|si|sim|correct|right|pass|passed|on|present|да|"
-    "evet|ya|iya|tak|ano|kyllä|是|はい|checked",
+    "misschien|partly|sometimes|a veces|às vezes|manchmal|parfois < yes|y|true|ja|oui|sí|sì|si|"
+    "sim|correct|right|pass|passed|on|present|да|evet|ya|iya|tak|ano|kyllä|是|はい|checked",
     "definitely not < probably not < might or might not|maybe|possibly < probably|probably yes < "
     "definitely|definitely yes",
     # Frequency.
