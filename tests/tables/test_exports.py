@@ -272,6 +272,11 @@ def test_rows_of_units_and_totals(tmp_path, before, after):
         ("Never|Once a month|Twice a week|Every day", 4),
         ("1 - Bad|2 - Poor|3 - Don't know yet|4 - Fair|5 - Good|9 - Don't know", 5),
         ("Less than a month|1-3 months|More than a year", 3),
+        ("0_no|1_yes", 2),
+        ("Low|Medium|High|Very_High", 4),
+        ("Too Little|About Right|Too Much", 3),
+        ("Average|Heavy|Slight", 0),
+        ("<1/month|1-4/month|>1/week", 0),
         ("cat|dog|good", 0),
     ],
 )

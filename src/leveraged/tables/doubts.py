@@ -132,6 +132,7 @@ class _Block:
             return
         top = int(np.argmax(np.append(np.diff(values), 2) > 1))  # Of the points with no gap.
         is_count = values[0] == 0 and self._tally[given[0]] == max(self._tally.values())
+        is_count |= values[-1] > 9
         if top >= 2 and not is_count:
             for answer in given[top + 1 :]:
                 if (
@@ -142,11 +143,12 @@ class _Block:
         # A rare 0 under 1 to 5 must prove itself. Any other end needs evidence against it.
         is_rare = self._tally[given[0]] < _RARE * self._tally.total() and 4 <= values[top] <= 7
         is_number = not math.isnan(number(given[0]))
-        needed = _CLEAR if is_rare and is_number else -_CLEAR
+        against = -_CLEAR if len(self._names) >= _FEWEST_COLUMNS else -math.inf
+        needed = _CLEAR if is_rare and is_number else against
         if values[0] == 0 and self._is_unusual(given[0]) and self._support(given[0], 0.5) < needed:
             yield given[0]
         is_last = top == len(given) - 1 and self._is_unusual(given[top])
-        if is_last and self._support(given[top], values[top] - 0.5) < -_CLEAR:
+        if is_last and self._support(given[top], values[top] - 0.5) < against:
             yield given[top]
 
     def _is_unusual(self, answer: str) -> bool:

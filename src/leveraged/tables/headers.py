@@ -75,7 +75,8 @@ def whole_header(
             not stems[at - 1] or lower[at - 1].casefold() in _GENERIC
         ):
             stems[at] = stems[at] if _OTHER.match(lower[at]) and stems[at - 1] else ""
-    spanning = _is_spanning(stems, lower)
+    # Older exports of Qualtrics leave some names blank, and span nothing.
+    spanning = lower[0] != "ResponseID" and _is_spanning(stems, lower)
     generic = any(cell.casefold() in _GENERIC for cell in lower)
     exported = generic or sum(cell.startswith(("ResponseID", "Response ID")) for cell in lower)
     if not sheet.two_headers:

@@ -8,8 +8,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, cast
 
-import numpy as np
-
 from leveraged.base.errors import InputError, as_names, listing
 from leveraged.base.spelling import meaning, number, tidy
 from leveraged.tables.cells import Column
@@ -20,7 +18,7 @@ from leveraged.tables.words.quantities import ranked_by_frequency, ranked_by_sch
 from leveraged.tables.words.scale_words import DEGREES, GRADES, SCALES
 
 _AMOUNT = r"\d+(?:,\d{3})*(?:[.,]\d+)?"
-_LEADING_CODE = re.compile(r"\(?(-?\d+)(?:\)|\s*[=:]|\.\s|\s+[-–(]|\s*[-–])\s*[^\d\s$€£].*")
+_LEADING_CODE = re.compile(r"\(?(-?\d+)(?:\)|_|\s*[=:]|\.\s|\s+[-–(]|\s*[-–])\s*[^\d\s$€£].*")
 _TRAILING_CODE = re.compile(r"\D+\((-?\d+)\)")
 _BELOW = (
     r"<|≤|\b(?:under|below|less|fewer|younger|up to|unter|bis zu|weniger|moins|menos|menor|hasta|"
@@ -178,11 +176,8 @@ def ranked_words(answers: tuple[str, ...]) -> set[str]:
 def _ranking(answers: tuple[str, ...]) -> _Ranking | None:
     """The reading that ranks the most answers, if that is most of them."""
     codes = _coded(answers, {}).ranks  # A numbered point amid the others is one, whatever it says.
-    inner = (
-        sorted(codes, key=codes.__getitem__)[1:-1]
-        if np.ptp([0, *codes.values()]) <= len(codes)
-        else []
-    )
+    real = [code for answer, code in codes.items() if not is_non_answer(answer)]
+    inner = [answer for answer, code in codes.items() if real and min(real) < code < max(real)]
     answers = tuple(a for a in answers if a in inner or not is_non_answer(a)) or answers
     numbers = {answer: number(answer) for answer in answers}
     numbers = {answer: value for answer, value in numbers.items() if not math.isnan(value)}
@@ -190,7 +185,10 @@ def _ranking(answers: tuple[str, ...]) -> _Ranking | None:
         return _Ranking("", numbers) if 2 * len(numbers) > len(answers) else None
     if {"C", "I"} <= set(answers) <= GRADES.keys():
         return _Ranking("", {answer: GRADES[answer] for answer in answers})
-    words = {answer: meaning(answer).replace("\u2019", "'").rstrip(".") for answer in answers}
+    words = {
+        answer: meaning(answer.replace("_", " ")).replace("\u2019", "'").rstrip(".")
+        for answer in answers
+    }
     # A label may go on with an explanation, or with itself in another language.
     parts = {
         answer: re.split(r" ?[:(] ?| [/|\N{EN DASH}-] |, ", word) for answer, word in words.items()
@@ -207,13 +205,14 @@ def _ranking(answers: tuple[str, ...]) -> _Ranking | None:
 
 
 def _by_words(words: Mapping[str, str]) -> list[_Ranking]:
+    loose = _Ranking(*ranked_by_degree(words)), _Ranking("schooling", ranked_by_schooling(words))
     return [
         *_worded(words),
         _Ranking("frequency", ranked_by_frequency(words)),
         _ranges(words),
         *_graded(words),
-        _Ranking(*ranked_by_degree(words)),
-        _Ranking("schooling", ranked_by_schooling(words)),
+        # Two answers out of several fit these by chance.
+        *(ranking for ranking in loose if len(ranking.ranks) >= min(3, len(words))),
     ]
 
 
@@ -264,7 +263,8 @@ def _ranges(words: Mapping[str, str]) -> _Ranking:
                 value *= _SIZES[unit[0]]
             ranks[answer] = math.nextafter(value, side * math.inf) if side else value
             units.add(_FILLERS.sub("", word))
-            if re.match(r"[^\W\d]+[-_]?\d", word):  # A name such as K7.
+            is_rate = "/" in word and len({*_UNITS.findall(" ".join(words.values()))}) > 1
+            if is_rate or re.match(r"[^\W\d]+[-_]?\d", word):  # Or a name, such as K7.
                 return _Ranking("", {})
     spans = any(
         re.search(

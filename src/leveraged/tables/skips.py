@@ -1,6 +1,6 @@
 """Skip logic, from the pattern of blanks."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
@@ -14,8 +14,11 @@ _ANSWERED = 0.75  # The least share that answers, of those who pass.
 _MOST_QUESTIONS = 2000
 
 
-def proposed_skips(questions: Mapping[str, Column]) -> dict[str, Condition]:
-    """The questions that nobody answers after some answers to an earlier one, and most do else."""
+def proposed_skips(questions: Mapping[str, Column], binned: Container[str]) -> dict[str, Condition]:
+    """The questions that nobody answers after some answers to an earlier one, and most do else.
+
+    A column that was `binned` is no filter: its ranges are ours.
+    """
     names = list(questions) if len(questions) <= _MOST_QUESTIONS else []
     found: dict[str, Condition] = {}
     for at, name in enumerate(names):
@@ -29,7 +32,7 @@ def proposed_skips(questions: Mapping[str, Column]) -> dict[str, Condition]:
         for other in [*before, *reversed(names[max(0, at - _REACH) : at])]:
             gate = questions[other]
             size = len(gate.answers())
-            if not 2 <= size <= _MOST_ANSWERS:
+            if not 2 <= size <= _MOST_ANSWERS or other in binned:
                 continue
             rows = gate.tally()[:size]
             answered = np.bincount(gate.codes, filled, len(gate.values))[:size]

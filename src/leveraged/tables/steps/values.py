@@ -58,7 +58,8 @@ def follow_codebook(draft: Draft) -> None:
             )
         detected = draft.described.get(name, ColumnInfo())
         draft.described[name] = as_listed(draft.questions[name], detected, entry)
-    proposed = {} if draft.catalog or draft.sheet.long else proposed_skips(draft.questions)
+    binned = {name for name, info in draft.described.items() if info.limits}
+    proposed = {} if draft.catalog or draft.sheet.long else proposed_skips(draft.questions, binned)
     for name, condition in proposed.items():
         if name not in entries or entries[name].ask_if is None:
             draft.describe(name, ask_if=(condition,))

@@ -24,8 +24,8 @@ def _any_of(words: str) -> re.Pattern[str]:
 
 
 _NEUTRAL = _any_of(
-    "neither, no change, the same, just right, about right, just the right amount, neutral, "
-    "neutre, neutro, neutra, neutrale, neutraal, netral, nötr, undecided, indifferent, "
+    "neither, medium, no change, the same, just right, about right, just the right amount, "
+    "neutral, neutre, neutro, neutra, neutrale, neutraal, netral, nötr, undecided, indifferent, "
     "indiferente, indeciso, indecisa, unentschieden, teils, weder, ragu, biasa, kararsızım, "
     "varken, hverken, нейтрально, нейтральный, regular, average, moyen, moyennement, mais ou "
     "menos, más o menos, mittel, sedang, orta, средне, 一般, 中立, 普通, どちらとも, どちらでも, "
@@ -120,7 +120,8 @@ def ranked_by_degree(words: Mapping[str, str]) -> tuple[str, dict[str, float]]:
     vocabulary = {token[:_ROOT] for text in texts.values() for token in text.split()}
     parsed = {answer: _parsed(text, vocabulary) for answer, text in texts.items() if text}
     roots = collections.Counter(root for _, root in parsed.values() if root)
-    root = min(roots, key=lambda own: (-roots[own], own), default="")
+    shared = (own for own in roots if roots[own] > 1)
+    root = min(shared, key=lambda own: (-roots[own], own), default="")
     ranks = {answer: rank for answer, (rank, own) in parsed.items() if own in (root, "")}
     is_graded = len({abs(rank) for rank in ranks.values()}) > 1 or roots[root] > 1
     return root or "degree", ranks if is_graded and len(set(ranks.values())) == len(ranks) else {}

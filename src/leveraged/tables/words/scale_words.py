@@ -9,6 +9,7 @@ SCALES = (
     "sim|correct|right|pass|passed|on|present|да|evet|ya|iya|tak|ano|kyllä|是|はい|checked",
     "definitely not < probably not < might or might not|maybe|possibly < probably|probably yes < "
     "definitely|definitely yes",
+    "too little|too few|not enough < about right|just right|enough < too much|too many",
     # Frequency.
     "never|none of the time|at no time < almost never|hardly ever|very rarely < rarely|seldom|"
     "a little of the time|once in a while < occasionally < sometimes|some of the time < "
