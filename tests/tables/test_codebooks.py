@@ -211,7 +211,7 @@ def redcap(folder):
     choices = " | ".join(f"{code}, {label}" for code, label in JOY.items())
     lines = [
         "Variable / Field Name,Form Name,Section Header,Field Type,Field "
-        "Label,Choices,a,b,c,d,e,Branching Logic",
+        "Label,Choices,a,Text Validation Type,c,d,e,Branching Logic",
         "record_id,pets,,text,ID,,,,,,,",
         "owns,pets,,yesno,A pet?,,,,,,,",
         f"joy,pets,,radio,Fun?,\"{choices}\",,,,,,[owns] = '1'",

@@ -221,3 +221,66 @@ def test_a_filter_can_be_set_aside(tmp_path):
     table = table_of(smokers(), codebook=book)
     assert not table.columns["daily"].ask_if
     assert "is not used" in " ".join(table.notes)
+
+
+@pytest.mark.parametrize("rule", ["age>=18", "age>17", "[age] >= '18'", "age>17.5 and age<200"])
+def test_a_bound_on_a_binned_filter_holds_exactly(tmp_path, rule):
+    frame = with_trait(300, 3).assign(age=np.arange(300) % 70 + 12)
+    frame["q2"] = frame.q2.where(frame.age >= 18)
+    book = written(tmp_path, f"question,ask_if\nq2,{rule}\n")
+    lv.inspect(frame, codebook=book, output=tmp_path / "again.csv")
+    for own in book, tmp_path / "again.csv":
+        prior = lv.load(frame, codebook=own, fit="classes")
+        predicted = lv.predict(prior, [{"age": 17}, {"age": 18}], scores={"s": ["q2"]})
+        assert np.isnan(predicted.scores["s"]["estimate"]).tolist() == [True, False]
+
+
+def test_the_lower_side_of_a_bound(tmp_path):
+    frame = ratings(300, 2).assign(age=np.arange(300) % 70 + 12)
+    table = table_of(frame, codebook=written(tmp_path, "question,ask_if\nq2,age<18\n"))
+    assert table.columns["q2"].ask_if == (("age", ("up to 17",)),)
+    assert table.columns["q2"].doubts == (("age", "ask_if"),)  # Adults have answered it too.
+
+
+@pytest.mark.parametrize("options", [{}, {"optimal": True}, {"adaptive": True}])
+def test_included_and_random_questions_pay_for_their_filter(options):
+    prior = lv.load(smokers(), fit="classes")
+    plan = lv.plan(prior, 2, scores={"s": ["daily"]}, include="daily", **options)
+    assert plan.include == ("smokes", "daily")
+    errors = plan.alternatives["random order"].scores["s"]["error"]
+    assert errors[1] > 0.5
+    assert errors[2] == pytest.approx(0)
+    if plan.tree:
+        assert plan.next_question({"smokes": "No"}) != "daily"
+
+
+def test_codes_are_not_guessed_for_a_scale_that_was_turned(tmp_path):
+    frame = ratings(levels=3).replace({1: "low", 2: "medium", 3: "high"})
+    book = written(tmp_path, "question,answer,value\nq2,low,3\n,medium,2\n,high,1\n")
+    with pytest.raises(lv.InputError, match="column 'code'"):
+        lv.predict(lv.load(frame, codebook=book, fit="classes"), ratings(levels=3), scores="s")
+
+
+def test_a_blank_can_count_as_wrong(tmp_path):
+    quiz = ratings(80, 4, levels=4).replace({1: "A", 2: "B", 3: "C", 4: ""})
+    book = written(tmp_path, "question,answer,value,correct\nq*,(blank),0,A\n")
+    lv.inspect(quiz, codebook=book, output=tmp_path / "again.csv")
+    for own in book, tmp_path / "again.csv":
+        marks = lv.predict(lv.load(quiz, codebook=own, fit="classes"), quiz, scores="mark")
+        close(marks.scores["mark"]["estimate"], (quiz == "A").mean(axis=1))
+
+
+def test_slips_in_a_codebook_do_not_pass_in_silence(tmp_path):
+    frame = ratings(levels=4).replace({1: "low", 2: "medium", 3: "high", 4: "weiß nicht"})
+    with pytest.raises(lv.InputError, match="Did you mean 'value'"):
+        table_of(frame, codebook=written(tmp_path, "question,answer,values\nq1,low,1\n"))
+    coded = table_of(frame, codebook=written(tmp_path, "question,answer,value\nq1,weiß nicht,99\n"))
+    assert coded.columns["q1"].doubts == (("weiß nicht", "no answer"),)
+
+
+def test_the_questioner_takes_a_non_answer_for_a_skip(tmp_path):
+    ratings(levels=4).replace({4: "pass"}).to_csv(tmp_path / "t.csv", index=False)
+    book = written(tmp_path, "question,answer,value\n*,pass,missing\n", "book.csv")
+    done = command("ask", tmp_path / "t.csv", "--codebook", book, "--score", "s", input="pass\n")
+    assert done.returncode == 0
+    assert "Unknown answer" not in done.stdout

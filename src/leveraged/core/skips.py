@@ -1,6 +1,6 @@
 """Skip logic: questions that apply only after certain answers to others."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,6 +35,20 @@ class SkipRules:
 
     def without(self, columns: Collection[int]) -> "SkipRules":
         return SkipRules(tuple(r for r in self.rules if r.column not in columns), self.given)
+
+    def with_filters(self, columns: Iterable[int], askable: Container[int]) -> list[int]:
+        """These columns, each after those of its filters that are `askable`."""
+        order: dict[int, None] = {}
+
+        def put(column: int) -> None:
+            for rule in self.rules:
+                if rule.column == column and rule.gate in askable and rule.gate not in order:
+                    put(rule.gate)
+            order[column] = None
+
+        for column in columns:
+            put(column)
+        return list(order)
 
     def ruled_out(self, heard: Ints) -> Mask:
         """(B, Q): the questions that are known not to apply."""

@@ -182,6 +182,12 @@ def _with_opening(
         raise InputError(
             f"{listing(barred)} cannot be both included and excluded or given. Keep one."
         )
+    included = tuple(goal.skips.with_filters(included, np.flatnonzero(goal.allowed)))
+    # A question whose filter may not be asked is included for everyone.
+    known = {*included, *dict(goal.skips.given)}
+    unfiltered = [
+        r.column for r in goal.skips.rules if r.column in included and r.gate not in known
+    ]
     pool = goal.allowed.copy()
     pool[[*included, *goal.skips.columns]] = False
     pool &= objective.items(len(pool))
@@ -196,11 +202,11 @@ def _with_opening(
         )
     if len(opening) > goal.steps:
         raise InputError(
-            f"{len(opening):,} questions are included or random, and only {goal.steps:,} may be "
-            "asked. Raise -k."
+            f"{len(opening):,} questions are included or random, with any filters, and only "
+            f"{goal.steps:,} may be asked. Raise -k."
         )
     return dataclasses.replace(
-        goal, included=included, drawn=drawn, skips=goal.skips.without(included)
+        goal, included=included, drawn=drawn, skips=goal.skips.without(unfiltered)
     )
 
 

@@ -143,7 +143,10 @@ class Evaluator(ABC):
 
         def order() -> Ints:
             items, others = askable[is_item], askable[~is_item]
-            return np.append(rng.permutation(items), rng.permutation(others))[:steps]
+            drawn = np.append(rng.permutation(items), rng.permutation(others))[:steps]
+            if first.goal.skips:  # They pay for their filters, as a plan does.
+                drawn = np.array(first.goal.skips.with_filters(drawn.tolist(), askable)[:steps])
+            return drawn
 
         parts = []
         for evaluation, rows in zip(self.evaluations, tables, strict=True):

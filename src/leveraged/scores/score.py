@@ -187,7 +187,8 @@ def _matching(pattern: str, space: Space, score: str) -> list[int]:
 def _no_values(questions: list[str], score: str) -> InputError:
     return InputError(
         f"The answers to {listing(questions)} have no order, so they cannot count in the score "
-        f"{score!r}. Give them one with --scale 'low<mid<high', or values in a --codebook."
+        f"{score!r}. Give them one with --scale 'low<mid<high', or give a --codebook their "
+        "'value' or the 'correct' one."
     )
 
 

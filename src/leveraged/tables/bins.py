@@ -1,5 +1,7 @@
 """Cutting a column of many numbers into a few ranges."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from leveraged.base.arrays import Floats
@@ -8,10 +10,12 @@ from leveraged.tables.cells import Column
 from leveraged.tables.codebook import ColumnInfo
 
 
-def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> tuple[Column, ColumnInfo]:
+def binned(
+    column: Column, numbers: Floats, counts: Floats, bins: int, cuts: Sequence[float] = ()
+) -> tuple[Column, ColumnInfo]:
     """Numbers go to ranges that hold about equally many rows. Words keep their names.
 
-    In a score, a range counts for the mean of its numbers.
+    In a score, a range counts for the mean of its numbers. A range also ends at each of `cuts`.
     """
     numeric = np.flatnonzero(~np.isnan(numbers))
     values, inverse = np.unique(numbers[numeric], return_inverse=True)
@@ -23,6 +27,9 @@ def binned(column: Column, numbers: Floats, counts: Floats, bins: int) -> tuple[
         if below[at] > done or not edges:
             edges.append(values[at])
             done = below[at]
+    # Of edges that part the numbers alike, the last stands. So no range is empty.
+    parting = {int(np.searchsorted(values, edge, "right")): edge for edge in (*edges, *cuts)}
+    edges = [parting[at] for at in sorted(parting) if 0 < at < len(values)]
     names = range_names(edges)
 
     words = np.flatnonzero(np.isnan(numbers))

@@ -33,6 +33,7 @@ DOUBTS = {
     "placed": Doubt(
         "{} got its place in the order from the data alone", "check the values of its scale"
     ),
+    "ask_if": Doubt("many answer it whom their answer to {} rules out", "check its ask_if"),
     "codes": Doubt(
         "the file's codes put {} where its words would not", "check the values of its scale"
     ),

@@ -47,7 +47,7 @@ class Reason(enum.Enum):
     )
     DOUBTED = (
         "",
-        "The scale is in doubt in {}.",
+        "The reading of {} is in doubt.",
         "Write a codebook with inspect -o to see why, and correct it for --codebook.",
     )
     LISTED = "as the codebook says", ""

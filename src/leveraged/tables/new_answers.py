@@ -7,13 +7,15 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from leveraged.base.errors import listing
+from leveraged.base.errors import InputError, listing
 from leveraged.base.spelling import meaning, number
 from leveraged.core.space import Space
 from leveraged.tables.cells import MISSING, Column
 from leveraged.tables.choices import names_no_option, option_columns
 from leveraged.tables.cleaning import cleaned, without
 from leveraged.tables.codebook import Codebook, ColumnInfo
+from leveraged.tables.codebooks.answers import with_blanks_answered
+from leveraged.tables.codebooks.entries import BLANK_CELL
 from leveraged.tables.decisions import Decisions
 from leveraged.tables.missing import is_code
 from leveraged.tables.table import Table
@@ -150,6 +152,8 @@ class _Holder:
             return _where(ticks, column, is_unknown)
         if known.limits:
             return self._within_limits(question, column, known)
+        if BLANK_CELL in known.order:
+            column = with_blanks_answered(column)
         column = self._labelled(question, column, answers)
         return without(column, {cell for cell in column.values if meaning(cell) in missing})
 
@@ -162,6 +166,7 @@ class _Holder:
         by_value = {f"{value:g}": answer for answer, value in known.scale.items()}
         are_values = strange == column.answers() and set(strange) <= by_value.keys()
         if strange and are_values and not codes and len(by_value) == len(known.order):
+            self._check_direction(question)
             codes = by_value
             self._found[_BY_VALUE][question] = []
         meant = {}
@@ -178,6 +183,17 @@ class _Holder:
             )
             meant[cell] = next(filter(None, found), None) or next(labels, cell)
         return column.renamed([meant.get(cell, cell) for cell in column.values])
+
+    def _check_direction(self, question: str) -> None:
+        """A tool gives one label one code, so values that differ by question are not its codes."""
+        own = self._codebook.column(question).scale
+        for other, known in self._codebook.columns.items():
+            if not known.correct and known.scale.keys() == own.keys() and known.scale != own:
+                raise InputError(
+                    f"The new table has numbers for the answers to {question!r}, whose values in "
+                    f"the codebook differ from those of {other!r}, so they cannot be taken for "
+                    "codes. Export the labels, or give the codes in the codebook's column 'code'."
+                )
 
     def _within_limits(self, question: str, column: Column, known: ColumnInfo) -> Column:
         low, high = known.limits

@@ -11,6 +11,8 @@ _REACH = 12  # A filter stands at most so many questions before one that it guar
 _MOST_ANSWERS = 7  # and has at most so many answers.
 _FEWEST_ROWS = 8  # On either side of it.
 _ANSWERED = 0.75  # The least share that answers, of those who pass.
+_STRAY = 0.1  # So many answers may be left from going back in a form.
+_NOT_TICKED = ("0", "no", "not ticked", "Unchecked")
 _MOST_QUESTIONS = 2000
 
 
@@ -45,3 +47,14 @@ def proposed_skips(questions: Mapping[str, Column], binned: Container[str]) -> d
                 best = skipped
                 found[name] = other, tuple(np.array(gate.answers())[passes].tolist())
     return found
+
+
+def contradicts(condition: Condition, name: str, questions: Mapping[str, Column]) -> bool:
+    """Whether many of the question's answers come from rows that the condition rules out."""
+    gate, column = questions[condition[0]], questions[name]
+    fails = np.array([answer not in (*condition[1], MISSING) for answer in gate.values])[gate.codes]
+    # A box that was not shown is exported as not ticked.
+    filled = np.array([answer not in (MISSING, *_NOT_TICKED) for answer in column.values])[
+        column.codes
+    ]
+    return bool((fails & filled).sum() > max(2, _STRAY * filled.sum()))

@@ -73,7 +73,7 @@ def _respond(questioner: Questioner, column: int, typed: str) -> bool:
         return False
     if word in _UNDO:
         _say("Taken back." if questioner.undo() else "There is nothing to take back.")
-    elif word in _DONT_KNOW:
+    elif word in _DONT_KNOW or word in _non_answers(questioner, column):
         questioner.answer(column, BLANK)
     elif typed:
         same = same or [at for at, name in enumerate(options) if name.casefold().startswith(word)]
@@ -93,9 +93,18 @@ def _respond(questioner: Questioner, column: int, typed: str) -> bool:
     return True
 
 
+def _non_answers(questioner: Questioner, column: int) -> set[str]:
+    learner = questioner.learner
+    known = codebook_of(learner).column(learner.space.questions[column])
+    return {answer.casefold() for answer in known.missing}
+
+
 def _scores(questioner: Questioner) -> list[str]:
     lines = []
     for name, estimates in questioner.scores.items():
+        if np.isnan(estimates.estimate[0]):
+            lines.append(f"{name}: none of its questions applies")
+            continue
         estimate, low, high = (figure(values[0]) for values in estimates)
         lines.append(f"{name}: {estimate} ({LEVEL:.0%} interval {low} to {high})")
     return lines

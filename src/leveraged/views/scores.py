@@ -39,7 +39,9 @@ def score_statement(name: str, facts: ScoreFacts | None) -> str:
     if facts is None:
         return ""
     flipped = f"{listing(facts['reversed'])} reversed" if facts["reversed"] else "nothing reversed"
-    scale = f"{name!r} runs from {facts['low']:.4g} to {facts['high']:.4g}, with {flipped}."
+    scale = (
+        f"{name!r} runs from {facts['low']:.4g} to {facts['high']:.4g}, with {flipped} by its key."
+    )
     return " ".join([scale, *(f"Warning: {warning}" for warning in facts["warnings"])])
 
 

@@ -30,6 +30,9 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
 
         going = (branches.column >= 0) | (branches.asked == 0)
         going &= objective.goes_on(evaluation, branches, pooled)
+        if goal.skips and objective.scores and goal.targets.all():
+            items = objective.items(len(answered))
+            going &= (items & ~goal.skips.ruled_out(branches.heard)).any(axis=1)
         candidates = goal.open(branches.heard) & going[:, None]
         if shortlist is not None and candidates.any():
             rough = pooled(answered * candidates * (objective.rough_gains(branches) + TIE))
@@ -41,7 +44,7 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
         columns = np.where((merits > 0).any(axis=-1), first_best(merits), -1)
         return np.broadcast_to(columns, len(drops))
 
-    return opened(policy)
+    return opened(policy, adaptive)
 
 
 def _with_filters(
@@ -52,7 +55,10 @@ def _with_filters(
     waiting = goal.allowed & goal.skips.waiting(branches.heard) & (branches.heard == UNASKED)
     if not waiting.any():
         return drops
-    opens = response_rates(evaluation.learner) * evaluation.gains(branches, waiting)
+    rates = response_rates(evaluation.learner)
+    # A score whose questions all have a filter counts only for those who pass one.
+    rates = (rates / rates[evaluation.objective.items(len(rates))].max()).clip(max=1)
+    opens = rates * evaluation.gains(branches, waiting)
     gates = goal.open(branches.heard) & candidates.any(axis=1, keepdims=True)
     best = drops.copy()
     for column, gate, _ in goal.skips.rules:
@@ -61,13 +67,22 @@ def _with_filters(
     return best
 
 
-def opened(policy: Policy) -> Policy:
-    """The policy, once the goal's included and random questions have been asked."""
+def opened(policy: Policy, adaptive: bool = False) -> Policy:
+    """The policy, once the goal's included and random questions have been asked.
+
+    If `adaptive`, a branch passes over those that do not apply to it.
+    """
 
     def after_the_opening(branches: Branches) -> Ints:
-        is_open = branches.goal.open(branches.heard[:1])[0]
-        column = next((column for column in branches.goal.opening if is_open[column]), None)
-        return policy(branches) if column is None else np.full(len(branches.beliefs), column)
+        goal = branches.goal
+        if not goal.opening:
+            return policy(branches)
+        opening = np.array(goal.opening)
+        is_open = goal.open(branches.heard if goal.skips else branches.heard[:1])[:, opening]
+        is_open = is_open if adaptive else np.atleast_2d(is_open.any(axis=0))
+        columns = np.broadcast_to(opening[is_open.argmax(axis=1)], len(branches.beliefs))
+        waits = is_open.any(axis=1)
+        return columns if waits.all() else np.where(waits, columns, policy(branches))
 
     return after_the_opening
 

@@ -77,7 +77,7 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
     if skipped.any():
         notes.append(
             "A question that does not apply to a row, by its filter's answer or likeliest "
-            "answer, is left empty there and counts in no score."
+            "answer, is left empty there and counts in no score, unless the row answers it."
         )
 
     answers = np.empty(shape, object, order="F")

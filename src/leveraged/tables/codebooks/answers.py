@@ -11,7 +11,7 @@ from leveraged.tables.cells import MISSING, Column
 from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.codebooks.entries import BLANK_CELL, Entry, Listed, NoValue, mistake
 from leveraged.tables.codebooks.spellings import found_among
-from leveraged.tables.missing import is_missing
+from leveraged.tables.missing import far_codes, is_missing
 from leveraged.tables.words.non_answers import is_non_answer
 
 _NEARLY_THE_SAME = 0.85
@@ -40,9 +40,20 @@ def _lists_with_labels(column: Column, entry: Entry) -> Column:
     return column.renamed(["; ".join(codes[code] for code in cell) for cell in lists])
 
 
+def counts_blanks(entry: Entry) -> bool:
+    """Whether the entry makes an empty cell an answer."""
+    return any(
+        each.answer == BLANK_CELL and each.value is not NoValue.MISSING for each in entry.answers
+    )
+
+
+def with_blanks_answered(column: Column) -> Column:
+    return column.renamed([BLANK_CELL if cell == MISSING else cell for cell in column.values])
+
+
 def listed_in(column: Column, entry: Entry) -> dict[str, Listed]:
     """The entry's answers, each as the column spells it if it has it."""
-    listed = [each for each in entry.answers if each.answer != BLANK_CELL]
+    listed = [each for each in entry.answers if each.answer != BLANK_CELL or counts_blanks(entry)]
     found = found_among([each.answer for each in listed], column.answers())
     return {found.get(each.answer, tidy(each.answer)): each for each in listed}
 
@@ -107,6 +118,8 @@ def as_listed(column: Column, detected: ColumnInfo, entry: Entry) -> ColumnInfo:
     settled = {*scale, *(answer for answer in said if listed[answer].confirmed)}
     unplaced = (a for a in column.answers() if a not in settled and not is_non_answer(a))
     doubts += [(answer, "no place") for answer in unplaced if scale]
+    far = far_codes([f"{value:g}" for value in scale.values()])  # As statistics programs code it.
+    doubts += [(a, "no answer") for a in order if f"{scale[a]:g}" in far and is_non_answer(a)]
     return dataclasses.replace(
         info,
         order=tuple(order),

@@ -7,11 +7,12 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, listing, unknown, with_flags
 from leveraged.base.spelling import meaning
 from leveraged.tables.cells import Sheet
 from leveraged.tables.codebook import ColumnInfo, Condition
-from leveraged.tables.codebooks.conditions import Conditions
+from leveraged.tables.codebooks.conditions import Conditions, cuts_in
 from leveraged.tables.codebooks.entries import (
     COUNTS_ROWS,
     LONG_ANSWERS,
@@ -74,7 +75,8 @@ class Bound:
         reader = Conditions(answers, described, self.aliases)
         found = {}
         unread = []
-        aside = tuple(f"{name}=" for name in self._sheet.columns if name not in answers)
+        gone = (name for name in self._sheet.columns if name not in answers)
+        aside = tuple(name + sign for name in gone for sign in "=<>")
         for name, entry in self.entries.items():
             if entry.ask_if and name in answers:
                 try:
@@ -94,6 +96,12 @@ class Bound:
                 "the table, and is not used."
             )
         return found
+
+    def cuts(self, name: str, numbers: Floats) -> list[float]:
+        """Where skip logic parts this column's numbers: the greatest on each lower side."""
+        names = [name, *(alias for alias, own in self.aliases.items() if own == name)]
+        texts = {entry.ask_if for entry in self.entries.values() if entry.ask_if}
+        return sorted({cut for text in texts for cut in cuts_in(text, names, numbers)})
 
     def _only(self, role: str, taken: Collection[str | None]) -> str | None:
         names = [name for name in self.named(role) if name not in taken]

@@ -1,9 +1,12 @@
 """Skip logic in words: `smoke=Yes|Sometimes and age>17`, also as XLSForm and REDCap write it."""
 
+import itertools
+import math
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, unknown
 from leveraged.base.ranges import range_ends
 from leveraged.base.spelling import meaning, number, tidy
@@ -15,7 +18,29 @@ _REMEDY = "Write it as QUESTION=ANSWER, with | between several answers."
 
 
 def written(conditions: Sequence[Condition]) -> str:
-    return " and ".join(f"{question}={'|'.join(answers)}" for question, answers in conditions)
+    return " and ".join(_one_written(*condition) for condition in conditions)
+
+
+def _one_written(question: str, answers: tuple[str, ...]) -> str:
+    """Ranges that join up are written by their ends."""
+    ends = sorted(filter(None, map(range_ends, answers)))
+    if len(ends) == len(answers) > 0 and all(a[1] == b[0] for a, b in itertools.pairwise(ends)):
+        bounds = (">", ends[0][0]), ("<=", ends[-1][1])
+        if parts := [f"{question}{sign}{end:.15g}" for sign, end in bounds if math.isfinite(end)]:
+            return " and ".join(parts)
+    return f"{question}={'|'.join(answers)}"
+
+
+def cuts_in(text: str, names: Sequence[str], numbers: Floats) -> Iterator[float]:
+    """For each comparison of a column of these `numbers`: the greatest on its lower side."""
+    column = "|".join(map(re.escape, names))
+    pattern = rf"""(?<!\w)(?:{column})[\]}}"']?\s*([<>]=?)\s*["']?(-?[\d.]+(?:e[+-]?\d+)?)"""
+    for sign, digits in re.findall(pattern, text, re.IGNORECASE):
+        bound = number(digits)
+        if sign in (">", "<="):
+            yield bound
+        elif (lower := numbers[numbers < bound]).size:
+            yield float(lower.max() if (numbers % 1).any() else math.ceil(bound) - 1)
 
 
 class Conditions:
@@ -78,10 +103,14 @@ class Conditions:
                 raise InputError(
                     f"{written!r} is no number, so {sign} cannot compare it. {_REMEDY}"
                 )
-            # A range counts if any of its numbers could.
-            ends = {a: range_ends(a) or (known.scale.get(a, number(a)),) * 2 for a in options}
-            compare = _COMPARISONS[sign]
-            return tuple(a for a in options if compare(ends[a][sign[0] == ">"], bound))
+            # The column was cut at this bound, so a range lies wholly on one side of it.
+            tops = {
+                a: ends[1] if (ends := range_ends(a)) else known.scale.get(a, number(a))
+                for a in options
+            }
+            if known.limits:
+                tops = {a: min(top, known.limits[1]) for a, top in tops.items()}
+            return tuple(a for a in options if _COMPARISONS[sign](tops[a], bound))
         spellings = {f"{value:g}": answer for answer, value in known.scale.items()}
         spellings |= {meaning(code): answer for code, answer in known.codes}
         spellings |= {meaning(answer): answer for answer in (*known.order, *options)} | {"": ""}

@@ -18,6 +18,7 @@ from leveraged.tables.words.non_answers import is_non_answer
 Choices = list[tuple[str, str]]
 """The code and the label of each, in the form's order."""
 _NUMERIC_TYPES = ("integer", "decimal", "range")
+_REDCAP_HEADINGS = ("field_type", "field_label", "choices", "validation_type", "branching_logic")
 _REDCAP_CHOICES = {"yesno": "0, No | 1, Yes", "truefalse": "0, False | 1, True"}
 
 
@@ -47,10 +48,21 @@ def xlsform(survey: Rows, choices: Rows, path: Path) -> Instructions:
 
 
 def redcap(rows: Rows, path: Path) -> Instructions:
-    """The dictionary's columns have fixed places, under the headings of the page or of the API."""
+    """Under the headings of the page, or those of the API."""
+    headings = [heading_of(cell) for cell in rows[0][1]]
+    places = [
+        next((at for at, own in enumerate(headings) if word in own), None)
+        for word in _REDCAP_HEADINGS
+    ]
+    if None in places[:3]:
+        raise InputError(
+            f"{path} lacks a column for the fields' types, labels or choices. Give the whole data "
+            "dictionary."
+        )
     entries: list[Entry] = []
     for line, row in rows[1:]:
-        name, _, _, kind, label, listed, _, validation, _, _, _, logic = [*row, *[""] * 12][:12]
+        name = row[0]
+        kind, label, listed, validation, logic = ("" if at is None else row[at] for at in places)
         entry = Entry(name, f"Line {line} of {path}", _plain(label), "aside")
         if not entries:
             entry.role = "label"  # The first field is always the record's ID.
@@ -60,6 +72,8 @@ def redcap(rows: Rows, path: Path) -> Instructions:
             _as_question(entry, choices, [logic], kind == "checkbox")
         elif kind == "slider" or validation.startswith(("integer", "number")):
             _as_question(entry, [], [logic])
+        elif kind == "text" and places[3] is None:  # It may hold numbers. Its cells will tell.
+            _as_question(entry, [], [logic]).role = ""
         entries.append(entry)
     return Instructions(entries, is_strict=False, lists_all=True)
 

@@ -1,5 +1,6 @@
 """Reading our own layout: one line an answer, under the `HEADINGS`."""
 
+import difflib
 import math
 import re
 from pathlib import Path
@@ -13,6 +14,7 @@ HEADINGS = ("question", "text", "role", "answer", "value", "correct", "ask_if", 
 FORMAT = 1
 Rows = list[tuple[int, list[str]]]
 """The number and the cells of each line."""
+_NEARLY_THE_SAME = 0.8
 _TICKS = {"x", "1", "yes", "y", "true", "✓", "✔", "*", "correct", "wahr", "vrai"}
 _CROSSES = {"", "0", "no", "n", "false", "falsch", "faux"}
 
@@ -26,6 +28,11 @@ def own_layout(rows: Rows, path: Path) -> Instructions:
     headings = [heading_of(cell) for cell in rows[0][1]]
     if twice := [name for name in HEADINGS if headings.count(name) > 1]:
         raise mistake(f"Line {rows[0][0]} of {path}", f"has {listing(twice)} twice", "Keep one.")
+    lacking = [name for name in (*HEADINGS, "code") if name not in headings]
+    for name in set(headings) - {*HEADINGS, "code"}:
+        if close := difflib.get_close_matches(name, lacking, 1, _NEARLY_THE_SAME):
+            where = f"Line {rows[0][0]} of {path}"
+            raise mistake(where, f"has the heading {name!r}", f"Did you mean {close[0]!r}?")
     entries: dict[str, Entry] = {}
     marks: dict[str, list[tuple[str, str, str]]] = {}
     name = ""

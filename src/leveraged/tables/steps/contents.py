@@ -131,7 +131,8 @@ def bin_numbers(draft: Draft, name: str, counts: Floats) -> None:
     column = draft.questions[name]
     shares = np.bincount(column.codes, counts, len(column.values)).astype(np.float64)
     numbers = cell_numbers(column.values)
-    draft.questions[name], scale = binned(column, numbers, shares, draft.roles.bins)
+    cuts = draft.bound.cuts(name, numbers[~np.isnan(numbers)])
+    draft.questions[name], scale = binned(column, numbers, shares, draft.roles.bins, cuts)
     limits = float(np.nanmin(numbers)), float(np.nanmax(numbers))
     draft.describe(name, order=scale.order, values=scale.values, limits=limits)
     draft.decisions.add(Reason.BINNED, name)

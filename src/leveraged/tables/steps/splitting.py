@@ -11,6 +11,8 @@ from leveraged.tables.choices import (
 from leveraged.tables.cleaning import cleaned, ungrouped, without
 from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.codebooks.answers import (
+    counts_blanks,
+    with_blanks_answered,
     with_labels,
 )
 from leveraged.tables.decisions import Reason
@@ -51,6 +53,9 @@ def add_column(draft: Draft, name: str) -> None:
     if not _split(draft, name):
         draft.names.append(name)
         draft.questions[name] = draft.cells[name]
+        is_box = len(draft.cells[name].answers()) == 1
+        if entry and counts_blanks(entry) and (entry.correct or not is_box):
+            draft.questions[name] = with_blanks_answered(draft.cells[name])
 
 
 def _split(draft: Draft, name: str) -> bool:

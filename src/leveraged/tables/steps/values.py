@@ -11,7 +11,7 @@ from leveraged.tables.codebooks.conditions import written
 from leveraged.tables.codebooks.spellings import found_among
 from leveraged.tables.decisions import Reason
 from leveraged.tables.doubts import NO_ANSWER, ZERO, with_evidence
-from leveraged.tables.skips import proposed_skips
+from leveraged.tables.skips import contradicts, proposed_skips
 from leveraged.tables.steps.draft import Draft
 
 
@@ -68,7 +68,11 @@ def follow_codebook(draft: Draft) -> None:
     for name, conditions in draft.bound.conditions(
         answers, draft.described, draft.decisions.notes
     ).items():
-        draft.describe(name, ask_if=conditions)
+        against = [own for own in conditions if contradicts(own, name, draft.questions)]
+        doubts = draft.described.get(name, ColumnInfo()).doubts
+        draft.describe(
+            name, ask_if=conditions, doubts=(*doubts, *((gate, "ask_if") for gate, _ in against))
+        )
     for name in draft.questions:
         if any(kind != "no place" for _, kind in draft.described.get(name, ColumnInfo()).doubts):
             draft.decisions.add(Reason.DOUBTED, name)
