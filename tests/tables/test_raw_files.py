@@ -10,6 +10,7 @@ import pytest
 
 import leveraged as lv
 from cases import INPUTS
+from leveraged.tables.readers import grids
 from tables.reading import as_text, cells, notes, ratings, table_of
 
 READING = INPUTS / "reading"
@@ -207,3 +208,17 @@ def test_metrics_filters_and_top_ups_of_the_harness(tmp_path):
 def test_a_case_that_answers_average_is_no_row_of_means():
     frame = ratings().assign(sex=["f", "m"] * 30, area="Europe", field=["Media", *["Law"] * 59])
     assert cells(frame)["field"][0] == "Media"
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize("separator", [",", "\t", "|"])
+def test_a_tall_text_has_the_cells_that_splitting_it_gives(monkeypatch, separator, end):
+    monkeypatch.setattr(grids, "_BATCH_CELLS", 500)
+    words = ["", " a ", "NA", "01", "1.0", "é", "nan", "#x", "True", "\\"]
+    rows = np.random.default_rng(0).choice(words, (6000, 3)).tolist()
+    rows = [[*row, ["01", "1"][at % 2]] for at, row in enumerate(rows)]
+    text = end.join(map(separator.join, rows))
+    grid = grids.even_grid(text, separator)
+    assert np.array(grid.words)[grid.cells].tolist() == [[c.strip() for c in row] for row in rows]
+    rows[7].append(rows[9].pop())
+    assert grids.even_grid(end.join(map(separator.join, rows)), separator) is None

@@ -13,7 +13,7 @@ from leveraged.base.errors import InputError, listing
 from leveraged.base.notes import Note, NoteKind
 from leveraged.tables.cells import MOST_CELLS, MOST_ROWS, check_size
 from leveraged.tables.readers.files import File
-from leveraged.tables.readers.grids import Grid, grid_of
+from leveraged.tables.readers.grids import Grid, even_grid, grid_of
 
 _SEPARATORS = "\t;,|"
 _NAMED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -47,7 +47,8 @@ def text_grid(file: File, separator: str | None, encoding: str | None, notes: li
     rows = max(text.count("\n"), text.count("\r"), 1)
     if text.count(separator) > MOST_CELLS or rows > MOST_ROWS:  # Found without parsing.
         check_size(rows, text.count(separator) // rows + 1)
-    grid = grid_of(_rows(text, separator, file.path))._replace(separator=separator)
+    grid = even_grid(text, separator) or grid_of(_rows(text, separator, file.path))
+    grid = grid._replace(separator=separator)
     for at, word in enumerate(grid.words):
         if "\n" in word and word.count(separator) >= grid.cells.shape[1] - 1 > 0:
             line = grid.lines[(grid.cells == at).any(axis=1).argmax()]

@@ -1,5 +1,6 @@
 """A grid of cells, before anything is known about its header."""
 
+import io
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from leveraged.base.arrays import Ints
 from leveraged.tables.cells import Column, check_lengths, check_size
 
 _BATCH_CELLS = 2**18
+_FEWEST_EVEN_LINES = 5000
+_MOST_EVEN_CELLS = 8  # In a line. With more, the loop over lines costs little.
 
 
 class Grid(NamedTuple):
@@ -59,6 +62,40 @@ def grid_of(rows: Iterable[tuple[int, list[str]]]) -> Grid:
     grid = np.zeros((len(lines), widest), np.int32)
     grid[np.arange(widest) < np.array(widths, int)[:, None]] = np.concatenate(parts)
     return Grid(list(words), grid, np.array(lines, int), np.array(widths, int))
+
+
+def even_grid(text: str, separator: str) -> Grid | None:
+    """The same, quicker, for a tall text whose lines all have as many cells and no quotes."""
+    width = text.count(separator, 0, text.find("\n")) + 1
+    if not 1 < width <= _MOST_EVEN_CELLS or separator not in ",;|\t" or '"' in text:
+        return None
+    content = text.encode() + b"\n" * (not text.endswith("\n"))
+    lines = content.count(b"\n")
+    if lines < _FEWEST_EVEN_LINES or content.count(b"\r") != content.count(b"\r\n"):
+        return None
+    marks = (separator * (width - 1) + "\n").encode()
+    if content.translate(None, bytes(set(range(256)) - set(marks))) != marks * lines:
+        return None
+    check_size(lines, width)
+    words = {"": 0}
+    cells = np.empty((lines, width), np.int32)
+    batches = pd.read_csv(
+        io.BytesIO(content),
+        sep=separator,
+        header=None,
+        dtype=object,
+        na_filter=False,
+        skip_blank_lines=False,
+        low_memory=False,
+        chunksize=8 * _BATCH_CELLS // width,
+    )
+    for batch in batches:
+        for at in range(width):
+            codes, values = pd.factorize(batch[at].to_numpy())
+            check_lengths(values)
+            known = [words.setdefault(value.strip(), len(words)) for value in values]
+            cells[batch.index.to_numpy(), at] = np.array(known, np.int32)[codes]
+    return Grid(list(words), cells, np.arange(1, lines + 1), np.full(lines, width))
 
 
 def grid_columns(words: list[str], cells: Ints) -> list[Column]:
