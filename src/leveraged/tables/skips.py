@@ -43,7 +43,13 @@ def proposed_skips(questions: Mapping[str, Column], binned: Container[str]) -> d
             is_clear = (
                 answered[passes] >= _ANSWERED * rows[passes]
             ).all() and answered.sum() >= 0.9 * filled.sum()
-            if is_clear and skipped >= _FEWEST_ROWS and skipped > best:
+            # It must explain most blanks, itself or through a filter of its own.
+            explained = skipped + (other in found) * gate.tally()[size:].sum()
+            if (
+                is_clear
+                and skipped >= max(_FEWEST_ROWS, best + 1)
+                and 2 * explained > (~filled).sum()
+            ):
                 best = skipped
                 found[name] = other, tuple(np.array(gate.answers())[passes].tolist())
     return found
