@@ -284,3 +284,12 @@ def test_the_questioner_takes_a_non_answer_for_a_skip(tmp_path):
     done = command("ask", tmp_path / "t.csv", "--codebook", book, "--score", "s", input="pass\n")
     assert done.returncode == 0
     assert "Unknown answer" not in done.stdout
+
+
+def test_the_last_place_of_a_ranking_is_no_non_answer():
+    liking = (
+        np.random.default_rng(0).normal(size=(600, 6))
+        + np.linspace(-2, 2, 6) * with_trait(600).q0.to_numpy()[:, None] / 3
+    )
+    ranks = pd.DataFrame(liking.argsort().argsort() + 1).add_prefix("film")
+    assert not any(info.doubts for info in table_of(ranks).columns.values())

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from leveraged.base.spelling import number
-from leveraged.tables.cells import MOST_RATINGS, Column
+from leveraged.tables.cells import MOST_RATINGS, Column, cell_numbers
 from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.evidence import Trends, order_in
 from leveraged.tables.scales import ranked_words
@@ -128,7 +128,7 @@ class _Block:
         """Codes at the ends of the scale that may stand for no answer."""
         given = sorted((a for a in self._scale if self._tally[a]), key=self._scale.__getitem__)
         values = np.array([self._scale[answer] for answer in given])
-        if len(given) < 4 or (values % 1).any() or values[0] not in (0, 1):
+        if len(given) < 4 or (values % 1).any() or values[0] not in (0, 1) or self._is_ranking():
             return
         top = int(np.argmax(np.append(np.diff(values), 2) > 1))  # Of the points with no gap.
         is_count = values[0] == 0 and self._tally[given[0]] == max(self._tally.values())
@@ -150,6 +150,17 @@ class _Block:
         is_last = top == len(given) - 1 and self._is_unusual(given[top])
         if is_last and self._support(given[top], values[top] - 0.5) < against:
             yield given[top]
+
+    def _is_ranking(self) -> bool:
+        """Whether nearly every row gives each answer once."""
+        if len(self._names) != len(self._scale):
+            return False
+        columns = (self._columns[name] for name in self._names)
+        cells = np.sort([cell_numbers(values)[codes] for values, codes in columns], axis=0)
+        return bool(
+            not np.isnan(cells).all()
+            and (np.diff(cells, axis=0) == 0).any(axis=0).mean() < _VERY_RARE
+        )
 
     def _is_unusual(self, answer: str) -> bool:
         """Where many give it, too little is left of their rows to show a trend."""

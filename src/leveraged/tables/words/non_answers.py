@@ -25,4 +25,5 @@ _NON_ANSWER = re.compile(
 
 def is_non_answer(label: str) -> bool:
     """Such as "Don't know", "Prefer not to say" and "Not applicable"."""
-    return bool(_NON_ANSWER.match(meaning(label).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")))
+    words = meaning(label).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    return bool(_NON_ANSWER.match(words)) or words.endswith("(n/a)")
