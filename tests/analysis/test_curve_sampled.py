@@ -5,6 +5,7 @@ import leveraged as lv
 from cases import DIGITS, Plain, close, coins, command, random_dense
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "wrap"),
     [
@@ -61,6 +62,7 @@ def test_the_seed_decides_the_sample():
     assert (first != other).any()
 
 
+@pytest.mark.slow
 def test_the_errors_of_the_steps_are_their_real_scatter():
     prior, truth = random_dense(4), random_dense(4, seed=1)
     curves = [lv.curve(prior, truth=truth, samples=60, seed=seed, jobs=1) for seed in range(60)]

@@ -62,6 +62,7 @@ def test_the_quick_tables_rebuild_as_shipped():
     assert quick.items() < json.loads(table.PATH.read_text()).items()
 
 
+@pytest.mark.slow
 def test_the_counts_of_gate_sets():
     images = relabel.on_inputs(np.arange(0, 2**16, 2), 4).astype(np.uint16)
     sets, counts = np.zeros((1, 0), np.uint16), []
@@ -72,6 +73,7 @@ def test_the_counts_of_gate_sets():
     assert counts == [1, 7, 56, 680, 10_526]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "m", "most"), [(2, 1, 9), (3, 1, 9), (3, 2, 5), (4, 1, 5)])
 def test_sat_agrees(n, m, most):
     forms = [form for form, gates in table._gates(n, m).items() if len(gates) <= most]

@@ -78,6 +78,7 @@ def test_a_read_only_file_stays(tmp_path):
     assert path.read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_file_is_written_though_nobody_reads_the_notes(folder):
     reader, writer = os.pipe()
     os.close(reader)
@@ -132,6 +133,7 @@ def far_workbook(path):
     book.save(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "write", "message"),
     [

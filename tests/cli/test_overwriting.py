@@ -57,6 +57,7 @@ def test_the_shipped_circuit_tables_are_an_input(tmp_path, monkeypatch):
     assert_refused(done, "destroy the source")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [(["-o", "in.csv"], "destroy the source"), (["--test", "in.csv"], "the one that is fitted")],

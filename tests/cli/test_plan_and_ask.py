@@ -30,6 +30,7 @@ def test_bad_flags(flags, message):
     assert message in done.stderr
 
 
+@pytest.mark.slow
 def test_a_whole_dialogue_on_a_terminal():
     with Terminal("ask", *SOURCE) as terminal:
 

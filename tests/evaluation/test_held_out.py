@@ -86,6 +86,7 @@ def test_a_line_has_the_bits_of_its_own_question():
     assert plan.received[1] == pytest.approx(np.log2(frame[plan.order[0]].nunique()), abs=0.03)
 
 
+@pytest.mark.slow
 def test_questions_that_were_lucky_on_few_rows_get_no_credit_for_it():
     # Among 150 coins, some go with the mean of 30 rows by chance alone.
     plans = [

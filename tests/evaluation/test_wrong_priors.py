@@ -15,6 +15,7 @@ believed = st.lists(st.integers(1, 20), min_size=8, max_size=8)
 true = st.lists(st.integers(0, 20), min_size=8, max_size=8).filter(any)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [lv.priors.Dense, lambda w: catalog(MAPS, w), lambda w: Plain(lv.priors.Dense(w))],

@@ -25,6 +25,7 @@ def test_held_out_figures_find_the_true_leverage():
     assert "read as a sample" in found.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_independent_coins_earn_one_though_their_catalog_looks_leveraged(seed):
     frame = pd.DataFrame(np.random.default_rng(seed).integers(2, size=(100, 20)))
@@ -66,6 +67,7 @@ def test_test_rows_are_scored_by_hand_with_missing_cells_free():
     close([plan.stderr["received"][2], plan.stderr["loss"][2]], by_row.std(axis=0, ddof=1) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize("optimal", [False, True])
 def test_every_strategy_bears_blanks_and_new_answers(adaptive, optimal):

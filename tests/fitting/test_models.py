@@ -69,6 +69,7 @@ def test_coins_earn_one(fit, shape):
     assert abs(lv.plan(lv.load(frame, fit=fit), 10).earned[-1] - 1) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fit", FITS)
 def test_unrelated_columns_of_many_answers_change_nothing(fit):
     frame = pd.read_csv(INPUTS / "fit_collapse.csv")

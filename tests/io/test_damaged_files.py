@@ -83,6 +83,7 @@ def use_result(result):
         result.next_question({})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")  # Any null may stand for infinity.
 @pytest.mark.parametrize("tries", [2, pytest.param(None, marks=pytest.mark.slow, id="all")])
 @pytest.mark.parametrize(

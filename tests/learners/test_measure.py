@@ -14,6 +14,7 @@ COINS = catalog(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scored", [64, 3])
 def test_a_bayes_learner_matches_its_exact_curve(scored):
     prior = lv.load("spike:n=3,p=0.5")

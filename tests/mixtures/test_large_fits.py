@@ -65,6 +65,7 @@ def test_held_out_figures_match_the_laws(fit):
     close([plan.received[-1], plan.loss[-1], plan.remaining[-1]], np.mean(by_row, axis=0), 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adaptive", [False, True])
 @pytest.mark.parametrize(
     "options",

@@ -95,6 +95,7 @@ def test_a_cluster_gives_the_local_result(cluster, job):
     assert sum(cluster.pieces_done().values()) >= before + 2
 
 
+@pytest.mark.slow
 def test_the_command_uses_both_workers_and_leaves_nothing_on_them(cluster, tmp_path):
     np.save(tmp_path / "prior.npy", random_dense(17).probabilities)
     before = cluster.pieces_done()

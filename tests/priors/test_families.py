@@ -55,6 +55,7 @@ def test_a_family_is_its_dense_expansion(spec):
         close(*(plan.remaining for plan in plans))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_listed_example_runs_plans_and_meets_another_truth(name, monkeypatch):
     monkeypatch.chdir(ROOT)

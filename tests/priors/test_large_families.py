@@ -53,6 +53,7 @@ def test_pairs_along_a_chain():
         close(lv.forecast(prior).information, lv.forecast(Plain(prior)).information)
 
 
+@pytest.mark.slow
 def test_the_kinds_of_set_are_the_orbits():
     assert [sum(map(len, affine_kinds(n))) for n in range(1, 6)] == [3, 5, 10, 32, 382]
     for size, kinds in enumerate(affine_kinds(5)):

@@ -66,6 +66,7 @@ class Literal:
         }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", DEFINITIONS)
 def test_a_noisy_family_is_the_sum_over_its_maps(spec):
     literal = Literal(spec, NOISE)
@@ -99,6 +100,7 @@ def test_a_noisy_family_is_the_sum_over_its_maps(spec):
     close(Responses(family(spec), NOISE).probability(whole), chance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("predict", "price"), READINGS)
 @pytest.mark.parametrize("spec", ["coins:n=2,a=2", "markov:n=2,flip=0.2", "code:n=2,d=1"])
 def test_options_go_together_without_a_list_of_maps(spec, predict, price):
@@ -113,6 +115,7 @@ def test_options_go_together_without_a_list_of_maps(spec, predict, price):
         close(*(analysis(prior).to_frame().select_dtypes("number") for prior in pair))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.5, 0.9, 1])
 @pytest.mark.parametrize(
     "spec", ["spike:n=2,p=0", "markov:n=3,flip=0.2", "parity:n=3,r=4,coset=1,theta=0.2"]
@@ -201,6 +204,7 @@ def test_a_noisy_code_is_decoded_at_its_rate_over_the_capacity():
     close(limit.received[1], 0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_listed_example_takes_noise_or_is_a_large_code(name):
     done = command("curve", FAMILIES[name][1], "--noise", 0.1, "--upto", 2, "--json", cwd=ROOT)

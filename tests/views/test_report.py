@@ -276,6 +276,7 @@ def test_a_notebook_shows_names_as_text():
     assert "g1 = b0 &amp; b1" in lv.circuit("8", 2)._repr_html_()
 
 
+@pytest.mark.slow
 def test_scores_the_short_form_and_not_knowing(page, tmp_path):
     frame = cases.ratings(200, 6).replace(dict(enumerate(SCALE, 1)))
     frame.columns = [f"How often does thing {at} happen to you?" for at in range(6)]

@@ -37,6 +37,7 @@ RESULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESULTS)
 def test_every_result_fits_the_terminal_and_a_notebook(name):
     result = RESULTS[name]()

@@ -76,6 +76,7 @@ def leaves(plan, law, heard):
     return [leaf for pair in zip(parts, told, strict=True) for leaf in leaves(plan, *pair)]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 99),
@@ -182,6 +183,7 @@ def test_asking_stops_at_the_error_wanted(survey, adaptive):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"adaptive": True}, {"optimal": True}, {"given": {"q1": 3}}]
 )

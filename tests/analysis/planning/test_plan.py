@@ -179,6 +179,7 @@ def test_sampled_truths_agree_with_the_exact_plan(adaptive):
         assert (gap <= 4 * sampled.stderr[column] + 1e-12).all()
 
 
+@pytest.mark.slow
 def test_too_many_branches_are_sampled_with_a_note(monkeypatch, caplog):
     monkeypatch.setattr("leveraged.evaluation.under_prior.SAMPLING_SECONDS", 0.1)
     plan = lv.plan(lv.load("uniform:n=5"), 25, adaptive=True)

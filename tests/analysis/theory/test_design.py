@@ -54,6 +54,7 @@ def test_a_prior_is_built_shell_by_shell(wanted):
     close(leverage_by_oracle(design, len(wanted) + 1)[:-1], wanted, 0, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["mds:n=2,m=2,r=4,k=2", HAMMING])
 def test_a_code_is_built_shell_by_shell(spec):
     assert comes_back(lv.load(spec), shells=True).failed_shell is None

@@ -255,6 +255,7 @@ def test_a_few_answers_leave_other_limits_alone(spec):
     close(limit.to_frame(), lv.limit(lv.load(spec)).to_frame())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
