@@ -38,7 +38,7 @@ def facts_of(
         for doubt in codebook.column(name).doubts:
             doubted[doubt].append(name)
     warnings = [
-        f"In {listing(own, 3)}, {DOUBTS[kind].finding.format(repr(answer))}. In the codebook that "
+        f"In {listing(own, 3)}: {DOUBTS[kind].finding.format(repr(answer))}. In the codebook that "
         f"inspect writes, {DOUBTS[kind].edit}."
         for (answer, kind), own in doubted.items()
     ]
