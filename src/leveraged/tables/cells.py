@@ -167,7 +167,7 @@ def check_size(rows: int, columns: int) -> None:
     if rows > MOST_ROWS or columns > MOST_QUESTIONS or rows * columns > MOST_CELLS:
         raise InputError(
             f"The table has about {rows:,} rows of {columns:,} columns, and the limits are "
-            f"{MOST_ROWS:,} rows, {MOST_QUESTIONS:,} columns and {MOST_CELLS:,} cells. Use a part "
+            f"{MOST_QUESTIONS:,} columns, {MOST_ROWS:,} rows and {MOST_CELLS:,} cells. Use a part "
             "of it."
         )
 
