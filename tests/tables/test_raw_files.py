@@ -222,3 +222,10 @@ def test_a_tall_text_has_the_cells_that_splitting_it_gives(monkeypatch, separato
     assert np.array(grid.words)[grid.cells].tolist() == [[c.strip() for c in row] for row in rows]
     rows[7].append(rows[9].pop())
     assert grids.even_grid(end.join(map(separator.join, rows)), separator) is None
+
+
+def test_one_odd_cell_makes_no_write_in_of_a_question_about_others():
+    frame = pd.read_csv(READING / "07_word_other.csv")
+    name = "I help others with repairs"
+    frame.loc[frame[name].first_valid_index(), name] = "Often."
+    assert name in cells(frame)

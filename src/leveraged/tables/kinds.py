@@ -144,7 +144,7 @@ def is_write_in(heading: str, column: Column) -> bool:
         return False
     once = np.count_nonzero(tally == 1) / tally.sum()
     if _WRITE_IN.search(heading):  # The word may as well be part of a question.
-        return once > 0 and (len(values) > 1 or not _WRITE_IN.search(values[0]))
+        return once > _OWN_WORDS / 2 and (len(values) > 1 or not _WRITE_IN.search(values[0]))
     return once > _MOSTLY and tally.sum() >= _FEWEST_TEXTS
 
 
