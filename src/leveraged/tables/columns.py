@@ -52,11 +52,12 @@ def interpret(
     if roles.either is not None and not catalog:
         raise InputError("--either is for a catalog, such as an identification key. Add --catalog.")
     decisions = Decisions(notes)
-    listed = [entry.name for entry in instructions_of(roles).entries if entry.role != "aside"]
-    long = long_columns(instructions_of(roles))
+    instructions = instructions_of(roles)
+    listed = [entry.name for entry in instructions.entries if entry.role != "aside"]
+    long = long_columns(instructions)
     if long and roles.long is None and sheet.long is None and set(long) <= set(sheet.columns):
         roles = dataclasses.replace(roles, long=long)
-    label = {entry.name for entry in instructions_of(roles).entries if entry.role == "label"}
+    label = {entry.name for entry in instructions.entries if entry.role == "label"}
     header = shaped(sheet, roles, catalog, asked, {*listed} - label, decisions)
     if not (catalog or roles.keep_rows):
         header = without_trials(header, decisions)

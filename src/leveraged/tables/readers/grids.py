@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from leveraged.base.arrays import Ints
+from leveraged.base.arrays import Ints, Texts
 from leveraged.tables.cells import Column, check_lengths, check_size
 
 _BATCH_CELLS = 2**18
@@ -44,10 +44,7 @@ def grid_of(rows: Iterable[tuple[int, list[str]]]) -> Grid:
     widest = 0
 
     def flush() -> None:
-        codes, values = pd.factorize(np.array(batch, object))
-        check_lengths(values)
-        known = [words.setdefault(value.strip(), len(words)) for value in values]
-        parts.append(np.array(known, np.int32)[codes])
+        parts.append(_positions(np.array(batch, object), words))
         batch.clear()
         check_size(len(lines), widest)
 
@@ -91,11 +88,16 @@ def even_grid(text: str, separator: str) -> Grid | None:
     )
     for batch in batches:
         for at in range(width):
-            codes, values = pd.factorize(batch[at].to_numpy())
-            check_lengths(values)
-            known = [words.setdefault(value.strip(), len(words)) for value in values]
-            cells[batch.index.to_numpy(), at] = np.array(known, np.int32)[codes]
+            cells[batch.index.to_numpy(), at] = _positions(batch[at].to_numpy(), words)
     return Grid(list(words), cells, np.arange(1, lines + 1), np.full(lines, width))
+
+
+def _positions(cells: Texts, words: dict[str, int]) -> Ints:
+    """Of each cell in `words`, to which the new ones are added."""
+    codes, values = pd.factorize(cells)
+    check_lengths(values)
+    known = [words.setdefault(value.strip(), len(words)) for value in values]
+    return np.array(known, np.int32)[codes]
 
 
 def grid_columns(words: list[str], cells: Ints) -> list[Column]:

@@ -32,12 +32,10 @@ def add_column(draft: Draft, name: str) -> None:
         draft.names.append(name)
         return
     if entry := draft.bound.entries.get(name):
-        column = with_labels(column, entry)
-        draft.sheet = (
-            draft.sheet._replace(columns=draft.sheet.columns | {name: column})
-            if column is not draft.sheet.columns[name]
-            else draft.sheet
-        )
+        labelled = with_labels(column, entry)
+        if labelled is not column:
+            draft.sheet = draft.sheet._replace(columns=draft.sheet.columns | {name: labelled})
+        column = labelled
     if name in draft.keep:
         draft.decisions.add(Reason.KEPT, name)
         draft.cells[name] = column.renamed([value or MISSING for value in column.values])
