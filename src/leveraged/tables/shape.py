@@ -8,11 +8,12 @@ from leveraged.base.notes import Note, NoteKind
 from leveraged.tables.cells import Long, Sheet
 from leveraged.tables.decisions import Decisions, Reason
 from leveraged.tables.headers import Header, whole_header
-from leveraged.tables.long import find_long, same_within, widened
+from leveraged.tables.long import find_long, same_within
 from leveraged.tables.odd_rows import without_key, without_legend, without_totals
 from leveraged.tables.reshaping import with_choices_joined, with_responses_unpacked
 from leveraged.tables.roles import Roles
 from leveraged.tables.table import named_columns
+from leveraged.tables.widening import widened
 
 
 def shaped(

@@ -1,0 +1,231 @@
+"""Making a long table wide: a row for each case or wave, with runs averaged."""
+
+import dataclasses
+import re
+import shlex
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from leveraged.base.arrays import Mask
+from leveraged.base.errors import InputError
+from leveraged.base.notes import Note, NoteKind
+from leveraged.base.spelling import tidy_name
+from leveraged.base.words import count
+from leveraged.tables.cells import (
+    MISSING,
+    Column,
+    Long,
+    Sheet,
+    check_size,
+    spell,
+    unique_names,
+)
+from leveraged.tables.codebook import ColumnInfo
+from leveraged.tables.decisions import Decisions
+from leveraged.tables.long import (
+    MOST_REPEATED,
+    RUN_HEADING,
+    WAVE_HEADING,
+    count_distinct,
+    pair_codes,
+    plain_heading,
+)
+from leveraged.tables.missing import is_missing
+from leveraged.tables.scales import with_scales
+from leveraged.tables.words.scale_words import GRADES
+
+_MOST_WAVES = 100
+
+
+def widened(
+    sheet: Sheet, long: Long, carried: Collection[str], guessed: bool, decisions: Decisions
+) -> Sheet:
+    """One row for each case and one column for each question, then the `carried` columns."""
+    keyed = {name: _trimmed(sheet.columns[name]) for name in long}
+    lacking = np.zeros(len(sheet.places), bool)
+    for name in long[:2]:
+        lacking |= np.array([not value for value in keyed[name].values])[keyed[name].codes]
+    if lacking.all():
+        raise InputError(f"No line has both {long.case!r} and {long.question!r}. Check --long.")
+    sheet = sheet._replace(columns=sheet.columns | keyed)
+    if lacking.any():
+        decisions.notes.append(
+            f"Passed over {count(lacking.sum(), 'line')} without a case or a question, such as "
+            f"{sheet.place(int(lacking.argmax()))}."
+        )
+        sheet = sheet.taken(~lacking)
+    wave = _wave_column(sheet, long)
+    labels = sheet.columns[long.case]
+    if wave is not None:
+        sheet = sheet._replace(
+            columns=sheet.columns | {long.case: _by_wave(labels, sheet.columns[wave])}
+        )
+        decisions.notes.append(
+            f"Each {wave!r} of a {long.case!r} is a case of its own, under the same label."
+        )
+    labelled = sheet._replace(columns=sheet.columns | {"": labels})
+    sheet = _with_runs_averaged(labelled, long, decisions)
+    labels = sheet.columns[""]
+    cases, questions, answers = (sheet.columns[name] for name in long)
+    check_size(len(cases.values), len(questions.values))
+
+    words = answers.values if "" in answers.values else [*answers.values, ""]
+    blank = words.index("")
+    wide = np.full((len(questions.values), len(cases.values)), blank, np.int32)
+    given = np.array([not is_missing(word) for word in words])[answers.codes]
+    for lines in ~given, given:  # An answer wins over a line that has none.
+        wide[questions.codes[lines], cases.codes[lines]] = answers.codes[lines]
+    differs = given & (wide[questions.codes, cases.codes] != answers.codes)
+    _check_repeats(sheet, long, differs, decisions)
+    wide[questions.codes[differs], cases.codes[differs]] = blank
+
+    line_of_case = np.zeros(len(cases.values), int)
+    line_of_case[cases.codes] = np.arange(len(cases.codes))
+    kept = [long.case, *(name for name in carried if name != long.case)]
+    order = sorted(range(len(wide)), key=lambda at: _numbered_order(questions.values[at]))
+    names = unique_names([questions.values[at] for at in order], kept)
+    columns = {name: sheet.columns[name].taken(line_of_case) for name in kept}
+    columns[long.case] = labels.taken(line_of_case)
+    columns |= {
+        name: Column(words, wide[at]).taken(slice(None))
+        for name, at in zip(names, order, strict=True)
+    }
+    overruled = ""
+    if guessed:
+        overruled = f"(--long names others; --keep {shlex.quote(long.answer)} leaves it long)."
+    decisions.notes.append(
+        Note(
+            f"Read as a long table, with {count(len(cases.values), 'case')} in {long.case!r}, "
+            f"{count(len(names), 'question')} in {long.question!r} and their answers in "
+            f"{long.answer!r}{'' if guessed else '.'}",
+            overruled,
+            NoteKind.READING,
+            long,
+        )
+    )
+    shared = dataclasses.replace(sheet.described.get(long.answer, ColumnInfo()), text="")
+    if not shared.order and {"C", "I"} <= set(answers.values) <= {"", *GRADES}:
+        order_of = [grade for grade in GRADES if grade in answers.values]
+        shared = ColumnInfo(
+            order=tuple(order_of), values=tuple(GRADES[grade] for grade in order_of)
+        )
+    described = {
+        name: shared if name in long else sheet.described.get(name, shared) for name in names
+    }
+    return Sheet(
+        columns,
+        np.array(cases.values, object),
+        "case",
+        tuple(columns),
+        sheet.semicolons,
+        described=described,
+        label=long.case,
+        long=long,
+    )
+
+
+def _wave_column(sheet: Sheet, long: Long) -> str | None:
+    """A further column that tells the lines of one pair apart, and does not count runs."""
+    pairs = pair_codes(sheet, long.case, long.question)
+    if count_distinct(pairs) > (1 - MOST_REPEATED) * len(pairs):
+        return None
+    words = {name: plain_heading(name) for name in sheet.columns if name not in long}
+    for name in words:
+        values, codes = sheet.columns[name]
+        is_wave = WAVE_HEADING.fullmatch(words[name]) and len(values) <= _MOST_WAVES
+        if is_wave and count_distinct(pairs * len(values) + codes) > (1 - MOST_REPEATED) * len(
+            pairs
+        ):
+            return name
+    return None
+
+
+def _by_wave(cases: Column, waves: Column) -> Column:
+    waves = waves.in_natural_order()
+    used, codes = np.unique(
+        cases.codes.astype(np.int64) * len(waves.values) + waves.codes, return_inverse=True
+    )
+    names = [
+        f"{cases.values[at // len(waves.values)]}, {waves.values[at % len(waves.values)]}"
+        for at in used
+    ]
+    return Column(names, codes.astype(np.int32))
+
+
+def _with_runs_averaged(sheet: Sheet, long: Long, decisions: Decisions) -> Sheet:
+    """Where most pairs come several times and the answers are scores, each line gets their mean."""
+    pairs = pair_codes(sheet, long.case, long.question)
+    answers = sheet.columns[long.answer]
+    has_runs = any(
+        RUN_HEADING.fullmatch(name.casefold()) for name in sheet.columns if name not in long
+    )
+    if count_distinct(pairs) >= (1 if has_runs else 1 - MOST_REPEATED) * len(pairs):
+        return sheet
+    scale = with_scales(
+        {
+            long.answer: answers.renamed(
+                [v if not is_missing(v) else MISSING for v in answers.values]
+            )
+        },
+        sheet.described,
+        [],
+    )
+    known = scale.get(long.answer, ColumnInfo()).scale
+    values = np.array([known.get(value, np.nan) for value in answers.values])
+    if any(
+        np.isnan(value) and not is_missing(cell)
+        for value, cell in zip(values, answers.values, strict=True)
+    ):
+        return sheet
+    pair = pd.factorize(pairs)[0]
+    scores = values[answers.codes]
+    runs = np.bincount(pair, ~np.isnan(scores))
+    means = np.bincount(pair, np.nan_to_num(scores)) / np.where(runs > 0, runs, np.nan)
+    if np.array_equal(means[pair], scores, equal_nan=True):
+        return sheet
+    codes, distinct = pd.factorize(means.round(6), use_na_sentinel=False)
+    averaged = Column([spell(mean) for mean in distinct.tolist()], codes[pair].astype(np.int32))
+    decisions.notes.append(
+        f"A case has up to {runs.max():.0f} runs of a question, and their answers were averaged. "
+        "If they are waves, call the column that tells them apart 'wave'."
+    )
+    first = np.unique(pair, return_index=True)[1]
+    described = {name: info for name, info in sheet.described.items() if name != long.answer}
+    return sheet._replace(
+        columns=sheet.columns | {long.answer: averaged}, described=described
+    ).taken(first)
+
+
+def _check_repeats(sheet: Sheet, long: Long, differs: Mask, decisions: Decisions) -> None:
+    pairs = pair_codes(sheet, long.case, long.question)
+    if count_distinct(pairs) == len(pairs):
+        return
+    different = count_distinct(pairs)
+    at = int(differs.argmax() if differs.any() else pd.Index(pairs).duplicated().argmax())
+    case, question = (
+        sheet.columns[name].values[sheet.columns[name].codes[at]] for name in long[:2]
+    )
+    example = f"such as {case!r} and {question!r} at {sheet.place(at)}"
+    conflicts = len(pd.unique(pairs[differs]))
+    lines = count(len(pairs) - different, "line")
+    text = f"A pair of a case and a question is repeated on {lines}, {example}. "
+    if conflicts:
+        text += (
+            f"Equal answers count once; where they differ ({conflicts:,}), the answer is missing."
+        )
+    else:
+        text += "The answers agree, and count once."
+    decisions.notes.append(text)
+
+
+def _trimmed(column: Column) -> Column:
+    """With one spelling of spaces, and in an order that the lines do not decide."""
+    return column.renamed([tidy_name(value) for value in column.values])
+
+
+def _numbered_order(name: str) -> list[tuple[int, str]]:
+    """So that item 10 comes after item 9."""
+    parts = re.split(r"(\d+)", name)
+    return [(len(part.lstrip("0")) if at % 2 else 0, part) for at, part in enumerate(parts)]
