@@ -152,6 +152,9 @@ def test_a_saved_fit_keeps_its_missing_markers_and_notices_another_coding(tmp_pa
     coded = lv.plan(saved, 2, truth=lv.load(test.replace({"yes": "1", "no": "0"}), missing=-99))
     close(coded.loss, lv.plan(saved, 2, truth=lv.load(test)).loss)
     assert "taken for the values of the answers" in caplog.text
+    assert "coded alike" not in caplog.text
+    lv.plan(saved, 2, truth=lv.load(test.replace({"yes": "oui", "no": "non"}), missing=-99))
+    assert "coded alike" in caplog.text
 
 
 def test_a_question_that_few_answer_is_passed_over(tmp_path):
