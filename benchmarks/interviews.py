@@ -11,9 +11,8 @@ import pandas as pd
 import leveraged as lv
 from harness import ROOT, main, once, report, table
 from rivals import AdaptiveTest
-from scores import MOOD, outcome
+from scores import BENCHMARKS, MOOD, outcome
 
-BENCHMARKS = "ifeval", "arc", "gsm", "mmlu"
 STEPS = """
 const times = [], started = performance.now();
 let state = firstState(data);

@@ -1,6 +1,7 @@
-"""Other ways to predict the unasked answers. Each gives the log loss, in bits a held-out row.
+"""Other ways to predict the unasked answers, and scores.
 
-Their settings are picked in hindsight, on the held-out rows, which flatters them.
+The first give the log loss, in bits a held-out row. Their settings are picked in hindsight, on the
+held-out rows, which flatters them.
 """
 
 import warnings
@@ -118,3 +119,34 @@ class AdaptiveTest:
             belief = belief * abs(1 - answers[item] - self.chances[:, item])
             belief /= belief.sum()
         return np.where(is_open, belief @ self.chances, answers).mean()
+
+
+def augmented_mean(past, new, asked):
+    """AIPW: a ridge prediction of each item from how past models did on it, plus its mean miss."""
+    from sklearn.linear_model import RidgeCV
+
+    predicted = RidgeCV(np.geomspace(0.1, 1000, 9)).fit(past.T[asked], new.T[asked]).predict(past.T)
+    return predicted.mean(axis=0) + (new.T[asked] - predicted[asked]).mean(axis=0)
+
+
+def kernel_ridge(past, new, k):
+    """Items by relevance over redundancy, both as correlations, and a quadratic kernel ridge."""
+    from sklearn.kernel_ridge import KernelRidge
+    from sklearn.model_selection import GridSearchCV
+
+    totals = past.mean(axis=1)
+    varying = np.flatnonzero(past.std(axis=0))
+    together = abs(np.corrcoef(past[:, varying].T, totals))
+    chosen = []
+    for _ in range(k):
+        redundancy = together[:-1, chosen].mean(axis=1) if chosen else 1.0
+        merits = together[-1, :-1] / np.maximum(redundancy, 1e-3)
+        merits[chosen] = -1
+        chosen.append(merits.argmax())
+    asked = varying[chosen]
+    model = GridSearchCV(
+        KernelRidge(kernel="poly", degree=2),
+        {"alpha": np.geomspace(0.01, 10, 7)},
+        scoring="neg_mean_absolute_error",
+    )
+    return totals.mean() + model.fit(past[:, asked], totals - totals.mean()).predict(new[:, asked])

@@ -1,16 +1,18 @@
-"""Scores from short forms: held-out errors beside random items, coverage, and speed."""
+"""Scores from short forms: held-out errors beside rivals, coverage, and speed."""
 
 import numpy as np
 import pandas as pd
 
 import leveraged as lv
 from harness import main, once, report, split, table
+from rivals import AdaptiveTest, augmented_mean, kernel_ridge
 
 MOOD = {
     "positive": "active alert attentive determined enthusiastic excited inspired interested proud "
     "strong",
     "negative": "afraid ashamed distressed guilty hostile irritable jittery nervous scared upset",
 }
+BENCHMARKS = "ifeval", "arc", "gsm", "mmlu"
 DRAWS = 20
 
 
@@ -41,21 +43,69 @@ def outcome(prediction, name, true):
     return abs(score["estimate"] - true).mean(), inside.mean()
 
 
+def both_splits(name):
+    """Every fourth model held out; and the weaker half against the best 30%."""
+    frame = pd.read_csv(table(name), na_values="?").select_dtypes("number")
+    ranked = frame.iloc[frame.mean(axis=1).argsort(kind="stable")]
+    return {
+        "ordinary": (frame.drop(frame.index[3::4]), frame[3::4]),
+        "stronger": (ranked[: len(frame) // 2], ranked[int(0.7 * len(frame)) :]),
+    }
+
+
+def our_errors(train, test, k):
+    """Of a fixed plan and of an adaptive interview, each with its intervals' record."""
+    prior, true = lv.load(train), test.mean(axis=1)
+    order = lv.plan(prior, k, scores="all", truth=lv.load(test)).order
+    start = lv.interview(prior, k, scores="all")
+    answers = [start.finish(lambda _, row=row: row).answers for row in test.to_dict("records")]
+    for mode, asked in ("fixed", test[list(order)]), ("adaptive", answers):
+        prediction = lv.predict(prior, asked, scores="all")
+        score = prediction.scores["all"]
+        is_safe = prediction.outside | (score["low"] <= true) & (true <= score["high"])
+        error, covered = outcome(prediction, "all", true)
+        yield (
+            f"{mode} {100 * error:.2f} ({covered:.0%} covered, "
+            f"{prediction.outside.mean():.0%} marked, {is_safe.mean():.0%} either)"
+        )
+
+
+def rival_errors(train, test, k):
+    rng = np.random.default_rng(0)
+    past, new = train.to_numpy(), test.to_numpy()
+    draws = [rng.permutation(new.shape[1])[:k] for _ in range(10 * DRAWS)]
+    adaptive = AdaptiveTest(train)
+    estimates = {
+        "random mean": [new[:, asked].mean(axis=1) for asked in draws],
+        "AIPW": [augmented_mean(past, new, asked) for asked in draws[:DRAWS]],
+        "adaptive 2PL": [adaptive.score(row, k) for row in new],
+        "mRMR and kernel ridge": kernel_ridge(past, new, k),
+    }
+    for rival, found in estimates.items():
+        yield f"{rival} {100 * abs(found - new.mean(axis=1)).mean():.2f}"
+
+
 def benchmarks():
-    for name in "ifeval", "arc", "gsm":
-        train, test = split(name)
-        prior = lv.load(train)
-        order = lv.plan(prior, 50, scores="all", truth=lv.load(test)).order
-        train, test = numeric(train, prior), numeric(test, prior)
-        for k in 20, 50:
-            prediction = lv.predict(prior, test[list(order[:k])], scores="all")
-            error, coverage = outcome(prediction, "all", test.mean(axis=1))
-            plain, ridge = 100 * at_random(train, test, k, train.columns)
-            detail = (
-                f"random items: {plain:.2f} by their mean, {ridge:.2f} by ridge regression; "
-                f"intervals cover {coverage:.0%}; {prediction.outside.mean():.0%} marked outside"
-            )
-            report(f"{name}, {k} items, points off", detail, 100 * error)
+    """Points off at 50 items."""
+    for name in BENCHMARKS:
+        for kind, (train, test) in both_splits(name).items():
+            errors = [*our_errors(train, test, 50), *rival_errors(train, test, 50)]
+            print(f"{name}, {kind}, {len(test)} models:", "; ".join(errors), flush=True)
+
+
+def few_models():
+    """The same from 15 past models, over three draws of them."""
+    for name in BENCHMARKS:
+        train, test = both_splits(name)["ordinary"]
+        errors = []
+        for seed in range(3):
+            few = train.sample(15, random_state=seed)
+            ours = lv.plan(lv.load(few), 50, scores="all", truth=lv.load(test)).scores["all"]
+            adaptive = AdaptiveTest(few)
+            theirs = [adaptive.score(row, 50) for row in test.to_numpy()]
+            errors.append([ours["error"][-1], abs(theirs - test.mean(axis=1)).mean()])
+        ours, theirs = 100 * np.mean(errors, axis=0)
+        report(f"{name}, a fixed plan from 15 models", f"an adaptive 2PL: {theirs:.2f}", ours)
 
 
 def mood():
@@ -74,25 +124,15 @@ def mood():
     report("msq, two scales, 10 items", detail, np.mean(found, axis=0)[0])
 
 
-def stronger_models():
-    """Fitted to the weaker half, and tried on the best 30%."""
-    for name in "ifeval", "arc", "gsm":
-        frame = pd.read_csv(table(name)).select_dtypes("number")
-        frame = frame.iloc[frame.mean(axis=1).argsort(kind="stable")]
-        train, test = frame[: len(frame) // 2], frame[int(0.7 * len(frame)) :]
+def random_items():
+    """Stronger models, where 35 of the plan's 50 items are drawn at random."""
+    for name in BENCHMARKS:
+        train, test = both_splits(name)["stronger"]
         prior = lv.load(train)
-        for random in 0, 35:
-            plan = lv.plan(prior, 50, scores="all", random=random)
-            prediction = lv.predict(prior, test[list(plan.order)], plan=plan)
-            error, coverage = outcome(prediction, "all", test.mean(axis=1))
-            detail = (
-                f"{prediction.outside.mean():.0%} marked outside; intervals cover {coverage:.0%}"
-            )
-            report(
-                f"{name}, {random} of 50 at random, points off",
-                detail,
-                100 * error,
-            )
+        plan = lv.plan(prior, 50, scores="all", random=35, truth=lv.load(test))
+        prediction = lv.predict(prior, test[list(plan.order)], plan=plan)
+        error, coverage = outcome(prediction, "all", test.mean(axis=1))
+        report(f"{name}, points off", f"intervals cover {coverage:.0%}", 100 * error)
 
 
 def judge():
@@ -126,4 +166,4 @@ def many_rows():
 
 
 if __name__ == "__main__":
-    main(benchmarks, mood, stronger_models, judge, many_rows)
+    main(benchmarks, random_items, few_models, mood, judge, many_rows)

@@ -153,7 +153,7 @@ def test_a_rating_gets_the_point_that_no_row_gave(tmp_path, caplog):
     assert ("".join(rating.codes), "".join(school.codes)) == ("12345", "1234")
     assert "scale of 'q2'. The form offers them" in caplog.text
     points = plan.rules["s"]["points"]["q2"]
-    close(points["5"] - points["4"], 1 / 4)
+    close(points["5"] - points["4"], 1 / 4, 0, 0.1)  # The fit, too, now knows the point.
 
 
 @pytest.mark.parametrize("lines", [1, 3])

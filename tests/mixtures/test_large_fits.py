@@ -99,5 +99,5 @@ def test_the_plotted_curve_of_a_wide_table_is_interpolated_and_says_so():
             for plot in (False, True)
         )
     close(plotted.received, whole.received)
-    close(plotted.loss, whole.loss, 0.01, 0.1)
+    close(plotted.loss, whole.loss, 0.01, 0.003 * whole.loss[0])
     assert "interpolated" in " ".join(plotted.notes)

@@ -25,6 +25,7 @@ class Stream(enum.Enum):
     BATCHES = (7, ...)
     DRAWS = (8, ...)
     INNER_FOLDS = (..., 1)
+    BEYOND = (..., 9)
 
     def rng(self, seed: int, *piece: int) -> np.random.Generator:
         key = [seed]

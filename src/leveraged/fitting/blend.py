@@ -9,17 +9,24 @@ import numpy as np
 
 from leveraged.base.arrays import Floats
 from leveraged.base.streams import Stream
+from leveraged.core.belief import normalized
+from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
+from leveraged.fitting.beyond import Beyond, beyond, share_beyond
 from leveraged.fitting.classes import ClassFitter
 from leveraged.fitting.protocol import CHOOSING_SHARE, Columns, Fitter, Model
 from leveraged.fitting.selection import inner_splits
 from leveraged.fitting.traits import TraitFitter
 from leveraged.mixtures.class_laws import ClassLaws
+from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture
+from leveraged.priors.shortcuts import class_posteriors
+from leveraged.scores.score import Score
 from leveraged.tables.cases import Cases
 
 FITS = ("auto", "classes", "traits")
+_LEAST_WEIGHT = 1e-30  # Answers that were observed may leave the others none.
 _TRAIT_SHARES = (0.0, 0.1, 0.5, 0.9, 1.0)
 
 
@@ -40,10 +47,33 @@ class Blend(Mixture):
 
     def description(self) -> str:
         """Of the parts, and their shares if there are several."""
-        if len(self.parts) == 1:
-            return self.parts[0].model.description()
-        shares = [f"{part.model.description()} ({part.share:.0%})" for part in self.parts]
-        return f"a blend of {' and '.join(shares)}"
+        own = [part for part in self.parts if not isinstance(part.model, Beyond)]
+        whole = sum(part.share for part in own)
+        shares = [f"{part.model.description()} ({part.share / whole:.0%})" for part in own]
+        text = f"a blend of {' and '.join(shares)}" if own[1:] else own[0].model.description()
+        return (
+            f"{text}, with room for cases beyond the sample" if len(own) < len(self.parts) else text
+        )
+
+
+def with_beyond(blend: Blend, overall: Score | None, rows: float, seed: list[int]) -> Blend:
+    """`overall` is the mean of all questions that have values."""
+    rng = Stream.BEYOND.rng(*seed)
+    model = overall and beyond(class_posteriors(blend), overall, rows, rng)
+    if not model:
+        return blend
+    share = share_beyond(rows)
+    parts = [part._replace(share=part.share * (1 - share)) for part in blend.parts]
+    return Blend([*parts, BlendPart(share, model)], blend.space)
+
+
+def like_the_sample(belief: Learner, posteriors: RowPosteriors) -> RowPosteriors:
+    """The belief's `posteriors`, without any classes for cases beyond its sample."""
+    if not isinstance(belief, Blend) or not isinstance(last := belief.parts[-1].model, Beyond):
+        return posteriors
+    weights = belief.weights + _LEAST_WEIGHT
+    weights[-len(last.points) :] = 0.0
+    return RowPosteriors(posteriors.laws, normalized(weights))
 
 
 def fit_blend(rows: Cases, columns: Columns, fit: str, seed: list[int], workers: Workers) -> Blend:

@@ -14,9 +14,9 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Singles
 from leveraged.base.streams import Stream
-from leveraged.fitting.protocol import CHOOSING_SHARE, Columns, Split, log_likelihoods
+from leveraged.fitting.protocol import CHOOSING_SHARE, UNSEEN_ROWS, Columns, Split, log_likelihoods
 from leveraged.fitting.selection import climb
-from leveraged.kernels.latent import expected_counts, far_apart, smoothed_laws
+from leveraged.kernels.latent import answer_counts, expected_counts, far_apart, smoothed_laws
 from leveraged.parallel.workers import Workers
 from leveraged.tables.cases import Cases
 
@@ -71,7 +71,8 @@ class ClassFitter:
         return self._held_out(*self._settings)
 
     def fit(self, rows: Cases) -> Classes:
-        return self._pooled([rows], *self._settings, _POOLED)[0]
+        model = self._pooled([rows], *self._settings, _POOLED)[0]
+        return model._replace(chances=_with_unseen_points(model.chances, rows, self._columns))
 
     def _report(self, size: int) -> None:
         self._workers.report(CHOOSING_SHARE * size / len(_CLASSES))
@@ -142,6 +143,21 @@ def _fits(
         before = now
     alive = members > _EMPTY_BELOW * min(1, members.max())
     return Classes(members[alive] / members[alive].sum(), laws.compress(alive, axis=1))
+
+
+def _with_unseen_points(laws: Singles, rows: Cases, columns: Columns) -> Singles:
+    """A point of a scale that no row gave goes with the classes of the nearest that some did."""
+    counts = answer_counts(rows.answers, rows.weights, columns.starts)
+    if counts.all():
+        return laws
+    laws = laws.copy()
+    for start, order in zip(columns.starts, columns.orders, strict=False):
+        slots = start + np.array(order, int)
+        seen = np.flatnonzero(counts[slots])
+        for place in np.flatnonzero(counts[slots] == 0) if len(seen) else ():
+            nearest = slots[seen[abs(seen - place).argmin()]]
+            laws[slots[place]] = laws[nearest] * UNSEEN_ROWS / (counts[nearest] + UNSEEN_ROWS)
+    return columns.normalized(laws)
 
 
 def _laws_around(centres: Ints, columns: Columns, marginal: Floats) -> Singles:

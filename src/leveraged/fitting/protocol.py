@@ -34,8 +34,8 @@ class Columns(NamedTuple):
         return masses / np.add.reduceat(masses, self.starts[:-1]).repeat(self.space.sizes, axis=0)
 
     def softmax(self, logits: NDArray[Any]) -> NDArray[Any]:
-        """(slots,): the law of each question."""
-        top = np.maximum.reduceat(logits, self.starts[:-1]).repeat(self.space.sizes)
+        """The law of each question, from logits by slot along axis 0."""
+        top = np.maximum.reduceat(logits, self.starts[:-1]).repeat(self.space.sizes, axis=0)
         return self.normalized(np.exp(logits - top))
 
     def marginal(self, rows: Cases) -> Floats:

@@ -1,5 +1,8 @@
 """A table that is a sample of cases: its fit, and its folds for cross-validation."""
 
+import dataclasses
+import functools
+
 import numpy as np
 
 from leveraged.base.arrays import Ints
@@ -8,7 +11,7 @@ from leveraged.base.notes import Note, NoteKind
 from leveraged.base.streams import Stream
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
-from leveraged.fitting.blend import Blend, fit_blend
+from leveraged.fitting.blend import Blend, fit_blend, with_beyond
 from leveraged.fitting.numbers import FittedNumbers, NumberFitter
 from leveraged.fitting.protocol import Columns
 from leveraged.kernels.latent import answer_counts
@@ -23,6 +26,7 @@ from leveraged.tables.amounts import amounts_of
 from leveraged.tables.cases import FOLDS, Cases
 from leveraged.tables.repeats import pasted_rows_notes, shared_labels
 from leveraged.tables.table import Table
+from leveraged.tables.unseen import with_unseen_answers
 
 _PLENTY = 20_000  # Past this many distinct rows, one held-out fifth is enough.
 _PLENTY_OF_CELLS = 30_000_000  # And past these, two are.
@@ -34,8 +38,9 @@ class Sample:
 
     def __init__(self, table: Table, fit: str, seed: int) -> None:
         self.table = table
-        self.space, codes = table.encoded(missing_is_answer=False)
-        self.codebook = table.codebook
+        whole = with_unseen_answers(table)
+        self.space, codes = whole.encoded(missing_is_answer=False)
+        self.codebook = dataclasses.replace(table.codebook, columns=whole.columns)
         labels = shared_labels(table)
         amounts = amounts_of(self.space, self.codebook, table.cells, len(table.counts))
         self.rows = Cases.of(codes.T, table.counts, labels.numbers, amounts)
@@ -95,15 +100,23 @@ class Sample:
 
     def _fit(self, part: int, rows: Cases, workers: Workers) -> Mixture:
         if part not in self._fits:
-            blend = fit_blend(rows, self._columns(), self._kind, [self._seed, part], workers)
+            seed = [self._seed, part]
+            blend = fit_blend(rows, self._columns(), self._kind, seed, workers)
+            widen = functools.partial(
+                with_beyond,
+                overall=overall_score(self.space, self.codebook),
+                rows=float(rows.weights.sum()),
+                seed=seed,
+            )
+            blend = next(workers.map(widen, [blend]))
             self._fits[part] = self._remembering(blend, rows)
         return self._fits[part]
 
     def _columns(self) -> Columns:
         orders = []
         for question, answers in zip(self.space.questions, self.space.answers, strict=True):
-            known = self.codebook.column(question)
-            scale = () if known.correct else known.order
+            is_key = self.codebook.column(question).correct
+            scale = {} if is_key else self.codebook.whole_scale(question)
             orders.append(tuple(answers.index(answer) for answer in scale if answer in answers))
         return Columns(self.space, tuple(orders))
 
@@ -149,9 +162,11 @@ def _copies(answers: Ints, space: Space) -> tuple[int, ...]:
     first: dict[int, int] = {}
     rows = np.arange(len(answers))
 
-    def pattern(column: Ints) -> int:
+    def pattern(at: int, column: Ints) -> int:
+        if space.sizes[at] > 1 and len(np.unique(column[column >= 0])) < 2:
+            return -at - 1  # Items that nobody has solved yet may well differ.
         earliest = np.zeros(space.sizes.max() - BLANK, np.int64)
         earliest[column[::-1]] = rows[::-1]
-        return hash(np.where(column < 0, -1, earliest[column]).tobytes())
+        return abs(hash(np.where(column < 0, -1, earliest[column]).tobytes()))
 
-    return tuple(first.setdefault(pattern(column), at) for at, column in enumerate(answers.T))
+    return tuple(first.setdefault(pattern(at, own), at) for at, own in enumerate(answers.T))

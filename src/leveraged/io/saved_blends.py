@@ -7,6 +7,7 @@ import numpy as np
 from leveraged.base.arrays import Floats, Singles
 from leveraged.base.stored import entry, require
 from leveraged.core.space import Space
+from leveraged.fitting.beyond import Beyond
 from leveraged.fitting.blend import Blend, BlendPart
 from leveraged.fitting.classes import Classes
 from leveraged.fitting.protocol import Columns, Model
@@ -22,7 +23,9 @@ def blend_record(blend: Blend) -> dict[str, Any]:
     for share, model in blend.parts:
         assert isinstance(model, Classes | Traits)
         arrays = {name: _shortest(array) for name, array in model._asdict().items()}
-        parts.append({"model": type(model).__name__.lower(), "share": share, **arrays})
+        kind = "traits" if isinstance(model, Traits) else "classes"
+        mark = {"beyond": True} if isinstance(model, Beyond) else {}
+        parts.append({"model": kind, "share": share, **mark, **arrays})
     space = blend.space
     known = observed_answers(blend).items()
     return {
@@ -43,6 +46,8 @@ def read_blend(record: Any, space: Space) -> Blend:
         require(0 < share <= 1, "share", "be a share")
         parts.append(BlendPart(share, readers[kind](stored, columns)))
     require(abs(sum(part.share for part in parts) - 1) < _SLACK, "parts", "share a weight of 1")
+    marked = [at for at, part in enumerate(parts) if isinstance(part.model, Beyond)]
+    require(marked in ([], [len(parts) - 1 or 1]), "beyond", "mark the last of several parts")
     blend = Blend(parts, space)
     for question, answer in entry(record, "observed", dict[str, str]).items():
         blend = blend.observe(question, answer)
@@ -67,7 +72,8 @@ def _traits(stored: Any, columns: Columns) -> Model:
     floor = _array(stored, "floor", (slots,))
     totals = np.add.reduceat(floor, columns.starts[:-1])
     require((floor >= 0).all() and (totals <= 1).all(), "floor", "hold chances")
-    return Traits(points, loadings, _array(stored, "offsets", (None, slots)), floor)
+    kind = Beyond if "beyond" in stored and entry(stored, "beyond", bool) else Traits
+    return kind(points, loadings, _array(stored, "offsets", (None, slots)), floor)
 
 
 def _array(stored: Any, key: str, shape: tuple[int | None, ...]) -> Singles:

@@ -76,7 +76,8 @@ def _ends(item: Item, codebook: Codebook, name: str) -> list[float]:
     known = codebook.column(name)
     if not known.values:
         return [float(np.nanmin(item.values)), float(np.nanmax(item.values))]
-    return sorted(map(item.counted, known.limits or (min(known.values), max(known.values))))
+    values = codebook.whole_scale(name).values()
+    return sorted(map(item.counted, known.limits or (min(values), max(values))))
 
 
 def _unlike_scales(

@@ -147,6 +147,10 @@ class ScoreMoments:
         """(items, classes): what each item is expected to count for."""
         return self.lows[:, None] + self._means
 
+    def class_variances(self) -> Floats:
+        """(items, classes)."""
+        return self._variances
+
     def item_laws(self) -> list[NDArray[Any]]:
         """For each item, (answers, classes): the chances, and 0 for an answer off the scale."""
         return np.split(self._on_scale(), self._starts[1:-1])

@@ -1,6 +1,6 @@
 """Rows that lie beyond the sample: how they are told, and how random questions mend their scores.
 
-No fit extrapolates. It draws such a row toward the rows that it knows, and does not know it.
+A fit can only guess at such a row, and its intervals were not measured on any.
 """
 
 from typing import Any
@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from leveraged.base.arrays import Floats, Mask
 from leveraged.core.goal import TIE
+from leveraged.core.space import Space
 from leveraged.mixtures.class_laws import ClassLaws
 from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.scores.estimates import Estimates
 from leveraged.scores.moments import ScoreMoments
 from leveraged.scores.score import Score
+from leveraged.tables.codebook import Codebook
 
 _TAIL = 0.03  # The share of a sample that is called extreme, at each end, over all its scores.
 _CLASSES = 256  # So many stand for the fit in its tails.
@@ -91,20 +93,38 @@ def corrected(
     return Estimates(*np.where(enough, ends, np.nan)), contradicted
 
 
-def beyond_constants(
-    score: ScoreMoments, values: Floats, found: Estimates
-) -> tuple[Estimates, Mask]:
-    """For rows that depart from items which all fitted rows answer alike; and which rows those are.
+def constants_of(score: ScoreMoments, space: Space, codebook: Codebook) -> Floats:
+    """(items,): what each counts for if all fitted rows answer it alike, and else NaN."""
+    constants = np.where(score.lows == score.highs, score.lows, np.nan)
+    for at, item in enumerate(score.score.items):
+        if len(values := codebook.column(space.questions[item.column]).values) == 1:
+            constants[at] = item.counted(values[0])
+    return constants
 
-    The fit takes such items for certain. A row that solved some of them may solve the others.
+
+def beyond_constants(
+    score: ScoreMoments, constants: Floats, shares: NDArray[Any], values: Floats, found: Estimates
+) -> tuple[Estimates, Mask]:
+    """For rows that depart from the `constants`; and which rows those are.
+
+    The fit knows nothing of how such items go together. A row that solved some may solve them all.
     """
-    is_constant = score.lows == score.highs
-    departures = np.nan_to_num(values[:, is_constant] - score.lows[is_constant])
-    departs = departures.any(axis=1)
+    is_constant = ~np.isnan(constants)
+    departures = np.nan_to_num(values[:, is_constant] - constants[is_constant])
+    departs = np.count_nonzero(abs(departures) > TIE, axis=1) > 0
     if not departs.any():
         return found, departs
     is_open = np.isnan(values[:, is_constant])
-    expected = departures.sum(axis=1) / ((~is_open).sum(axis=1) + 1)
     share = is_open.sum(axis=1) / values.shape[1]
-    shifts = (expected, departures.min(axis=1).clip(max=0), departures.max(axis=1).clip(0))
-    return Estimates(*(own + share * end for own, end in zip(found, shifts, strict=True))), departs
+    by_class = score.class_means()[is_constant] - constants[is_constant, None]
+    foreseen = (is_open * (shares @ by_class.T)).sum(axis=1) / values.shape[1]
+    expected = share * departures.sum(axis=1) / ((~is_open).sum(axis=1) + 1)
+    shift = np.where(abs(expected) > abs(foreseen), expected - foreseen, 0.0)
+    # An older fit takes these items for certain, so its bounds leave them no room.
+    certain = (is_open & (score.lows == score.highs)[is_constant]).sum(axis=1) / values.shape[1]
+    least, greatest = score.bounds(values)
+    down, up = departures.min(axis=1).clip(max=0), departures.max(axis=1).clip(0)
+    low = np.maximum(found.low + share * down, least + certain * down)
+    high = np.minimum(found.high + share * up, greatest + certain * up)
+    ends = np.minimum(low, found.low), np.maximum(high, found.high)
+    return Estimates(np.clip(found.estimate + shift, *ends), *ends), departs

@@ -185,7 +185,8 @@ def item_of(
     answers = space.answers[column]
     known = codebook.column(space.questions[column])
     scale = known.scale or ({} if known.unordered else _as_numbers(answers))
-    values = np.array([scale.get(answer, math.nan) for answer in answers])
+    whole = codebook.whole_scale(space.questions[column]) | scale
+    values = np.array([whole.get(answer, math.nan) for answer in answers])
     if np.isnan(values).all():
         return None
     if not is_reversed:

@@ -117,8 +117,22 @@ class Codebook:
         return list(dict.fromkeys([*self.whole_scale(question), *answers]))
 
     def whole_scale(self, question: str) -> dict[str, float]:
-        """A rating in numbers also gets the points that only the ratings like it have."""
+        """A rating in numbers also gets the points that only the ratings like it have.
+
+        So does a question to which all rows gave one answer.
+        """
         return self._widened.get(question) or self.column(question).scale
+
+    @functools.cached_property
+    def usual_scale(self) -> dict[str, float]:
+        """The one that most questions with several points have; empty if there is none."""
+        scales = collections.Counter(
+            tuple(known.scale.items()) for known in self.columns.values() if known.order[1:]
+        )
+        for scale, uses in scales.most_common(1):
+            if uses > max(1, scales.total() / 2):
+                return dict(scale)
+        return {}
 
     @functools.cached_property
     def _widened(self) -> dict[str, dict[str, float]]:
@@ -129,13 +143,19 @@ class Codebook:
         by_stem: dict[str, collections.Counter[frozenset[int]]] = {}
         for stem, own in zip(stems, points, strict=True):
             by_stem.setdefault(stem, collections.Counter())[own] += 1
+        doubted = {answer for known in self.columns.values() for answer, _ in known.doubts}
         widened = {}
         for at, (name, own) in enumerate(zip(names, points, strict=True)):
             usual, uses = by_stem[stems[at]].most_common(1)[0]
             if uses < 2 and 0 < at < len(names) - 1 and points[at - 1] == points[at + 1]:
                 usual = points[at - 1]
             if len(own) > 2 and own < usual and len(usual) <= min(len(own) + 2, _MOST_POINTS):
-                widened[name] = {str(point): float(point) for point in sorted(usual)}
+                kept = (p for p in sorted(usual) if p in own or str(p) not in doubted)
+                widened[name] = {str(point): float(point) for point in kept}
+            known = self.columns[name]
+            is_constant = len(known.order) == 1 and not known.correct and not known.limits
+            if is_constant and known.scale.items() < self.usual_scale.items():
+                widened[name] = self.usual_scale
         return widened
 
     def turned_against(self, question: str) -> str | None:

@@ -14,13 +14,14 @@ from leveraged.core.predictions import Guesses, likeliest
 from leveraged.core.protocols import Learner
 from leveraged.evaluation.estimators import estimator_of
 from leveraged.evaluation.truths import as_prior
+from leveraged.fitting.blend import like_the_sample
 from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.scores.calibration import Calibration
 from leveraged.scores.differences import error_correlations
 from leveraged.scores.estimates import Estimates
 from leveraged.scores.item_values import ItemValues
-from leveraged.scores.outside import Extremes, beyond_constants, corrected
+from leveraged.scores.outside import Extremes, beyond_constants, constants_of, corrected
 from leveraged.scores.score import Entries, Score, overall_score
 from leveraged.tables.amounts import amounts_of
 from leveraged.tables.new_rows import NewRows
@@ -77,7 +78,12 @@ class ByMixture:
         self.estimator = estimator_of(
             belief, posteriors, scores, calibration, codebook.skip_rules(belief.space)
         )
-        self._extremes = Extremes(posteriors, scores) if is_fitted and scores else None
+        self._extremes = None
+        if is_fitted and scores:
+            self._extremes = Extremes(like_the_sample(belief, posteriors), scores)
+        self._constants = [
+            constants_of(own, belief.space, codebook) for own in self.estimator.scores
+        ]
         self._values = [ItemValues(score, belief.space, codebook).reader(new) for score in scores]
         cells = {belief.space.questions[column]: own for column, own in new.cells.items()}
         self._amounts = None
@@ -119,7 +125,9 @@ class ByMixture:
             )
             if self._extremes:
                 outside |= self._extremes.of(at, values[at], estimates[at].estimate)
-                estimates[at], departs = beyond_constants(score, values[at], estimates[at])
+                estimates[at], departs = beyond_constants(
+                    score, self._constants[at], shares, values[at], estimates[at]
+                )
                 outside |= departs
         if self._random.any() and self._extremes:
             by_the_others = self._posteriors.given(np.where(self._random, BLANK, answers)).shares

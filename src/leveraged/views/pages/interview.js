@@ -64,7 +64,7 @@ class Interview {
       const counted = score.items.map(({ question }, place) => !out[question] || isKnown(values[at][place]));
       if (!counted.includes(true)) return null;
       const found = score.estimate({ ...this.belief, shares }, values[at], counted, this.known);
-      const shifted = extremes && beyondConstants(score, values[at], found);
+      const shifted = extremes && beyondConstants(score, shares, values[at], found);
       outside ||= Boolean(shifted || (extremes && isExtreme(score, values[at], found[0], extremes)));
       return shifted ?? found;
     });

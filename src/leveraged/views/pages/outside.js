@@ -19,12 +19,21 @@ function isExtreme(score, values, estimate, { classes, shares, tail }) {
 }
 
 // The estimates of a case that departs from items which all fitted rows answer alike; else null.
-function beyondConstants(score, values, found) {
-  const gaps = score.items.flatMap(({ low, high }, at) => (low === high ? [values[at] - low] : []));
-  const known = gaps.filter(isKnown), share = (gaps.length - known.length) / values.length;
+function beyondConstants(score, shares, values, [estimate, low, high]) {
+  const { items, constants } = score, size = values.length;
+  const places = range(size).filter((at) => constants[at] !== null), open = places.filter((at) => !isKnown(values[at]));
+  const known = places.map((at) => values[at] - constants[at]).filter(isKnown), share = open.length / size;
   if (!known.some((gap) => Math.abs(gap) > TIE)) return null;
-  const shifts = [sum(known) / (known.length + 1), Math.min(0, ...known), Math.max(0, ...known)];
-  return found.map((own, at) => own + share * shifts[at]);
+  const [means] = weightedRows(score.means, size, [shares]);
+  const foreseen = sum(open.map((at) => means[at] - constants[at])) / size;
+  const expected = (share * sum(known)) / (known.length + 1);
+  const certain = open.filter((at) => items[at].low === items[at].high).length / size;
+  const [least, greatest] = score.bounds(values), down = Math.min(0, ...known), up = Math.max(0, ...known);
+  const ends = [
+    Math.min(low, Math.max(low + share * down, least + certain * down)),
+    Math.max(high, Math.min(high + share * up, greatest + certain * up)),
+  ];
+  return [clip(estimate + (Math.abs(expected) > Math.abs(foreseen) ? expected - foreseen : 0), ...ends), ...ends];
 }
 
 // The fit's prediction of the open items, plus its mean miss on the random ones. Null if too few.
