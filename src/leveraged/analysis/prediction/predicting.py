@@ -178,7 +178,8 @@ def _doubts(
                 f"{OUTSIDE}: {rows_named(labels, outside)}. Few of the fitted rows are "
                 "as extreme. The predictions there lean toward the sample, and may be much further "
                 "off than their chances and intervals say.",
-                "To correct the scores, make a plan with --random and give it here as --plan.",
+                "For scores that hold there, ask with --unbiased, or make a plan with --random and "
+                "give it here as --plan.",
             )
         )
     return notes
