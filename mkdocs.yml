@@ -24,6 +24,7 @@ nav:
       - docs/exports.md
       - docs/interviews.md
       - docs/scores.md
+      - docs/groups.md
       - docs/fits.md
       - docs/report.md
   - Priors and learners:

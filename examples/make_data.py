@@ -71,13 +71,11 @@ def write(path, rows):
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def survey(count, names, seed):
-    """The lines of a Qualtrics export. Three related traits drive the answers."""
+def ratings(traits, rng):
+    """The answers to each item, of people with these three traits."""
     items = np.random.default_rng(0)
     strengths, leanings = items.uniform(0.55, 0.9, len(ITEMS)), items.normal(0.2, 0.3, len(ITEMS))
-    rng = np.random.default_rng(seed)
-    traits = rng.multivariate_normal(np.zeros(3), 0.35 + 0.65 * np.eye(3), count, method="cholesky")
-    columns = {}
+    count, columns = len(traits), {}
     for (name, (scale, text)), strength, leaning in zip(
         ITEMS.items(), strengths, leanings, strict=True
     ):
@@ -85,6 +83,18 @@ def survey(count, names, seed):
         level += np.sqrt(1 - strength**2) * rng.normal(size=count)
         steps = np.digitize(-level if text[0] == "-" else level, [-1.4, -0.5, 0.3, 1.2])
         columns[name] = np.where(rng.random(count) < 0.01, "", np.array(AGREEMENT)[steps])
+    return columns
+
+
+def people(count, rng):
+    """Three related traits for each."""
+    return rng.multivariate_normal(np.zeros(3), 0.35 + 0.65 * np.eye(3), count, method="cholesky")
+
+
+def survey(count, names, seed):
+    """The lines of a Qualtrics export."""
+    rng = np.random.default_rng(seed)
+    columns = ratings(people(count, rng), rng)
     headings = RECORDS | {name: (ITEMS[name][1].lstrip("-"), f"QID{name[1:]}") for name in names}
     yield list(headings)
     yield [text for text, _ in headings.values()]
@@ -94,6 +104,27 @@ def survey(count, names, seed):
         seconds = int(len(names) * rng.lognormal(2.2, 0.4))
         records = [start, "IP Address", 100, seconds, f"R_{seed}{row + 1:04}", "generated"]
         yield records + [columns[name][row] for name in names]
+
+
+def waves(count, seed):
+    """The same people twice, on the short form with two rotating questions.
+
+    The night shift has less support, and everyone has less energy in the second wave.
+    """
+    rng = np.random.default_rng(seed)
+    is_night = np.arange(count) % 3 == 0
+    lasting = people(count, rng)
+    pool = [name for name in ITEMS if name not in SHORT_FORM]
+    yield ["person", "wave", "shift", *ITEMS]
+    for wave in 1, 2:
+        traits = 0.9 * lasting + np.sqrt(1 - 0.9**2) * people(count, rng)
+        traits[:, 0] -= 0.5 * (wave == 2)
+        traits[:, 1] -= 0.6 * is_night
+        columns = ratings(traits, rng)
+        for row in range(count):
+            asked = [*SHORT_FORM, *rng.choice(pool, 2, replace=False)]
+            answers = [columns[name][row] if name in asked else "" for name in ITEMS]
+            yield [f"P{row + 1:03}", wave, "night" if is_night[row] else "day", *answers]
 
 
 def benchmark(names, abilities, seed):
@@ -112,6 +143,7 @@ def benchmark(names, abilities, seed):
 def main(folder):
     write(folder / "survey.csv", survey(600, list(ITEMS), 1))
     write(folder / "survey-new.csv", survey(8, SHORT_FORM, 2))
+    write(folder / "survey-waves.csv", waves(300, 3))
     key = [
         f"{scale}="
         + ",".join(

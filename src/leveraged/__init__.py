@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from leveraged.analysis.compare import compare as compare
     from leveraged.analysis.curve import curve as curve
     from leveraged.analysis.entropies import entropies as entropies
+    from leveraged.analysis.estimating.estimate import estimate as estimate
+    from leveraged.analysis.estimating.result import Estimate as Estimate
     from leveraged.analysis.expected import Curve as Curve
     from leveraged.analysis.forecast import Forecast as Forecast
     from leveraged.analysis.forecast import forecast as forecast
@@ -57,6 +59,8 @@ _MODULES = {
     "analysis.curve": ("curve",),
     "analysis.expected": ("Curve",),
     "analysis.entropies": ("entropies",),
+    "analysis.estimating.estimate": ("estimate",),
+    "analysis.estimating.result": ("Estimate",),
     "analysis.forecast": ("Forecast", "forecast"),
     "analysis.interviewing.interview": ("interview",),
     "analysis.interviewing.state": ("Interview",),

@@ -67,6 +67,7 @@ def assert_as_in_python(page, folder, prior, frame, k, tolerance=2e-5, **options
             prediction = state.prediction()
             assert case["outside"] == prediction.outside[0]
             for name, score in prediction.scores.items():
+                score.pop("above", None)  # The page leaves that to predict.
                 ends = case["scores"][name] or dict.fromkeys(score, np.nan)
                 close([ends[end] for end in score], np.ravel([*score.values()]), 0, tolerance)
     page.assert_clean()
@@ -90,6 +91,7 @@ def rated():
         {"scores": KEY, "adaptive": False, "random": 3},
         {"scores": KEY, "given": {"q1": 2}, "exclude": "q2", "include": "q8", "until_error": 0.4},
         {"scores": KEY, "targets": "q8", "costs": {"q3": 0, "q5": 2.5}, "budget": 3},
+        {"scores": KEY, "sum": True, "cutoffs": {"a": 12}, "until_sure": 0.9, "per_score": 1},
         {"aim": "rest", "until": 0.4, "costs": {"q1": 0.5}},
     ],
 )
@@ -100,7 +102,15 @@ def test_the_page_asks_and_scores_as_python_does(page, tmp_path, rated, options)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"scores": "all"}, {"optimal": True}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"scores": "all"},
+        {"optimal": True},
+        {"scores": "all", "cutoffs": {"all": 1}, "until_sure": 0.8},
+    ],
+)
 def test_a_catalog_and_a_mixture(page, tmp_path, options):
     rng = np.random.default_rng(0)
     laws = rng.dirichlet([1, 1, 1], size=(3, 5)).transpose(0, 2, 1)
@@ -111,12 +121,17 @@ def test_a_catalog_and_a_mixture(page, tmp_path, options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "options", [{"targets": "daily"}, {"scores": {"s": ["daily", "age"], "d": "daily"}}]
+    "options",
+    [
+        {"targets": "daily"},
+        {"scores": {"s": ["daily", "age"], "d": "daily"}},
+        {"scores": {"s": "age"}, "exclude": "age", "cutoffs": {"s": 40}, "until_sure": 0.7},
+    ],
 )
 def test_skip_logic_and_numbers(page, tmp_path, options):
     frame = cases.smokers(300)
     found = assert_as_in_python(page, tmp_path, lv.load(frame), frame[:40], 3, **options)
-    assert any("daily" in case["answers"] for case in found)
+    assert "cutoffs" in options or any("daily" in case["answers"] for case in found)
 
 
 @pytest.mark.slow
@@ -236,3 +251,15 @@ def test_scores_of_numbers(page, tmp_path):
     assert_as_in_python(
         page, tmp_path, lv.load(frame, fit="classes").fit(), frame[:10], 3, **options
     )
+
+
+def test_each_case_gets_its_own_rotating_questions(page, tmp_path, rated):
+    plan = lv.plan(rated, 4, scores=KEY, rotate=2, samples=20)
+    opened(page, tmp_path, plan, rated)
+    names = rated.space.questions
+    rows, named = [dict.fromkeys(names, "3")] * 40, dict(zip(names, names, strict=True))
+    asked = [
+        own["asked"] for own in page.driver.execute_script(WALK, *map(json.dumps, (rows, named)))
+    ]
+    assert {(*own[:2], len(set(own))) for own in asked} == {(*plan.order, 4)}
+    assert {name for own in asked for name in own[2:]} == set(plan.pool)

@@ -28,6 +28,12 @@ class InputError(ValueError):
         self._with_flags = str(message)
 
 
+class UnknownColumnError(InputError):
+    """A flag names a `column` that the table lacks."""
+
+    column = ""
+
+
 def with_flags(error: Exception) -> str:
     """The error's message as the command shows it."""
     return error._with_flags if isinstance(error, InputError) else str(error)

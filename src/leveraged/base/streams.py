@@ -24,6 +24,10 @@ class Stream(enum.Enum):
     SCORE_ORDERS = (6, 1)
     BATCHES = (7, ...)
     DRAWS = (8, ...)
+    ROTATION = (10,)
+    STAND_INS = (11,)
+    IMPUTATIONS = (12,)
+    THRESHOLDS = (13,)
     INNER_FOLDS = (..., 1)
     BEYOND = (..., 9)
 

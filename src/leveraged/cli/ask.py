@@ -42,6 +42,7 @@ def ask(
     source: SourceFlags,
 ) -> None:
     """Interview a case: ask the best next question, and predict the rest."""
+    from leveraged.analysis.prediction.new_cases import plan_of
     from leveraged.io.case_table import CaseTable, cases_in
 
     if source.source == "-":
@@ -54,9 +55,10 @@ def ask(
     prior = source.load(limits.questions())
     show_notes(getattr(prior, "notes", ()))
     constraints = limits.constraints(prior.space.questions)
+    followed = plan_of(plan)
     arguments: dict[str, Any] = {
         "k": limits.k,
-        "plan": plan,
+        "plan": followed,
         "unbiased": unbiased,
         **vars(constraints),
     }
@@ -64,8 +66,8 @@ def ask(
     if resume and resume.exists():
         arguments = {"resume": resume}
         show_notes([f"Going on with the interview in {resume}, under its own constraints."])
-    elif unbiased and output:  # Cases of one table must not share their draws.
-        seed += cases_in(output)
+    elif output and (unbiased or limits.rotate or (followed and followed.rotate)):
+        seed += cases_in(output)  # Cases of one table must not share their draws.
     with progress_bar() as progress:
         state = lv.interview(prior, jobs=jobs, progress=progress, seed=seed, **arguments)
     _interview(state, CaseTable(output, state) if output else None, resume, bits)

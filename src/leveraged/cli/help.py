@@ -12,6 +12,9 @@ EXAMPLES = {
     "curve": "curve markov:n=6,flip=0.1 degree:n=4 --plot curves.png",
     "plan": "plan examples/survey.csv -k 6 --score-key examples/survey-key.txt -o plan.json",
     "predict": "predict examples/survey.csv examples/survey-new.csv --score energy=Q1_1,Q1_2,-Q1_3",
+    "estimate": (
+        "estimate examples/survey.csv examples/survey-waves.csv --by wave --score e=Q1_1,Q1_2"
+    ),
     "export": "export plan.json --to xlsform -o form.xlsx",
     "report": "report examples/survey.csv -k 6 -o report.html",
     "ask": "ask examples/survey.csv -k 6 --score-key examples/survey-key.txt -o cases.csv",
@@ -35,7 +38,8 @@ def _names(group: Any) -> set[str]:
 
 _OWN = "Options"
 _GROUPS = {
-    "Scores": _names(options.Scores) | {"until_error", "random"},
+    "Scores": _names(options.Scores)
+    | {"until_error", "until_sure", "per_score", "random", "rotate"},
     "What may be asked": _names(options.Limits),
     "Where the answers come from": {"truth", "test", "true_map", "row"},
     "Noise": {"noise", "predict", "price"},

@@ -43,6 +43,12 @@ Price = Annotated[
 Noise = Annotated[
     float | None, Option(metavar="P", help="The chance that an answer of SOURCE is wrong.")
 ]
+Level = Annotated[
+    float, Option(metavar="SHARE", help="How often an interval is to hold the true figure.")
+]
+PlanFile = Annotated[
+    Path | None, Option(metavar="FILE", help="The saved plan that was followed, with its scores.")
+]
 Test = Annotated[str | None, Option(metavar="TABLE", help="Score on the rows of this table.")]
 
 
@@ -118,6 +124,16 @@ class Scores:
     score_key: Annotated[
         Path | None, Option(metavar="FILE", help="A file of scores, one NAME=Q1,Q2,-Q3 a line.")
     ] = None
+    sum: Annotated[bool, Option("--sum", help="The scores are sums, and not means.")] = False
+    cutoff: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="From this score on, a case is above. Repeatable."),
+    ] = None
+
+    @property
+    def cutoffs(self) -> dict[str, float]:
+        """By score."""
+        return _amounts("--cutoff", "NAME", self.cutoff, self.scores)
 
     @functools.cached_property  # The file may be a pipe, which can be read only once.
     def scores(self) -> dict[str, dict[str, float]]:
@@ -171,6 +187,19 @@ class Limits(Scores):
     until_error: Annotated[
         float | None, Option(metavar="E", help="Stop once the scores are this close, on average.")
     ] = None
+    until_sure: Annotated[
+        float | None, Option(metavar="P", help="Stop once the side of each cut-off is this sure.")
+    ] = None
+    per_score: Annotated[
+        int | None, Option(metavar="N", help="Ask at least N questions from each score.")
+    ] = None
+    known: Annotated[
+        list[str] | None,
+        Option(metavar="Q", help="A question whose answer is at hand, outside K. Repeatable."),
+    ] = None
+    rotate: Annotated[
+        int | None, Option(metavar="N", help="Draw N of the K questions anew for each case.")
+    ] = None
 
     def questions(self) -> list[str]:
         """Whatever may name a question, before the questions are known."""
@@ -180,6 +209,7 @@ class Limits(Scores):
             *(self.exclude or ()),
             *(self.targets or ()),
             *(self.include or ()),
+            *(self.known or ()),
             *starts,
             *super().questions(),
         ]
@@ -188,16 +218,26 @@ class Limits(Scores):
         """All but k, with each QUESTION=VALUE taken apart."""
         from leveraged.evaluation.constraints import Constraints
 
-        costs = pairs("--cost", self.costs, questions)
-        try:
-            amounts = {question: float(cost) for question, cost in costs.items()}
-        except ValueError as error:
-            raise InputError(f"--cost takes a number ({error}). Write --cost Q=2.5.") from None
-        parsed = {"given": pairs("--given", self.given, questions), "costs": amounts}
+        parsed = {
+            "costs": _amounts("--cost", "Q", self.costs, questions),
+            "given": pairs("--given", self.given, questions),
+            "cutoffs": self.cutoffs,
+        }
         arguments: dict[str, Any] = vars(self) | parsed | {"scores": self.scores, "score_key": None}
         return Constraints(
             **{n: arguments[n] for n in Constraints.names() if arguments[n] is not None}
         )
+
+
+def _amounts(
+    flag: str, what: str, settings: list[str] | None, known: Container[str]
+) -> dict[str, float]:
+    try:
+        return {name: float(text) for name, text in pairs(flag, settings, known).items()}
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{flag} takes a number ({error}). Write {flag} {what}=2.5.") from None
 
 
 def names(text: str) -> list[str]:
@@ -219,7 +259,8 @@ def pairs(flag: str, settings: list[str] | None, questions: Container[str]) -> d
     for setting in settings or ():
         cuts = [at for at, char in enumerate(setting) if char == "="]
         if not cuts:
-            raise InputError(f"{flag} {setting} has no value. Write {flag} QUESTION=VALUE.")
+            name = "NAME" if flag == "--cutoff" else "QUESTION"
+            raise InputError(f"{flag} {setting} has no value. Write {flag} {name}=VALUE.")
         cut = next((at for at in cuts if setting[:at].strip() in questions), cuts[0])
         question = setting[:cut].strip()
         value = setting[cut + 1 :].strip()

@@ -21,6 +21,9 @@ def plan(
     ] = False,
     ties: Annotated[bool, Option("--ties", help="List every optimal set.")] = False,
     compare: Annotated[bool, Option("--compare", help="Show all four strategies.")] = False,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Give the error and the bias in each group.")
+    ] = None,
     truth: options.TruthFlag = None,
     test: options.Test = None,
     method: options.Method,
@@ -38,7 +41,7 @@ def plan(
 
     outputs.check(source.source, source.codebook, truth, test, limits.score_key)
     request = source.request(limits, method, truth, test)._replace(
-        predict=method.predict, price=method.price
+        predict=method.predict, price=method.price, by=by
     )
     with progress_bar() as progress, Workers(machines.jobs, progress, machines.executor) as workers:
         planned = make_plan(request, Strategy(adaptive, optimal), workers, ties, compare)

@@ -1,33 +1,32 @@
 """`leveraged predict`."""
 
-import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import leveraged as lv
 from leveraged.cli import options
+from leveraged.cli.new_cases import NewTable, prior_and_flags
 from leveraged.cli.output import Outputs, progress_bar
-from leveraged.cli.sources import SourceFlags, TableFlags
+from leveraged.cli.sources import SourceFlags
 
 
 def predict(
     *,
     source: SourceFlags,
-    new: Annotated[
-        str, Argument(metavar="NEW", help="A table of new cases, with some of the questions.")
-    ],
+    new: NewTable,
     scores: options.Scores,
-    plan: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="The saved plan that was followed, with its scores."),
-    ] = None,
-    level: Annotated[
-        float, Option(metavar="SHARE", help="How often an interval is to hold the true score.")
-    ] = 0.9,
+    plan: options.PlanFile = None,
+    level: options.Level = 0.9,
     against: Annotated[
         str | None, Option(metavar="ROW", help="Compare each score with that of this row of NEW.")
+    ] = None,
+    draws: Annotated[
+        int | None, Option(metavar="M", help="Draw the open answers M times, as a table for mice.")
+    ] = None,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="In the draws, keep these groups' differences.")
     ] = None,
     machines: options.Machines,
     json: options.Json = False,
@@ -37,8 +36,7 @@ def predict(
     ] = None,
 ) -> None:
     """Fill in new cases, and estimate their scores."""
-    from leveraged.analysis.prediction.predict import plan_of
-    from leveraged.io.load import kind_of
+    from leveraged.analysis.prediction.new_cases import plan_of
 
     outputs = Outputs(json, output)
     outputs.check(
@@ -49,20 +47,8 @@ def predict(
         scores.score_key,
         suffixes=(".csv", ".xlsx", ".json"),
     )
-    if source.source == new == "-":
-        raise lv.InputError("Standard input holds one table. Give the other as a file.")
     followed = plan_of(plan)
-    flags = {field.name: getattr(source, field.name) for field in dataclasses.fields(TableFlags)}
-    del flags["catalog"]
-    if kind_of(source.source) == "table":  # The source takes its codebook to the new cases.
-        del flags["codebook"]
-    if kind_of(source.source) != "table":  # Then the flags for tables are for NEW alone.
-        unset: dict[str, Any] = dict.fromkeys(flags)
-        source = dataclasses.replace(source, **unset)
-    elif Path(source.source).suffix.lower() != Path(new).suffix.lower():
-        for name in "sheet", "separator", "encoding", "header":  # They describe one kind of file.
-            del flags[name]
-    prior = source.load(scores.questions())
+    prior, flags = prior_and_flags(source, new, scores.questions())
     with progress_bar() as progress:
         result = lv.predict(
             prior,
@@ -71,6 +57,10 @@ def predict(
             plan=followed,
             level=level,
             against=against,
+            sum=scores.sum,
+            cutoffs=scores.cutoffs,
+            draws=draws,
+            by=by,
             seed=source.seed,
             progress=progress,
             **vars(machines),

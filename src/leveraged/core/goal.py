@@ -9,6 +9,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.errors import one_of, whole_number
+from leveraged.core.quotas import Quotas
 from leveraged.core.skips import SkipRules
 from leveraged.core.space import Space
 
@@ -43,6 +44,8 @@ class Goal:
     included: tuple[int, ...] = ()
     drawn: tuple[int, ...] = ()
     """The columns that were drawn at random. They come after those included, before all others."""
+    quotas: Quotas | None = None
+    """They are filled next."""
 
     @classmethod
     def of(
@@ -84,7 +87,7 @@ class Goal:
 
     def spent(self, heard: Ints) -> Floats:
         """(B,): the cost of the questions asked. `heard` is (B, Q), here and below."""
-        asked = (heard != UNASKED) & (heard != SKIPPED)
+        asked = was_asked(heard)
         if (self.costs == 1).all():  # Counting is far quicker than a product.
             return np.count_nonzero(asked, axis=1).astype(np.float64)
         return np.einsum("bq,q->b", asked, self.costs)
@@ -102,6 +105,11 @@ class Goal:
         """(B, Q): the columns that count toward the table entropy."""
         scored = self.targets & ((heard < 0) | self.fresh)
         return scored & ~self.skips.ruled_out(heard) if self.skips else scored
+
+
+def was_asked(heard: Ints) -> Mask:
+    """A skip does not count."""
+    return (heard != UNASKED) & (heard != SKIPPED)
 
 
 def fresh_and_movement(predict: str, price: str) -> tuple[bool, bool]:

@@ -12,9 +12,11 @@ import numpy as np
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, as_names, listing, one_of, real_number, whole_number
 from leveraged.base.streams import Stream
+from leveraged.base.words import count
 from leveraged.core.belief import space_of
 from leveraged.core.goal import TIE, Goal, Names, question_mask
 from leveraged.core.protocols import Learner
+from leveraged.core.quotas import Quotas
 from leveraged.core.space import Space
 from leveraged.evaluation.objectives import (
     Objective,
@@ -24,6 +26,7 @@ from leveraged.evaluation.objectives import (
     TheRest,
 )
 from leveraged.priors.origin import codebook_of, fit_of
+from leveraged.scores.cutoffs import with_cutoffs
 from leveraged.scores.key_files import with_key_file
 from leveraged.scores.score import ScoreKey, named_questions, scores_of
 
@@ -48,11 +51,17 @@ class Constraints:
     score_key: str | os.PathLike[str] | None = None
     """It is read at once, and its scores join the others."""
     until_error: float | None = None
+    sum: bool = False
+    cutoffs: Mapping[Any, float] | None = None
+    until_sure: float | None = None
+    per_score: int | None = None
+    known: Names = ()
+    rotate: int | None = None
 
     def __post_init__(self) -> None:
         if not all(isinstance(value or {}, Mapping) for value in (self.given, self.costs)):
             raise InputError("given and costs go by question. Give each as a dict.")
-        for name in "exclude", "targets", "include":
+        for name in "exclude", "targets", "include", "known":
             if isinstance(getattr(self, name), Iterator):  # It may be read more than once.
                 object.__setattr__(self, name, list(getattr(self, name)))
         object.__setattr__(self, "scores", with_key_file(self.scores, self.score_key))
@@ -70,16 +79,18 @@ class Constraints:
     @property
     def ends_by_itself(self) -> bool:
         """Whether the asking stops at some point even without a number of questions."""
-        return any(end is not None for end in (self.budget, self.until, self.until_error))
+        ends = self.budget, self.until, self.until_error, self.until_sure
+        return any(end is not None for end in ends)
 
     @property
     def is_empty(self) -> bool:
-        amounts = self.budget, self.until, self.until_error, self.aim, self.random, self.targets
-        return not (self.questions() or self.scores) and all(own is None for own in amounts)
+        amounts = self.aim, self.random, self.targets, self.per_score, self.rotate
+        is_set = self.questions() or self.scores or self.sum or self.cutoffs or self.ends_by_itself
+        return not is_set and all(own is None for own in amounts)
 
     def questions(self) -> list[str]:
         """Every question that is named."""
-        groups = self.given, self.exclude, self.targets, self.costs, self.include
+        groups = self.given, self.exclude, self.targets, self.costs, self.include, self.known
         names = [name for group in groups for name in as_names(group)]
         return names + named_questions(self.scores)
 
@@ -103,12 +114,27 @@ def task_of(
     """`seed` draws the random questions."""
     space = space_of(learner)
     given = dict(space.locate(*pair) for pair in (constraints.given or {}).items())
-    goal = _constrained(Goal.of(space, k, predict, price), space, constraints)
+    goal = Goal.of(space, k, predict, price)
+    goal = dataclasses.replace(goal, steps=_steps_to_choose(goal.steps, k, space, constraints))
+    goal = _constrained(goal, space, constraints)
     objective = _objective(learner, goal, constraints)
     goal = dataclasses.replace(goal, skips=codebook_of(learner).skip_rules(space, given))
     goal = _with_opening(goal, space, constraints, objective, seed)
     fit = fit_of(learner)
-    return Task(_without_copies(goal, fit.copies if fit else (), given), objective, given)
+    goal = _without_copies(goal, fit.copies if fit else (), given)
+    return Task(_with_quotas(goal, objective, constraints, given), objective, given)
+
+
+def _steps_to_choose(steps: int, k: int | None, space: Space, constraints: Constraints) -> int:
+    """The known answers come on top of k, and the rotating questions are not chosen."""
+    if constraints.rotate is not None:
+        if k is None or constraints.ends_by_itself:
+            raise InputError(
+                "--rotate draws some of a set number of questions. Give -k, and no budget or other "
+                "way to stop."
+            )
+        steps -= whole_number("rotate", constraints.rotate, 1, k)
+    return min(steps + int(question_mask(space, constraints.known).sum()), len(space))
 
 
 def _constrained(goal: Goal, space: Space, constraints: Constraints) -> Goal:
@@ -132,6 +158,7 @@ def _constrained(goal: Goal, space: Space, constraints: Constraints) -> Goal:
     budget = math.inf
     if constraints.budget is not None:
         budget = real_number("The budget", constraints.budget, 0)
+        costs[question_mask(space, constraints.known)] = 0.0
     steps = min(goal.steps, _affordable(costs[allowed], budget))
     return dataclasses.replace(
         goal,
@@ -159,7 +186,16 @@ def _affordable(costs: Floats, budget: float) -> int:
 def _objective(learner: Learner, goal: Goal, constraints: Constraints) -> Objective:
     aims = {aim.name: aim for aim in (TableEntropy(), TheRest())}
     aim = one_of("aim", "all" if constraints.aim is None else constraints.aim, aims)
-    scores = scores_of(constraints.scores, learner.space, codebook_of(learner))
+    space, codebook = learner.space, codebook_of(learner)
+    scores = scores_of(constraints.scores, space, codebook, constraints.sum)
+    scores = with_cutoffs(scores, constraints.cutoffs, space, codebook)
+    if (sure := constraints.until_sure) is not None:
+        if not constraints.cutoffs:
+            raise InputError("--until-sure is about a cut-off. Give one with --cutoff.")
+        if not 0.5 < (sure := real_number("until_sure", sure)) <= 1:
+            raise InputError(
+                f"--until-sure is a chance: give over 0.5 and at most 1, not {sure:g}."
+            )
     until_error = constraints.until_error
     if until_error is not None:
         until_error = real_number("until_error", until_error, 0)
@@ -173,16 +209,18 @@ def _objective(learner: Learner, goal: Goal, constraints: Constraints) -> Object
         raise InputError(
             "A score is of the answers given, not of fresh ones. Drop --predict fresh."
         )
-    return (Scores if constraints.targets is None else ScoresAndTargets)(scores, until_error)
+    return (Scores if constraints.targets is None else ScoresAndTargets)(scores, until_error, sure)
 
 
 def _with_opening(
     goal: Goal, space: Space, constraints: Constraints, objective: Objective, seed: int
 ) -> Goal:
     """The goal with its included and its random questions."""
-    names = constraints.include
-    listed = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    included = tuple(dict.fromkeys(space.index(name) for name in listed))
+    listed = (
+        names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+        for names in (constraints.known, constraints.include)
+    )
+    included = tuple(dict.fromkeys(space.index(name) for names in listed for name in names))
     if barred := [space.questions[column] for column in included if not goal.allowed[column]]:
         raise InputError(
             f"{listing(barred)} cannot be both included and excluded or given. Keep one."
@@ -213,6 +251,32 @@ def _with_opening(
     return dataclasses.replace(
         goal, included=included, drawn=drawn, skips=goal.skips.without(unfiltered)
     )
+
+
+def _with_quotas(goal: Goal, objective: Objective, constraints: Constraints, given: Given) -> Goal:
+    if constraints.per_score is None:
+        return goal
+    if not objective.scores:
+        raise InputError("--per-score counts the questions of each score. Give some with --score.")
+    least = whole_number("per_score", constraints.per_score, 1)
+    columns = np.arange(len(goal.allowed))
+    members = np.array([np.isin(columns, score.columns) for score in objective.scores])
+    quotas = Quotas(members, least - members[:, list(given)].sum(axis=1))
+    short = quotas.lacking(goal.allowed[None])[0]
+    if short.any():
+        raise InputError(
+            f"Only {least - short.max()} of the questions of "
+            f"{objective.scores[short.argmax()].name!r} may be asked, and {least} are wanted. "
+            "Lower --per-score."
+        )
+    is_first = np.isin(columns, goal.opening)
+    more = int(is_first.sum()) + quotas.questions_needed(is_first, goal.allowed) - goal.steps
+    if more > 0:
+        raise InputError(
+            f"To ask {least} from each score takes {count(more, 'more question')} than may be "
+            "chosen. Raise -k or the budget, or lower --per-score."
+        )
+    return dataclasses.replace(goal, quotas=quotas)
 
 
 def _without_copies(goal: Goal, copies: Sequence[int], given: Given) -> Goal:

@@ -32,6 +32,7 @@ from leveraged.evaluation.row_averages import (
 )
 from leveraged.evaluation.score_errors import Asked, Scored, score_errors, without_advantage
 from leveraged.tables.cases import Cases
+from leveraged.tables.table import Table
 
 _PLOTTED_POINTS = 48
 _LISTED = (
@@ -46,6 +47,8 @@ class HeldOut(Evaluator):
 
     orders_a_row: int | None = None
     """In a curve. By default, as many as the time allows."""
+    table: Table | None = None
+    """That the rows came from."""
 
     measures_rows = True
 

@@ -16,6 +16,9 @@ from leveraged.scores.score import Score
 if TYPE_CHECKING:
     from leveraged.evaluation.evaluation import Evaluation
 
+_ROUNDING = 1e-12
+_READINGS_A_CUTOFF = 30
+
 Pooling = Callable[[Floats], Floats]
 """Leaves figures by branch as they are, or averages them where all branches ask the same."""
 
@@ -26,6 +29,8 @@ class Objective(ABC):
     """Those whose errors a plan reports."""
     until_error: float | None = None
     """The asking stops once each of them is expected to be this close."""
+    until_sure: float | None = None
+    """And once it is this sure on which side of each cut-off a case lies."""
 
     name: ClassVar[str]
     """A plan's `aim`."""
@@ -62,8 +67,15 @@ class Objective(ABC):
         """(Q,): the questions that it is made of. Random ones are drawn from these."""
         return np.ones(questions, bool)
 
+    @property
+    def can_stop(self) -> bool:
+        """Whether the scores themselves may end the asking."""
+        return self.until_error is not None or self.until_sure is not None
+
     def stopping_at(self, error: float | None) -> "Objective":
-        return dataclasses.replace(self, until_error=error)
+        """With None, it does not stop when it is sure either."""
+        sure = None if error is None else self.until_sure
+        return dataclasses.replace(self, until_error=error, until_sure=sure)
 
 
 class TableEntropy(Objective):
@@ -106,32 +118,44 @@ class TheRest(TableEntropy):
 
 
 class Scores(Objective):
-    """Leave the least variance in the scores, each as a share of its variance at the start."""
+    """Leave the least variance in the scores, each as a share of its variance at the start.
+
+    For a score with a cut-off, leave the least entropy in the decision.
+    """
 
     name = "scores"
     most_paths = 512  # A few scores vary more from path to path than a whole table does.
 
     def gains(self, evaluation: "Evaluation", branches: Branches, candidates: Mask) -> Floats:
-        if not candidates.any():
-            return np.zeros(candidates.shape)
-        return evaluation.estimator.drops(branches.heard) * candidates
+        gains = np.zeros(candidates.shape)
+        if len(going := np.flatnonzero(candidates.any(axis=1))):
+            gains[going] = evaluation.estimator.drops(branches.heard[going])
+        return gains * candidates
 
     def goes_on(self, evaluation: "Evaluation", branches: Branches, pooled: Pooling) -> Mask:
         going = np.ones(len(branches.beliefs), bool)
         if branches.goal.until < 1:
             going &= TableEntropy().goes_on(evaluation, branches, pooled)
+        is_unsettled = np.full(len(going), not self.can_stop)
         if self.until_error is not None:
             errors = evaluation.estimator.expected_errors(branches.heard)
-            going &= (pooled(errors.T) > self.until_error).any(axis=-1)
-        return going
+            is_unsettled |= (pooled(errors.T) > self.until_error).any(axis=-1)
+        if self.until_sure is not None:
+            sureness = evaluation.estimator.sureness(branches.heard)
+            is_unsettled |= (pooled(sureness.T) < self.until_sure - _ROUNDING).any(axis=-1)
+        return going & is_unsettled
 
     def gains_seconds(self, evaluation: "Evaluation", members: float) -> float:
         # Each score takes about one reading of the beliefs.
-        return (1 + len(self.scores)) * evaluation.beliefs.seconds(members, False)
+        cutoffs = sum(score.cutoff is not None for score in self.scores)
+        return (1 + len(self.scores) + _READINGS_A_CUTOFF * cutoffs) * evaluation.beliefs.seconds(
+            members, False
+        )
 
     def depends_on_answers(self, evaluation: "Evaluation") -> bool:
         goal = evaluation.goal
         is_plain = self.has_one_measure and goal.until == 1 and not goal.skips
+        is_plain &= self.until_sure is None
         return not (is_plain and evaluation.estimator.is_all_numbers)
 
     def items(self, questions: int) -> Mask:

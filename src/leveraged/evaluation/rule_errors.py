@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from leveraged.base.arrays import Ints
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.streams import Stream
+from leveraged.core.ledger import ratio
 from leveraged.core.protocols import Learner
 from leveraged.evaluation.constraints import Given
 from leveraged.evaluation.evaluation import Evaluation
@@ -11,10 +13,19 @@ from leveraged.evaluation.held_out import CrossValidated
 from leveraged.evaluation.score_errors import Scored
 from leveraged.fitting.fitted import Fitted, sample_of
 from leveraged.priors.origin import codebook_of
-from leveraged.scores.rules import MOST_ANSWERS, ScoringRule, fitted_points, rule_scores
+from leveraged.scores.estimates import ScoreEstimator
+from leveraged.scores.number_rules import Points
+from leveraged.scores.rules import (
+    MOST_ANSWERS,
+    ScoringRule,
+    best_threshold,
+    fitted_points,
+    rule_scores,
+)
 from leveraged.tables.cases import Cases
 
 _ROUNDING = 1e-6
+_DRAWN_ROWS = 5000
 
 
 def measured_rules(
@@ -32,41 +43,79 @@ def measured_rules(
     if not scored.parts or own.learner.space.sizes[order].sum() > MOST_ANSWERS:
         return {}
     codebook = codebook_of(own.learner)
-    rules = fitted_points(own.estimator, order, _fitted_rows(prior, given), codebook)
+    rules = fitted_points(own.estimator, order, fitted_rows(prior, given), codebook)
     rows = Cases.joined([part.rows for part in scored.parts])
     usual = [score.usual_size(rows) for score in own.estimator.scores]
 
-    def misses(at: int) -> np.ndarray:
-        """(scores, rows); NaN for a row that has no true score."""
+    def tried_on(at: int) -> Floats:
+        """(2, scores, rows): each miss, or NaN; and whether the row is called above."""
         estimator, rows, orders = scored.parts[at]
-        tried = rules
+        tried, limits = rules, thresholds
         if isinstance(evaluator, CrossValidated):
             others = [part.rows for part in scored.parts if part is not scored.parts[at]]
             fitted = Cases.joined(others) if others else None
             tried = fitted_points(estimator, orders[0, 0][orders[0, 0] >= 0], fitted, codebook)
+            limits = _thresholds(estimator, tried, fitted, own.seed)
         space = evaluator.evaluations[at].truth.space
         true = [
             score.true_scores(rows, size)[0]
             for score, size in zip(estimator.scores, usual, strict=True)
         ]
-        return abs(np.array([rule_scores(rule, space, rows) for rule in tried]) - true)
+        points = np.array([rule_scores(rule, space, rows) for rule in tried])
+        return np.array([abs(points - true), points >= limits[:, None]])
 
-    by_score = np.hstack(list(own.workers.map(misses, range(len(scored.parts)))))
+    thresholds = _thresholds(own.estimator, rules, fitted_rows(prior, given), own.seed)
+    by_score, called = np.dstack(list(own.workers.map(tried_on, range(len(scored.parts)))))
     measured = {}
-    for (name, errors), rule, missed in zip(scored.errors.items(), rules, by_score, strict=True):
-        has_score = ~np.isnan(missed)
-        missed[missed < _ROUNDING * abs(scored.pairs[name].true).max()] = 0.0
+    for at, (name, errors) in enumerate(scored.errors.items()):
+        missed, pairs = by_score[at], scored.pairs[name]
+        has_score = pairs.has_score
+        missed[missed < _ROUNDING * abs(pairs.true).max()] = 0.0
         shares = rows.weights[has_score] / rows.weights[has_score].sum()
         mean = shares @ missed[has_score]
-        of_model = shares @ abs(scored.pairs[name].true - scored.pairs[name].estimate)
+        of_model = shares @ abs(pairs.true - pairs.estimate)
         deviations = np.nan_to_num(missed - mean) * rows.weights.sum() / (rows.weights @ has_score)
         stderr = scored.weights.stderr(rows.by_cluster(deviations)) if scored.weights else 0.0
         error = max(float(errors["error"][-1] + mean - of_model), 0.0)
-        measured[name] = ScoringRule(**rule, error=error, error_stderr=float(stderr))
+        rule = measured[name] = ScoringRule(
+            constant=rules[at]["constant"],
+            points=rules[at]["points"],
+            error=error,
+            error_stderr=float(stderr),
+        )
+        if decision := own.estimator.decisions.get(name):
+            is_above = decision.is_reached(pairs.true)
+            right = called[at, has_score] == is_above
+            rule["threshold"] = float(thresholds[at])
+            rule["sensitivity"], rule["specificity"] = (
+                float(ratio(shares @ (right & side), shares @ side))
+                for side in (is_above, ~is_above)
+            )
     return measured
 
 
-def _fitted_rows(prior: Learner, given: Given) -> Cases | None:
+def _thresholds(
+    estimator: ScoreEstimator, rules: list[Points], rows: Cases | None, seed: int
+) -> Floats:
+    """By score, and NaN without a cut-off. If no rows are at hand, the model draws some."""
+    thresholds = np.full(len(rules), np.nan)
+    if not estimator.decisions:
+        return thresholds
+    posteriors = estimator.posteriors
+    rows = rows or Cases.separate(posteriors.draw(_DRAWN_ROWS, Stream.THRESHOLDS.rng(seed)))
+    for at, (score, rule) in enumerate(zip(estimator.scores, rules, strict=True)):
+        true = score.true_scores(rows, score.usual_size(rows))[0]
+        if decision := estimator.decisions.get(score.score.name):
+            known = ~np.isnan(true)
+            points = rule_scores(rule, posteriors.space, rows)[known]
+            thresholds[at] = decision.cutoff
+            if known.any():
+                is_above = decision.is_reached(true[known])
+                thresholds[at] = best_threshold(points, is_above, rows.weights[known])
+    return thresholds
+
+
+def fitted_rows(prior: Learner, given: Given) -> Cases | None:
     """Those that agree with the given answers, if any are at hand."""
     if not isinstance(prior, Fitted):
         return None

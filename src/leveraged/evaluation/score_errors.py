@@ -10,6 +10,7 @@ from leveraged.base.errors import InputError
 from leveraged.base.weights import Weights
 from leveraged.core.goal import UNASKED
 from leveraged.core.ledger import ROUNDING, ratio
+from leveraged.evaluation.decision_errors import DecisionErrors, decision_errors
 from leveraged.parallel.workers import Workers
 from leveraged.scores.estimates import LEVEL, ScoreEstimator
 from leveraged.tables.cases import Cases
@@ -43,6 +44,8 @@ class ScorePairs(NamedTuple):
 
     true: Floats
     estimate: Floats
+    has_score: Mask
+    """Which of all rows these are."""
 
 
 class _Measured(NamedTuple):
@@ -62,6 +65,8 @@ class Scored(NamedTuple):
     pairs: dict[str, ScorePairs]
     parts: Sequence[Asked] = ()
     """What the pairs came from. The rows played no part in these fits, or in these questions."""
+    decisions: dict[str, DecisionErrors] = {}  # noqa: RUF012  It is never changed.
+    """Measured on those parts too."""
 
     @property
     def errors(self) -> dict[str, ScoreErrors]:
@@ -92,7 +97,7 @@ def score_errors(parts: list[Asked], steps: int, is_exact: bool, workers: Worker
         workers.map(lambda piece: _outcomes(*piece, steps, usual), pieces), len(pieces)
     )
     by_score = np.concatenate(found, axis=-1)
-    scored = Scored({}, None if is_exact else rows.cluster_weights(), {}, parts)
+    scored = Scored({}, None if is_exact else rows.cluster_weights(), {}, parts, {})
     for score, outcomes in zip(parts[0].estimator.scores, by_score, strict=True):
         name = score.score.name
         has_score = ~np.isnan(outcomes[0, 0, 0])
@@ -102,7 +107,14 @@ def score_errors(parts: list[Asked], steps: int, is_exact: bool, workers: Worker
                 "cannot be checked. Give it fewer questions."
             )
         scored.measured[name] = _summed_up(outcomes[..., has_score], rows, has_score)
-        scored.pairs[name] = ScorePairs(*outcomes[:2, -1, 0][:, has_score])
+        true, estimate = outcomes[:2, -1, 0][:, has_score]
+        scored.pairs[name] = ScorePairs(true, estimate, has_score)
+        if decision := parts[0].estimator.decisions.get(name):
+            called, questions = outcomes[3:].mean(axis=2)[..., has_score]
+            is_above = decision.is_reached(true)
+            scored.decisions[name] = decision_errors(
+                rows.where(has_score), is_above, called, questions, is_exact
+            )
     return scored
 
 
@@ -144,11 +156,15 @@ def without_advantage(listed: Scored, unseen: Scored, seen: Scored) -> Scored:
 
 
 def _outcomes(part: Asked, rows: slice, steps: int, usual: list[float]) -> Floats:
-    """(scores, 3, steps + 1, orders, rows): the truth, the estimate, whether it is covered."""
+    """(scores, figures, steps + 1, orders, rows): the truth, the estimate, whether it is covered.
+
+    With cut-offs, also whether the row is called above, and how many questions it was asked.
+    """
     estimator = part.estimator
     cases = part.rows.where(rows)
     answers, amounts = cases.answers, cases.amounts
-    outcomes = np.empty((len(estimator.scores), 3, steps + 1, len(part.orders), len(answers)))
+    figures = 5 if estimator.decisions else 3
+    outcomes = np.zeros((len(estimator.scores), figures, steps + 1, len(part.orders), len(answers)))
     truths = [
         score.true_scores(cases, size) for score, size in zip(estimator.scores, usual, strict=True)
     ]
@@ -169,13 +185,17 @@ def _outcomes(part: Asked, rows: slice, steps: int, usual: list[float]) -> Float
                 )
                 slack = _ROUNDING * (score.highs - score.lows).mean()
                 covered = (low - slack <= true) & (true <= high + slack)
-                outcomes[at, :, step, repeat] = true, mean, covered
+                outcomes[at, :3, step, repeat] = true, mean, covered
+                if score.score.name in estimator.decisions:
+                    above = estimator.above(score, shares, heard, values, counted, amounts)
+                    asked = (orders[:, :step] >= 0).sum(axis=1)
+                    outcomes[at, 3:, step, repeat] = above >= 0.5, asked
     return outcomes
 
 
 def _summed_up(outcomes: Floats, rows: Cases, has_score: Mask) -> _Measured:
     """From the `_outcomes` of those rows that have the score."""
-    true, estimate, covered = outcomes
+    true, estimate, covered = outcomes[:3]
     shares = rows.weights[has_score] / rows.weights[has_score].sum()
 
     def mean(figures: Floats) -> Floats:

@@ -61,7 +61,7 @@ def evaluator_of(
     def on_table(table: Table, *notes: str) -> Evaluator:
         space, rows = rows_in(learner.space, codebook_of(learner), table)
         held_out = [(belief_of(learner, given, workers), rows)]
-        return HeldOut(on_rows(held_out, space, *notes), sampling.samples)
+        return HeldOut(on_rows(held_out, space, *notes), sampling.samples, table)
 
     if isinstance(truth, Fitted):
         table = sample_of(truth).table
@@ -76,7 +76,8 @@ def evaluator_of(
             return on_table(*own_rows)
         folds = sample_of(learner).folds(workers)
         held_out = [(belief_of(fit, given, workers), rows) for fit, rows in folds]
-        return CrossValidated(on_rows(held_out, learner.space, _CROSS_VALIDATED), sampling.samples)
+        evaluations = on_rows(held_out, learner.space, _CROSS_VALIDATED)
+        return CrossValidated(evaluations, sampling.samples, sample_of(learner).table)
     belief = belief_of(learner, given, workers)
     if truth is not None:
         return under_prior(evaluation(belief, OtherPrior(truth, learner.space, given)), sampling)

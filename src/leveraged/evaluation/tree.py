@@ -1,13 +1,15 @@
 """A decision tree as parallel lists, one entry a node, the root first."""
 
 from collections.abc import Mapping
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
 from leveraged.core.branches import Branches
+from leveraged.core.goal import UNASKED
 from leveraged.core.hooks import HasLabels
 from leveraged.core.protocols import Learner
+from leveraged.scores.estimates import ScoreEstimator
 
 _MOST_NAMED = 20_000  # Nodes. Nobody reads a larger tree, and naming its leaves takes seconds.
 
@@ -22,6 +24,8 @@ class Tree(TypedDict):
     remaining: list[float]
     rows: list[tuple[str, ...] | None]
     """At a leaf of a catalog's tree, the labels of the rows that end there."""
+    above: NotRequired[list[tuple[float, ...]]]
+    """With cut-offs: the chance of reaching each, after the answers that lead here."""
 
 
 class TreeBuilder:
@@ -63,6 +67,19 @@ def children(tree: Tree) -> Mapping[Any, list[int]]:
     for node, parent in enumerate(tree["parent"]):
         below.setdefault(parent, []).append(node)
     return below
+
+
+def add_decisions(tree: Tree, estimator: ScoreEstimator) -> None:
+    """Fill in `above`."""
+    space = estimator.posteriors.space
+    heard = np.full((len(tree["parent"]), len(space)), UNASKED, np.int32)
+    for node, parent in enumerate(tree["parent"]):
+        if parent is not None:
+            column = space.index(tree["question"][parent])
+            answers = space.answers[column]
+            heard[node] = heard[parent]
+            heard[node, column] = answers.index(str(tree["answer"][node]))
+    tree["above"] = list(map(tuple, estimator.chances_above(heard).T.tolist()))
 
 
 def name_leaves(tree: Tree, prior: Learner) -> None:

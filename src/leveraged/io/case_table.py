@@ -41,7 +41,11 @@ class CaseTable:
         number = max(numbers, default=0) + 1
         answers = parts_of(interview).interviewer.terms.given | interview.answers
         scores: Mapping[str, Any] = interview.prediction().scores if self._scores else {}
-        figures = [f"{ends[0]:.6g}" for score in scores.values() for ends in score.values()]
+        figures = [
+            f"{ends[0]:.6g}"
+            for score in scores.values()
+            for ends in (score["estimate"], score["low"], score["high"])
+        ]
         cells = [number, *figures, *map(answers.get, self._questions), FORMAT]
         columns = [
             SheetColumn(heading, np.array([cell], object))

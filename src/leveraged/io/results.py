@@ -11,8 +11,9 @@ from leveraged.analysis.interviewing.state import Interview
 from leveraged.analysis.prediction.result import Prediction
 from leveraged.analysis.stored.records import read_result, to_json
 from leveraged.analysis.theory.design import Design
-from leveraged.base.errors import InputError
+from leveraged.base.errors import InputError, note
 from leveraged.base.files import FORMAT, check_output, replace
+from leveraged.base.notes import Note
 from leveraged.circuits.circuit import Circuit
 from leveraged.core.protocols import Prior
 from leveraged.core.result import Result, columns_of
@@ -20,6 +21,12 @@ from leveraged.io.saved_priors import prior_json
 from leveraged.io.sheets import SheetColumn, csv_text, sheet_file
 from leveraged.priors.specs import to_toml
 from leveraged.tables.cells import unique_names
+
+_NO_AVERAGES = Note(
+    "Do not average or correlate these rows: each estimate leans toward the sample, so differences "
+    "come out too small and correlations too large.",
+    "For the figures of groups use estimate, and for other analyses --draws.",
+)
 
 
 def save(result: Result | Interview | Prior, path: str | os.PathLike[str]) -> None:
@@ -29,15 +36,18 @@ def save(result: Result | Interview | Prior, path: str | os.PathLike[str]) -> No
         result: Any result, an `Interview`, the prior of a sample, or a `Mixture`.
         path: Its suffix picks the format. .json holds everything, and .csv a result's table. A
             design also saves its prior as .toml, a circuit saves as .aag, and a prediction as
-            .xlsx.
+            .xlsx. The table of a prediction with draws is the long one.
 
     Raises:
         InputError: If there is no such format for it, or the file cannot be written.
     """
     path = Path(path)
     check_output(path, _suffixes(result))
+    if isinstance(result, Prediction) and result.draws is None and result.rows[1:]:
+        note(_NO_AVERAGES)
     if isinstance(result, Prediction) and path.suffix.lower() != ".json":
-        replace(path, _prediction_table(result, path.suffix.lower()))
+        table = _prediction_table if result.draws is None else _long_table
+        replace(path, table(result, path.suffix.lower()))
         return
     if isinstance(result, Interview):
         text = interview_json(result)
@@ -98,4 +108,19 @@ def _prediction_table(prediction: Prediction, suffix: str) -> bytes:
         is_chance = at >= scores and values.dtype.kind == "f" and suffix == ".csv"
         columns.append(SheetColumn(heading, values.round(3) if is_chance else values, ".6g"))
     columns.append(SheetColumn(version, np.full(len(prediction.rows), FORMAT)))
+    others = unique_names(list(prediction.other_columns), [column.heading for column in columns])
+    for heading, cells in zip(others, prediction.other_columns.values(), strict=True):
+        columns.append(SheetColumn(heading, np.array(cells, object)))
     return sheet_file(columns, suffix, "prediction")
+
+
+def _long_table(prediction: Prediction, suffix: str) -> bytes:
+    frame = prediction.to_long()
+    columns = [
+        SheetColumn(str(name), values.to_numpy(), ".6g" * (values.dtype.kind == "f"))
+        for name, values in frame.items()
+    ]
+    (version,) = unique_names(["format"], [*map(str, frame)])
+    return sheet_file(
+        [*columns, SheetColumn(version, np.full(len(frame), FORMAT))], suffix, "draws"
+    )

@@ -11,6 +11,7 @@ from leveraged.base.errors import listing
 from leveraged.core.skips import SkipRules
 from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.scores.calibration import NORMAL_RATIO, Calibration, interval_width
+from leveraged.scores.cutoffs import Decision, entropy, normal_above
 from leveraged.scores.lattices import Ends, ScoreLattice, central_places
 from leveraged.scores.moments import Moments, ScoreMoments
 from leveraged.scores.number_scores import NumberScore
@@ -20,6 +21,8 @@ LEVEL = 0.9
 """Of the intervals whose coverage a plan reports."""
 _ROUNDING = 1e-9  # Of a score's range.
 _SINGLE_ROUNDING = 1e-6
+BESIDE_A_DECISION = 0.02
+"""What a score's variance still counts for, if it has a cut-off. It leads once that is decided."""
 
 
 class Estimates(NamedTuple):
@@ -47,6 +50,11 @@ class ScoreEstimator:
         self.lattices = {score.score.name: ScoreLattice.of(score) for score in self.scores}
         self.by_numbers: dict[str, NumberScore] = {}
         """The scores that rest on the law of the numbers, and not on the mixture."""
+        self.decisions = {
+            name: Decision(score, posteriors.laws, lattice.step if lattice else 0.0)
+            for score, (name, lattice) in zip(self.scores, self.lattices.items(), strict=True)
+            if score.score.cutoff is not None
+        }
 
     @property
     def lists_maps(self) -> bool:
@@ -115,6 +123,48 @@ class ScoreEstimator:
             ends = lattice.rounded(ends, values, counted)
         return Estimates(mean, *ends)
 
+    def above(
+        self,
+        score: ScoreMoments,
+        shares: NDArray[Any],
+        answers: Ints,
+        values: Floats,
+        counted: Mask | None = None,
+        amounts: Floats | None = None,
+    ) -> Floats:
+        """(rows,): the chance that the score reaches its cut-off. It takes what `estimate` does."""
+        name = score.score.name
+        decision, lattice = self.decisions[name], self.lattices[name]
+        if numbers := self.by_numbers.get(name):
+            mean, error, *bounds = numbers.forecast(answers, amounts, values, counted)
+            chances = normal_above(mean - decision.cutoff, (error / NORMAL_RATIO) ** 2)
+            return decision.within_bounds(chances, *bounds)
+        widening = np.ones(len(values))
+        if self.lists_maps:
+            return decision.chances(shares, values, counted, widening).clip(0, 1)
+        if self.calibration is None and lattice and lattice.is_cheap:
+            chances = lattice.at_least(shares, values, counted, decision.cutoff)
+        else:
+            if self.calibration:
+                means = score.moments(shares, values, counted).mean
+                widening = self._ratios(score, means, answers) / NORMAL_RATIO
+            chances = decision.chances(shares, values, counted, widening)
+        return decision.within_bounds(chances, *score.bounds(values, counted))
+
+    def sureness(self, answers: Ints) -> Floats:
+        """(cut-offs, rows): the chance of the likelier side."""
+        above = self.chances_above(answers)
+        return np.maximum(above, 1 - above)
+
+    def chances_above(self, answers: Ints) -> Floats:
+        """(cut-offs, rows)."""
+        deciding = [score for score in self.scores if score.score.name in self.decisions]
+        above = np.empty((len(deciding), len(answers)))
+        for rows in self.posteriors.blocks(len(answers)):
+            own, shares = answers[rows], self.shares(answers[rows])
+            above[:, rows] = [self.above(s, shares, own, s.values_of(own)) for s in deciding]
+        return above
+
     @property
     def least_drop(self) -> float:
         """Less than this may be rounding alone."""
@@ -154,8 +204,30 @@ class ScoreEstimator:
                     errors[at, rows] = self._mean_errors(score, moments, answers[rows])
         return errors
 
+    def variances(self, answers: Ints) -> Floats:
+        """(scores, rows), as the model believes."""
+        shares = self.shares(answers)
+        return np.array(
+            [
+                numbers.variances(answers)
+                if (numbers := self.by_numbers.get(score.score.name))
+                else score.moments(shares, score.values_of(answers)).variance
+                for score in self.scores
+            ]
+        )
+
     def drops(self, answers: Ints) -> Floats:
+        """(rows, Q): as `variance_drops`; with a cut-off, a share of the decision's entropy.
+
+        Under a normal law, the question that takes off most variance also decides most.
+        """
+        return self._drops(answers, self.first_entropies)
+
+    def variance_drops(self, answers: Ints) -> Floats:
         """(rows, Q): the share of each score's first variance that a question takes off, added."""
+        return self._drops(answers, {})
+
+    def _drops(self, answers: Ints, entropies: dict[str, float]) -> Floats:
         laws = self.posteriors.laws
         drops = np.zeros(answers.shape)
         for rows in self.posteriors.blocks(len(answers)):
@@ -168,8 +240,21 @@ class ScoreEstimator:
             for score, variance in zip(self.scores, self.first_variances, strict=True):
                 if variance > 0 and score.score.name not in self.by_numbers:
                     values = score.values_of(answers[rows])
-                    drops[rows] += score.drops(shares, values, chances) / variance
+                    own = score.drops(shares, values, chances) / variance
+                    if first := entropies.get(score.score.name):
+                        told = self.decisions[score.score.name].drops(shares, values, chances)
+                        own = told / first + BESIDE_A_DECISION * own
+                    drops[rows] += own
         return drops * (drops > self.least_drop)
+
+    @functools.cached_property
+    def first_entropies(self) -> dict[str, float]:
+        """Of each decision, in bits."""
+        if not self.decisions:
+            return {}
+        nothing = np.full((1, len(self.posteriors.space)), -1)
+        bits = entropy(self.sureness(nothing)[:, 0])
+        return dict(zip(self.decisions, (bits * (bits > _SINGLE_ROUNDING)).tolist(), strict=True))
 
     @functools.cached_property
     def first_variances(self) -> list[float]:
@@ -182,12 +267,15 @@ class ScoreEstimator:
         return variances
 
     def _mean_errors(self, score: ScoreMoments, moments: Moments, answers: Ints) -> Floats:
-        deviations = np.sqrt(moments.variance)
+        return np.sqrt(moments.variance) * self._ratios(score, moments.mean, answers)
+
+    def _ratios(self, score: ScoreMoments, means: Floats, answers: Ints) -> Floats:
+        """(rows,): the mean absolute error, over the standard deviation that the model gives."""
         if self.calibration is None:
-            return NORMAL_RATIO * deviations
+            return np.full(len(answers), NORMAL_RATIO)
         known = answers >= 0
-        ranks = score.selectivity(known), score.match(known, moments.mean)
-        return deviations * self.calibration.ratios(known.sum(axis=1), *ranks)
+        ranks = score.selectivity(known), score.match(known, means)
+        return self.calibration.ratios(known.sum(axis=1), *ranks)
 
 
 def _map_scores(score: ScoreMoments) -> Floats:

@@ -43,13 +43,28 @@ class ScoreLattice:
 
     @property
     def is_cheap(self) -> bool:
-        """Whether `quantiles` may be called."""
+        """Whether `quantiles` and `at_least` may be called."""
         return len(self._score.columns) * self._score.classes * self._points <= _MOST_TERMS
 
     def quantiles(
         self, shares: NDArray[Any], values: Floats, counted: Mask | None, level: float
     ) -> Ends:
-        """Exact. Within a class the open items are independent, so their laws convolve."""
+        """Exact."""
+        places = central_places(self._cumulative(shares, values, counted), level)
+        least, step = self._origin(values, counted)
+        return Ends(*(least + step * place for place in places))
+
+    def at_least(
+        self, shares: NDArray[Any], values: Floats, counted: Mask | None, cutoff: float
+    ) -> Floats:
+        """(rows,): the exact chance that the score reaches the cut-off."""
+        least, step = self._origin(values, counted)
+        places = np.ceil((cutoff - least) / step - _ROUNDING).clip(0, self._points).astype(int)
+        below = np.pad(self._cumulative(shares, values, counted), [(0, 0), (1, 0)])
+        return (1 - below[np.arange(len(places)), places]).clip(0, 1)
+
+    def _cumulative(self, shares: NDArray[Any], values: Floats, counted: Mask | None) -> Floats:
+        """(rows, scores). Within a class the open items are independent, so their laws convolve."""
         is_open = np.isnan(values) if counted is None else np.isnan(values) & counted
         patterns, which = np.unique(is_open, axis=0, return_inverse=True)
         spectra = np.empty((len(values), self._spectra.shape[2]), complex)
@@ -57,9 +72,7 @@ class ScoreLattice:
             rows = which.ravel() == at
             spectra[rows] = shares[rows] @ self._spectra[pattern].prod(axis=0)
         below = np.fft.irfft(spectra, self._points).cumsum(axis=1)
-        places = central_places(below / below[:, -1:], level)
-        least, step = self._origin(values, counted)
-        return Ends(*(least + step * place for place in places))
+        return below / below[:, -1:]
 
     def rounded(self, ends: Ends, values: Floats, counted: Mask | None) -> Ends:
         """Each end at its nearest possible score: the continuity correction of a normal law."""

@@ -16,7 +16,7 @@ from leveraged.tables.cases import Cases
 
 _TINY = 1e-30
 _ENOUGH_ITEMS = 0.5  # A row that answers a smaller share of a score's items has no true score.
-_FEWEST_ITEMS = 4  # Nor has any, if most answer fewer than these.
+_FEWEST_ITEMS = 4  # Nor does it help that most answer fewer, if that is under these.
 _BANDS = 8  # Of cases, from the lowest scores to the highest. They overlap by the next share.
 _BAND_WIDTH = 0.7 / _BANDS
 
@@ -56,6 +56,7 @@ class ScoreMoments:
         self.score = score
         self.columns = score.columns
         self._weights = score.weights
+        self._shares = score.shares
         self.classes = laws.by_slot.shape[1]
         self._laws = laws
         sizes = laws.space.sizes[self.columns]
@@ -101,7 +102,7 @@ class ScoreMoments:
         """(rows,): what the sum of the `counted` items is divided by."""
         if counted is None:
             return np.array([float(len(self.columns))])
-        return np.where(counted.any(axis=1), counted @ self._weights, 1.0)
+        return np.where(counted.any(axis=1), counted @ self._shares, 1.0)
 
     def moments(self, shares: NDArray[Any], values: Floats, counted: Mask | None = None) -> Moments:
         """Of the mean of the `counted` items, by default of all."""
@@ -117,9 +118,11 @@ class ScoreMoments:
 
     def usual_size(self, rows: Cases) -> float:
         """How many items a row should answer: all, unless most rows answer under half of them."""
-        sizes = ~np.isnan(self.values_of(rows.answers)) @ self._weights
+        sizes = ~np.isnan(self.values_of(rows.answers)) @ self._shares
         usual = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
-        is_sparse = _FEWEST_ITEMS <= usual < _ENOUGH_ITEMS * len(self.columns)
+        half = _ENOUGH_ITEMS * len(self.columns)
+        fewest = _FEWEST_ITEMS if np.count_nonzero(sizes >= half) > 1 else 2
+        is_sparse = fewest <= usual < half
         return usual if is_sparse else float(len(self.columns))
 
     def true_scores(self, rows: Cases, usual: float) -> tuple[Floats, Mask | None]:

@@ -32,6 +32,14 @@ class NumberScore:
         level: float,
     ) -> tuple[Floats, Floats, Floats]:
         """Each (rows,): the estimate, and the ends of its interval."""
+        mean, error, least, greatest = self.forecast(answers, amounts, values, counted)
+        half = interval_width(self.model.calibration, level) * error
+        return mean, np.maximum(mean - half, least), np.minimum(mean + half, greatest)
+
+    def forecast(
+        self, answers: Ints, amounts: Floats | None, values: Floats, counted: Mask | None
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each (rows,): the estimate, its mean absolute error, and the least and greatest score."""
         given, features = self.model.given(answers, amounts)
         values = np.where(np.isnan(values), self._values(features), values)
         counted = np.ones(values.shape, bool) if counted is None else counted
@@ -40,17 +48,18 @@ class NumberScore:
         mean, variance = given.moments(self._weights(is_open))
         known = np.nansum(values * counted, axis=1)
         mean = (known + is_open @ self._offsets + mean) / size
-        half = (
-            interval_width(self.model.calibration, level) * self._errors(variance, answers) / size
-        )
         least, greatest = (known + (is_open @ self.ends).T) / size
-        mean = mean.clip(least, greatest)
-        return mean, np.maximum(mean - half, least), np.minimum(mean + half, greatest)
+        return mean.clip(least, greatest), self._errors(variance, answers) / size, least, greatest
 
     def expected_errors(self, answers: Ints) -> Floats:
         """(rows,). Like the drops, they depend on which answers are known, and not on those."""
         given, _ = self.model.given(answers)
         return self._errors(given.moments(self._open(given))[1], answers) / len(self.places)
+
+    def variances(self, answers: Ints) -> Floats:
+        """(rows,)."""
+        given, _ = self.model.given(answers)
+        return given.moments(self._open(given))[1] / len(self.places) ** 2
 
     def drops(self, answers: Ints) -> Floats:
         """(rows, Q): the share of the score's first variance that each question takes off."""

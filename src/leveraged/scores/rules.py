@@ -4,9 +4,11 @@ A rule is the least-squares fit of a score to the answers. It is fitted to the r
 hand, and to the model's own moments, which stand in for a ridge penalty.
 """
 
+from typing import NotRequired
+
 import numpy as np
 
-from leveraged.base.arrays import Floats, Ints
+from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.base.ranges import range_ends
 from leveraged.core.belief import normalized
 from leveraged.core.space import Space
@@ -22,12 +24,29 @@ _MODEL_ROWS = 300  # The model counts for so many rows.
 _RIDGE = 1e-10  # The answers to a question add up to 1, so without it the system is singular.
 _ROUNDING = 1e-7  # Of a scale. The ridge leaves about so much.
 _ROWS_AT_A_TIME = 4000
+_DECIMALS = 3  # Of a threshold. A form rounds its points to one more.
 
 
 class ScoringRule(Points):
     error: float
     """The mean absolute error."""
     error_stderr: float
+    threshold: NotRequired[float]
+    """With a cut-off: the points from which a case is called above it."""
+    sensitivity: NotRequired[float]
+    specificity: NotRequired[float]
+
+
+def best_threshold(points: Floats, is_above: Mask, weights: Floats) -> float:
+    """The one that puts the fewest cases on the wrong side, halfway between two of them."""
+    distinct, which = np.unique(points.round(_DECIMALS), return_inverse=True)
+    net = np.bincount(which, np.where(is_above, weights, -weights))
+    wrong = np.append(0, net.cumsum())  # But for a constant.
+    margin = np.ptp(distinct) / len(distinct) or 1.0
+    edges = np.r_[distinct[0] - margin, distinct, distinct[-1] + margin]
+    best = np.flatnonzero(wrong <= wrong.min() + _RIDGE * weights.sum())
+    at = best[len(best) // 2]
+    return round(float(edges[at] + edges[at + 1]) / 2, _DECIMALS + 1)
 
 
 def fitted_points(

@@ -1,4 +1,4 @@
-"""Scores: the weighted mean of some questions' values, with some of them reversed."""
+"""Scores: the weighted mean or sum of some questions' values, with some of them reversed."""
 
 import math
 import os
@@ -31,7 +31,7 @@ class Item(NamedTuple):
     pivot: float | None
     """If it is reversed: the sum of the two ends of its scale."""
     weight: float = 1.0
-    """The weights of a score's items average 1, so that the score is the mean of their values."""
+    """Scaled so that the score is the mean of its items' values, even if it is a sum."""
 
     def counted(self, value: float) -> float:
         """What a value on the question's own scale counts for in the score."""
@@ -41,6 +41,9 @@ class Item(NamedTuple):
 class Score(NamedTuple):
     name: str
     items: tuple[Item, ...]
+    is_sum: bool = False
+    cutoff: float | None = None
+    """A case is above it if its score is at least this."""
 
     @property
     def columns(self) -> Ints:
@@ -49,6 +52,16 @@ class Score(NamedTuple):
     @property
     def weights(self) -> Floats:
         return np.array([item.weight for item in self.items])
+
+    @property
+    def shares(self) -> Floats:
+        """The weights, scaled to average 1."""
+        return self.weights / self.weights.mean() if self.is_sum else self.weights
+
+    @property
+    def key_weights(self) -> Floats:
+        """The weights as `scores_of` reads them."""
+        return self.weights / len(self.items) if self.is_sum else self.weights
 
     def key(self, space: Space) -> tuple[str, ...]:
         """Its questions as `scores_of` reads them."""
@@ -89,20 +102,29 @@ def named_questions(key: ScoreKey) -> list[str]:
     return [*entries, *(entry.removeprefix("-") for entry in entries)]
 
 
-def scores_of(key: ScoreKey, space: Space, codebook: Codebook) -> tuple[Score, ...]:
+def scores_of(
+    key: ScoreKey, space: Space, codebook: Codebook, are_sums: bool = False
+) -> tuple[Score, ...]:
     """In an entry, `*` matches any text, and a leading `-` reverses. A later entry overrules.
 
     A negative weight reverses too, and a weight of 0 leaves the question out. An entry that is no
-    question may name an earlier score, which then weighs as much as one question.
+    question may name an earlier score, which in a mean weighs as much as one question.
     """
     scores: dict[str, Score] = {}
     for name, entries in named_scores(key).items():
-        scores[name] = _score(name, entries, space, codebook, scores)
+        scores[name] = _score(name, entries, space, codebook, scores, are_sums)
+    if are_sums and not scores:
+        raise InputError("--sum adds up the questions of a score. Give one with --score.")
     return tuple(scores.values())
 
 
 def _score(
-    name: str, entries: Entries, space: Space, codebook: Codebook, earlier: Mapping[str, Score]
+    name: str,
+    entries: Entries,
+    space: Space,
+    codebook: Codebook,
+    earlier: Mapping[str, Score],
+    is_sum: bool,
 ) -> Score:
     if not name.strip():
         raise InputError("A score has no name. Give --score a name before its questions.")
@@ -141,14 +163,18 @@ def _score(
         note(f"The score {name!r} leaves out {listing(unvalued)}, whose answers have no order.")
     listed = [items[column] for column in sorted(items)]
     weights = np.array([item.weight for item in listed])
-    weights /= weights.max()
-    weights /= weights.mean()
+    if is_sum:
+        weights *= len(listed)
+    else:
+        weights /= weights.max()
+        weights /= weights.mean()
     return Score(
         name,
         tuple(
             item._replace(values=weight * item.values, weight=weight)
             for item, weight in zip(listed, weights.tolist(), strict=True)
         ),
+        is_sum,
     )
 
 

@@ -82,7 +82,7 @@ class UnbiasedScores:
         doubts, even = np.zeros((2, len(is_open)))
         everything = np.array([len(record.columns)])
         for score, shares in zip(self._scores, self._predicted(record, everything), strict=True):
-            parts = (score.score.weights / len(score.columns)) ** 2
+            parts = (score.score.shares / len(score.columns)) ** 2
             doubts[score.columns] += parts * shares[0] * (1 - shares[0])
             even[score.columns] += parts
         doubts, even = np.sqrt([doubts, even]) * is_open

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leveraged.base.arrays import Ints
+from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError, listing, note
 from leveraged.base.ranges import range_of
 from leveraged.base.spelling import meaning
@@ -59,9 +59,18 @@ def matched_answers(options: Sequence[str], answers: Sequence[str]) -> tuple[lis
 
 def rows_in(space: Space, codebook: Codebook, table: Table) -> tuple[Space, Cases]:
     """The table's rows, in `space` grown by the answers that only they give."""
-    cells, _, notes, _ = held_against(space, codebook, table)
+    grown, answers, amounts, notes = answers_in(space, codebook, table)
     for remark in notes:
-        note(f"In the test table: {remark}")
+        note(remark)
+    return grown, Cases.of(answers, table.counts, shared_labels(table).numbers, amounts)
+
+
+def answers_in(
+    space: Space, codebook: Codebook, table: Table
+) -> tuple[Space, Ints, Floats | None, list[str]]:
+    """That space; the answers and the amounts, row by row; and notes."""
+    cells, _, notes, _ = held_against(space, codebook, table)
+    notes = [f"In the test table: {remark}" for remark in notes]
     grown, names, positions = matched(space, {name: c.answers() for name, c in cells.items()})
     by_question = [
         np.append(rows, np.int32(BLANK))[cells[name].codes]  # The missing answer comes last.
@@ -71,10 +80,7 @@ def rows_in(space: Space, codebook: Codebook, table: Table) -> tuple[Space, Case
     strange = (answers >= space.sizes).sum(axis=0) > (answers >= 0).sum(axis=0) / 2
     if strange.any():
         which = listing([names[at] for at in np.flatnonzero(strange)])
-        note(f"Most test answers to {which} are new to the learner. Are both tables coded alike?")
-    return grown, Cases.of(
-        answers,
-        table.counts,
-        shared_labels(table).numbers,
-        amounts_of(space, codebook, cells, len(answers)),
-    )
+        notes.append(
+            f"Most test answers to {which} are new to the learner. Are both tables coded alike?"
+        )
+    return grown, answers, amounts_of(space, codebook, cells, len(answers)), notes

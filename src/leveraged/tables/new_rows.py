@@ -43,6 +43,8 @@ class NewRows(NamedTuple):
     """(rows,): whether it has answers, but no such one."""
     further: dict[str, Floats]
     """The numbers in the items that the prior's table lacks, or had no answer to."""
+    used: frozenset[str] = frozenset()
+    """The table's columns that hold questions."""
 
 
 def new_rows(space: Space, codebook: Codebook, table: Table, others: list[str]) -> NewRows:
@@ -87,7 +89,7 @@ def new_rows(space: Space, codebook: Codebook, table: Table, others: list[str]) 
             f"{listing(list(cells), 4)}. Write them as its table does, or give a --codebook "
             "that says what they mean."
         )
-    return new._replace(further=further)
+    return new._replace(further=further, used=frozenset(held.used))
 
 
 def _new_items(space: Space, codebook: Codebook, table: Table, used: set[str]) -> dict[str, Floats]:

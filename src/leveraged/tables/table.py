@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.arrays import Floats, Ints
-from leveraged.base.errors import InputError, as_names, listing, unknown
+from leveraged.base.errors import (
+    InputError,
+    UnknownColumnError,
+    as_names,
+    listing,
+    unknown,
+    with_flags,
+)
 from leveraged.base.spelling import number, tidy
 from leveraged.core.belief import normalized
 from leveraged.core.goal import BLANK
@@ -91,7 +98,9 @@ def named_columns(sheet: Sheet, *groups: str | Iterable[str] | None) -> set[str]
     """The columns that these arguments name, each a name or several."""
     names = {name for group in groups for name in as_names(group)}
     if strange := names - set(sheet.columns):
-        raise unknown("column", min(strange), sheet.columns)
+        error = UnknownColumnError(with_flags(unknown("column", min(strange), sheet.columns)))
+        error.column = min(strange)
+        raise error
     return names
 
 

@@ -23,7 +23,7 @@ from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.tables.new_answers import answer_given
 from leveraged.views.layout import Part, TextTable, as_text
 from leveraged.views.scores import score_statement
-from leveraged.views.text import figure, worded
+from leveraged.views.text import chance, figure, worded
 
 _DONT_KNOW = ("skip", "don't know", "dont know", "don\N{RIGHT SINGLE QUOTATION MARK}t know", "?")
 _UNDO = ("undo",)
@@ -200,6 +200,9 @@ def _scores(state: Interview) -> list[str]:
             lines.append(f"{name}: these answers give no score")
         else:
             lines.append(f"{name}: {estimate} ({prediction.level:.0%} interval {low} to {high})")
+            if name in prediction.cutoffs:
+                above = chance(score["above"][0])
+                lines[-1] += f"; the chance of {prediction.cutoffs[name]:g} or more is {above}"
     return lines
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from leveraged.analysis.interviewing.interviewer import Interviewer
 from leveraged.analysis.planning.result import Plan
-from leveraged.analysis.prediction.predict import plan_of
+from leveraged.analysis.prediction.new_cases import plan_of
 from leveraged.base.errors import InputError, listing, note, one_of
 from leveraged.base.files import check_output, replace
 from leveraged.base.notes import Note
@@ -124,7 +124,8 @@ def checked_plan(plan: Plan | str | os.PathLike[str], path: Path, to: str) -> Pl
     tool = TOOLS[one_of("to", to, TOOLS)]
     check_output(path, tool.suffixes or [path.suffix.lower()])
     followed = plan_of(plan)
-    if followed is None or not (followed.order or (followed.tree and followed.tree["question"][0])):
+    first = followed and (followed.tree["question"][0] if followed.tree else followed.order)
+    if followed is None or not (first or followed.pool):
         raise InputError("The plan asks no question, so there is nothing to write. Make another.")
     if followed.adaptive and not tool.adapts:
         raise InputError(
@@ -154,6 +155,11 @@ def _remarks(plan: Plan, tool: _Tool) -> list[str]:
         remarks += [rule_statement(plan, name) for name in plan.rules]
         if plan.scores and not plan.rules:
             remarks.append("The form calculates no scores, as the plan holds no scoring rule.")
+    if plan.known:
+        remarks.append(
+            f"The form holds {listing(plan.known)}, which the plan takes for known. Fill that in "
+            "beforehand, or delete it there and add its column to what the form exports."
+        )
     if plan.given and not tool.adapts:
         given = listing([f"{question}={answer}" for question, answer in plan.given.items()])
         remarks.append(

@@ -143,7 +143,7 @@ def plan_finding(plan: Plan) -> str:
     own, other = (getattr(ledger, headline(plan)[0]) for ledger in (plan, random))
     if not steps or not (own[0] or plan.scores):
         return "No question is worth asking."
-    if not own[0]:
+    if not own[0] or plan.until_sure:
         return " ".join(quotable(plan))
     if not np.isfinite(own + plan.received).all():
         return RULED_OUT

@@ -22,7 +22,9 @@ PAGES.tests["grid"] = lambda part: isinstance(part, TextTable)
 PAGES.tests["lines"] = lambda part: isinstance(part, Lines)
 
 # In the order in which they build on each other.
-_QUESTIONER = "mixture entropy-gains score numbers outside interviewer interview questioner".split()
+_QUESTIONER = (
+    "mixture entropy-gains score numbers cutoffs outside interviewer interview questioner".split()
+)
 
 
 class Script(NamedTuple):

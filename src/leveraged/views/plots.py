@@ -1,5 +1,6 @@
 """Results as charts."""
 
+import functools
 import io
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from leveraged.analysis.compare import Comparison, compare, series_of
+from leveraged.analysis.estimating.result import Estimate
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
@@ -27,6 +29,7 @@ from leveraged.evaluation.score_errors import ScorePairs
 from leveraged.views import theory
 from leveraged.views.comparisons import draw_comparison, draw_series, label_axes
 from leveraged.views.findings import headline
+from leveraged.views.groups import draw_figures
 from leveraged.views.text import Style, marked, printable, shortened
 from leveraged.views.trees import draw_tree
 
@@ -55,7 +58,8 @@ def plot(
             (stacked), and a curve has "exit" and "profile". A plan has "error" first if it has
             scores, then "strategies", "accuracy", and "tree" (to `depth=`) if adaptive. A limit and
             a design have "leverage" and "profile", a forecast "information", and correlators
-            "correlators". For several results, or with `against`, it is a column of `compare`.
+            "correlators". An estimate has "mean", "share" and "difference" (of one `score=`, or
+            all). For several results, or with `against`, it is a column of `compare`.
         ax: Where to draw. By default, on a new figure.
         against: "asked" for the number of questions, or "share" for their share of all.
         **style: Such as `label=` or `color=`. It goes to Matplotlib.
@@ -119,6 +123,13 @@ def kinds_of(result: Result) -> dict[str, Callable[[Any, Axes, Style], None]]:
         return {result.column: draw_comparison}
     if isinstance(result, PartialCorrelators):
         return {"correlators": theory.draw_shells, "leverage": theory.draw_second_order}
+    if isinstance(result, Estimate):
+        keys = [
+            "mean",
+            *["share"] * bool(result.cutoffs),
+            *["difference"] * bool(result.groups[1:]),
+        ]
+        return {key: functools.partial(draw_figures, key) for key in keys}
     if isinstance(result, Forecast):
         return {"information": _information}
     if isinstance(result, Correlators):

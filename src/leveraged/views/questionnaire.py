@@ -48,7 +48,7 @@ def _length(interviewer: Interviewer) -> str:
     """What follows "Question 2"."""
     _, terms, evaluation = interviewer
     if terms.order is not None:
-        return f" of {'at most ' * bool(evaluation.goal.skips)}{len(terms.order)}"
+        return f" of {'at most ' * bool(evaluation.goal.skips)}{len(terms.order) + terms.rotate}"
     is_limited = evaluation.goal.steps < evaluation.goal.allowed.sum()
     return f" of at most {evaluation.goal.steps}" if is_limited else ""
 

@@ -11,7 +11,7 @@ from leveraged.evaluation.score_errors import ScoreErrors
 from leveraged.scores.estimates import LEVEL
 from leveraged.scores.facts import ScoreFacts
 from leveraged.views.layout import Part, TextTable
-from leveraged.views.text import figure
+from leveraged.views.text import chance, figure
 
 _SHOWN_ROWS = 20
 _SHOWN_QUESTIONS = 6
@@ -59,7 +59,7 @@ def score_tables(plan: Plan, rows: list[int]) -> list[Part]:
             heading = ["error at", "random"] if title == "random order" else title.split()
             columns.append([*heading, *(error_entry(other.scores[name], row) for row in rows)])
         size = count(len(plan.score_key[name]), "question")
-        mean = "weighted mean" if name in plan.score_weights else "mean"
+        mean = "weighted " * (name in plan.score_weights) + ("sum" if plan.sum else "mean")
         parts += [f"The score {name!r}, the {mean} of {size}:", TextTable(columns, heading_rows=2)]
         parts.append(score_statement(name, plan.score_facts.get(name)))
         parts.append(rule_statement(plan, name) if name in plan.rules and plan.order else "")
@@ -69,10 +69,31 @@ def score_tables(plan: Plan, rows: list[int]) -> list[Part]:
 def rule_statement(plan: Plan, name: str) -> str:
     """The error of a score's rule, beside that of the model."""
     rule = plan.rules[name]
+    decision = ""
+    if "threshold" in rule:
+        decision = (
+            f" Call a case above the cut-off from {rule['threshold']:g} points on: the sensitivity "
+            f"is then {rule['sensitivity']:.0%}, and the specificity {rule['specificity']:.0%}."
+        )
     return (
         f"Added up from points, as in a form or a spreadsheet, {name!r} is off by "
         f"{figure(rule['error'], rule['error_stderr'] or None)} on average, against "
-        f"{error_entry(plan.scores[name], len(plan.received) - 1)} by the model."
+        f"{error_entry(plan.scores[name], len(plan.received) - 1)} by the model.{decision}"
+    )
+
+
+def decision_statement(plan: Plan, name: str) -> str:
+    """How well the plan tells the two sides of a cut-off apart."""
+    own, random = plan.decisions[name], plan.alternatives["random order"].decisions[name]
+    asked = own["questions"][-1]
+    sensitivity = percent(own["sensitivity"], own["sensitivity_stderr"], -1)
+    specificity = percent(own["specificity"], own["specificity_stderr"], -1)
+    right = percent(own["right"], own["right_stderr"], -1)
+    return (
+        f"With {asked:.3g} questions{' on average' * plan.adaptive}, {right} are put on the right "
+        f"side of {plan.cutoffs[name]:g} on {name!r} (sensitivity {sensitivity}, specificity "
+        f"{specificity}), against {percent(random['right'], random['right_stderr'], round(asked))} "
+        "with as many at random."
     )
 
 
@@ -82,8 +103,13 @@ def quotable(plan: Plan) -> list[str]:
     asked = f"{steps:,} of the {count(len(plan.questions), 'question')}"
     if plan.adaptive:
         asked = f"up to {asked}"
+    if plan.known:
+        asked += f", {len(plan.known)} of them known beforehand,"
     sentences: list[str] = []
     for name, errors in list(plan.scores.items())[:_QUOTED_SCORES]:
+        if name in plan.decisions:
+            sentences.append(decision_statement(plan, name))
+            continue
         at_random = error_entry(plan.alternatives["random order"].scores[name], steps)
         correlation = errors["correlation"][-1]
         agreement = "" if np.isnan(correlation) else f" (correlation {correlation:.3f})"
@@ -116,6 +142,9 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
     for name, score in prediction.scores.items():
         ends = {"estimate": score["estimate"], "low": score["low"], "high": score["high"]}
         columns = [[end, *(figure(values[row]) for row in rows)] for end, values in ends.items()]
+        if name in prediction.cutoffs:
+            title = f"chance of {prediction.cutoffs[name]:g} or more"
+            columns.append([title, *(chance(score["above"][row]) for row in rows)])
         parts.append(f"The score {name!r}, with its {100 * prediction.level:g}% interval:")
         parts.append(TextTable([labels, *columns, *marks], text=[0]))
         parts.append(score_statement(name, prediction.score_facts.get(name)))
@@ -133,7 +162,9 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
         parts.append("The likeliest answers, with their chances where they are not certain:")
         parts.append(TextTable([labels, *columns, *marks], text=range(len(columns) + 1)))
     whole = f"{count(len(prediction.rows), 'row')} of {count(len(prediction.questions), 'answer')}"
-    if cut or prediction.scores:
+    if prediction.draws is not None:
+        parts.append(f"-o and to_long() give {count(len(prediction.draws), 'draw')} of {whole}.")
+    elif cut or prediction.scores:
         parts.append(f"-o, --json and to_frame() give it all: {whole}, with their chances.")
     return parts
 

@@ -16,7 +16,9 @@ from leveraged.core.result import Result, columns_of
 from leveraged.views import findings, theory
 from leveraged.views.circuits import circuit_summary
 from leveraged.views.comparisons import comparison_summary
+from leveraged.views.groups import estimate_summary
 from leveraged.views.layout import WIDTH, Lines, Part, TextTable, as_text, fitted_widths
+from leveraged.views.review import review_tables
 from leveraged.views.scores import percent, prediction_summary, score_tables
 from leveraged.views.text import figure, printable, thinned, worded
 from leveraged.views.trees import tree_lines
@@ -38,6 +40,7 @@ summary.register(theory.partial_summary)
 summary.register(comparison_summary)
 summary.register(circuit_summary)
 summary.register(prediction_summary)
+summary.register(estimate_summary)
 
 
 @summary.register
@@ -126,6 +129,7 @@ def _(plan: Plan) -> list[Part]:
         f"{heading}:",
         TextTable(strategies, heading_rows=2),
         *score_tables(plan, rows),
+        *review_tables(plan),
         _thinning(plan),
         TextTable([tree_lines(plan.tree, plan.scales)], text=[0]) if plan.tree else "",
         _ties(plan),

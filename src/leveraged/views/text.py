@@ -65,3 +65,10 @@ def _harmless(char: str) -> bool:
 def marked(name: str, exact: bool) -> str:
     """A title or a legend's entry, which says so if its figures are sampled."""
     return name if exact else f"{name} (sampled)"
+
+
+def chance(share: float) -> str:
+    """What is not certain is never rounded to certainty."""
+    if math.isnan(share):
+        return "-"
+    return "over 99%" if 0.99 < share < 1 else "under 1%" if 0 < share < 0.01 else f"{share:.0%}"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from leveraged.base.errors import whole_number
 from leveraged.evaluation.tree import Tree, children
 from leveraged.tables.codebook import ColumnInfo
-from leveraged.views.text import figure, printable, shortened
+from leveraged.views.text import chance, figure, printable, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,6 +91,9 @@ def _end(tree: Tree, node: int) -> str:
     if len(rows) > _NAMED_ROWS:
         names += f" and {len(rows) - _NAMED_ROWS} more"
     left = f"{figure(bits)} bits left" if bits else "all known"
+    if "above" in tree:
+        sides = (("above", p) if p >= 0.5 else ("below", 1 - p) for p in tree["above"][node])
+        left = "; ".join(f"{side}, {chance(sure)} sure" for side, sure in sides)
     return f"{names} ({left})" if names and bits else names or left
 
 

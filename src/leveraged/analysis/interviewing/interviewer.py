@@ -14,7 +14,7 @@ from leveraged.base.arrays import Ints
 from leveraged.base.errors import note
 from leveraged.base.streams import Stream
 from leveraged.core.branches import Branches, Policy, in_turn
-from leveraged.core.goal import BLANK, UNASKED
+from leveraged.core.goal import BLANK, UNASKED, Goal, question_mask
 from leveraged.core.protocols import Learner
 from leveraged.evaluation.constraints import task_of
 from leveraged.evaluation.evaluation import Evaluation
@@ -63,7 +63,19 @@ class Interviewer(NamedTuple):
         """One branch, whose case has no answers yet."""
         evaluation = self.evaluation
         nothing = np.full((1, len(self.prior.space)), BLANK)
-        return Branches.start(evaluation.goal, evaluation.beliefs, None, nothing)
+        return Branches.start(self._with_rotating(), evaluation.beliefs, None, nothing)
+
+    def _with_rotating(self) -> Goal:
+        """The goal, with the questions that the seed draws from the pool."""
+        goal, space = self.evaluation.goal, self.prior.space
+        if not self.terms.rotate:
+            return goal
+        pool = [space.index(name) for name in self.terms.pool]
+        drawn = Stream.ROTATION.rng(self.evaluation.seed).choice(pool, self.terms.rotate, False)
+        allowed = goal.allowed | question_mask(space, self.terms.pool)
+        return dataclasses.replace(
+            goal, drawn=tuple(drawn.tolist()), allowed=allowed, steps=len(space)
+        )
 
     def next_column(self, now: Branches) -> int | None:
         """None once the asking is over."""

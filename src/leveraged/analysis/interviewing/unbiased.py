@@ -18,6 +18,7 @@ from leveraged.base.errors import InputError, listing
 from leveraged.base.streams import Stream
 from leveraged.core.goal import UNASKED, question_mask
 from leveraged.priors.origin import codebook_of
+from leveraged.scores.cutoffs import by_interval
 from leveraged.scores.estimates import LEVEL
 from leveraged.scores.item_values import ItemValues
 from leveraged.scores.unbiased import Record, UnbiasedScores
@@ -64,6 +65,9 @@ class UnbiasedInterview(Interview):
             )
             for name, (mean, low, high) in zip(found.scores, estimates, strict=True)
         }
+        for name, cutoff in found.cutoffs.items():
+            own = scores[name]
+            own["above"] = by_interval((own["estimate"], own["low"], own["high"]), cutoff, level)
         notes = [*(note for note in found.notes if not note.startswith(OUTSIDE)), _METHOD]
         if blank := self._without_values():
             notes.append(
@@ -177,11 +181,12 @@ def unbiased_start(interviewer: Interviewer) -> UnbiasedInterview:
     space, codebook, scores = prior.space, codebook_of(prior), evaluation.objective.scores
     if not scores:
         raise InputError("What is unbiased is the estimate of a score. Give one with --score.")
-    limits = terms.budget, terms.until, terms.targets
-    if terms.costs or terms.random or any(limit is not None for limit in limits):
+    limits = terms.budget, terms.until, terms.targets, terms.until_sure, terms.per_score
+    if terms.costs or terms.random or terms.rotate or any(limit is not None for limit in limits):
         raise InputError(
             "With --unbiased, chance picks the questions, and only -k or --until-error ends them. "
-            "Drop any costs, budget, targets, --random and --until."
+            "Drop any costs, budget, targets, --per-score, --random, --rotate, --until and "
+            "--until-sure."
         )
     pool = evaluation.objective.items(len(space)) & ~question_mask(space, terms.given)
     names = list(itertools.compress(space.questions, pool))

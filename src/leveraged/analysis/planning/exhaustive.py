@@ -9,6 +9,7 @@ from leveraged.analysis.planning.best_set import Sets
 from leveraged.analysis.planning.greedy import opened
 from leveraged.analysis.planning.search import Search, TooLargeError, least
 from leveraged.base.arrays import Floats, Ints
+from leveraged.base.errors import InputError
 from leveraged.base.timing import EXACT_SECONDS, ExhaustiveCost
 from leveraged.core.branches import Branches, Policy
 from leveraged.core.goal import first_best
@@ -32,11 +33,20 @@ def sets_by_gain(evaluation: Evaluation) -> Search[Sets]:
             if branches.asked + 1 < branches.goal.steps:
                 search(branches.after(column), (*chosen, column))
 
+    def fills_quotas(columns: tuple[int, ...]) -> bool:
+        quotas = evaluation.goal.quotas
+        return not quotas or bool((quotas.members[:, columns].sum(axis=1) >= quotas.least).all())
+
     def run() -> Sets:
         if len(levels) > 1:
             search(start, ())
-        values = -np.array(list(found.values()))
-        tied = list(itertools.compress(found, least(values, -values.min())))
+        allowed = {own: gain for own, gain in found.items() if fills_quotas(opening + own)}
+        if not allowed:
+            raise InputError(
+                "No set within the budget has enough of each score. Lower --per-score."
+            )
+        values = -np.array(list(allowed.values()))
+        tied = list(itertools.compress(allowed, least(values, -values.min())))
         fewest = min(map(len, tied))
         return sorted(opening + columns for columns in tied if len(columns) == fewest)
 
@@ -46,6 +56,8 @@ def sets_by_gain(evaluation: Evaluation) -> Search[Sets]:
 
 def policy_by_gain(evaluation: Evaluation) -> Search[Policy]:
     """The search for the best adaptive policy."""
+    if evaluation.goal.quotas:
+        raise TooLargeError("An optimal tree keeps no quotas. Drop --per-score, or --optimal.")
     start = _after_opening(evaluation)
     levels = start.levels()[: evaluation.goal.steps - start.asked]
 
@@ -77,10 +89,10 @@ def policy_by_gain(evaluation: Evaluation) -> Search[Policy]:
 
 def _after_opening(evaluation: Evaluation) -> Branches:
     goal = evaluation.goal
-    if goal.until < 1 or evaluation.objective.until_error is not None:
+    if goal.until < 1 or evaluation.objective.can_stop:
         raise TooLargeError(
             "An optimal plan with --score, --aim rest, --include, --random or skip logic has a set "
-            "length. Give -k in place of --until or --until-error, or drop --optimal."
+            "length. Give -k in place of --until, --until-error or --until-sure, or drop --optimal."
         )
     if any(rule.gate > rule.column for rule in goal.skips.rules):
         raise TooLargeError(

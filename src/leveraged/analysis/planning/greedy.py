@@ -7,9 +7,11 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.core.branches import Branches, Policy
-from leveraged.core.goal import TIE, UNASKED, Goal, first_best
+from leveraged.core.goal import TIE, UNASKED, Goal, first_best, was_asked
 from leveraged.evaluation.evaluation import Evaluation
 from leveraged.priors.origin import response_rates
+
+_PARTLY_SHOWN = 0.7
 
 
 def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
@@ -28,22 +30,36 @@ def greedy(evaluation: Evaluation, adaptive: bool) -> Policy:
             return figures if adaptive else branches.mass @ figures
 
         going = (branches.column >= 0) | (branches.asked == 0)
+        due = _for_quotas(branches, adaptive) & going[:, None]
         going &= objective.goes_on(evaluation, branches, pooled)
         if goal.skips and objective.scores and goal.targets.all():
             items = objective.items(len(answered))
             going &= (items & ~goal.skips.ruled_out(branches.heard)).any(axis=1)
         candidates = goal.open(branches.heard) & going[:, None]
+        if due.any():
+            candidates = np.where(due.any(axis=1, keepdims=True), due, candidates)
         if shortlist is not None and candidates.any():
             rough = pooled(answered * candidates * (objective.rough_gains(branches) + TIE))
             candidates &= _shortlisted(rough, goal, shortlist)
         drops = answered * evaluation.gains(branches, candidates)
         if goal.skips and branches.asked + 2 <= goal.steps:
             drops = _with_filters(drops, candidates, evaluation, branches)
-        merits = _merits(pooled(drops), goal)
+        merits = _merits(pooled(drops + TIE * due), goal)
         columns = np.where((merits > 0).any(axis=-1), first_best(merits), -1)
         return np.broadcast_to(columns, len(drops))
 
     return opened(policy, adaptive)
+
+
+def _for_quotas(branches: Branches, adaptive: bool) -> Mask:
+    """(B, Q): the questions of which one must come next. Quotas are filled first."""
+    goal = branches.goal
+    if goal.quotas is None:
+        return np.zeros((1, 1), bool)
+    asked, is_open = was_asked(branches.heard), goal.open(branches.heard)
+    if not adaptive:
+        asked = np.broadcast_to(asked.any(axis=0), asked.shape)
+    return goal.quotas.wanted(asked, is_open, goal.steps - branches.asked)
 
 
 def greedy_where_unforeseen(policy: Policy, evaluation: Evaluation) -> Policy:
@@ -67,8 +83,23 @@ def greedy_where_unforeseen(policy: Policy, evaluation: Evaluation) -> Policy:
 def answered_if_asked(evaluation: Evaluation) -> Floats:
     """(Q,): the chance of an answer."""
     answered = response_rates(evaluation.learner)
+    answered = (answered / (share_shown(evaluation) or 1.0)).clip(max=1)
     answered[evaluation.goal.skips.columns] = 1.0  # Their blanks are of those who are not asked.
     return answered
+
+
+def share_shown(evaluation: Evaluation) -> float | None:
+    """How often the usual item of the scores is answered, if that is too seldom for refusals.
+
+    Each row then saw only part of the questions, and a blank says nothing against a question.
+    """
+    rates = response_rates(evaluation.learner)
+    items = evaluation.objective.items(len(rates)) & (rates > 0)
+    items[evaluation.goal.skips.columns] = False
+    if not (evaluation.objective.scores and items.any()):
+        return None
+    usual = float(np.median(rates[items]))
+    return usual if usual < _PARTLY_SHOWN else None
 
 
 def opened_by_filters(evaluation: Evaluation) -> Floats:

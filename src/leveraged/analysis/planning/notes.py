@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 
+from leveraged.analysis.planning.greedy import share_shown
 from leveraged.analysis.planning.planner import Choice
 from leveraged.analysis.planning.result import Plan, no_better_than_random
+from leveraged.analysis.planning.stability import drawn_answers
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
 from leveraged.base.notes import Note
@@ -22,6 +24,7 @@ from leveraged.priors.origin import (
     codebook_of,
     fit_of,
     model_notes,
+    origin_of,
     response_rates,
 )
 from leveraged.scores.facts import warning_notes
@@ -32,6 +35,8 @@ _SPARSE = 0.8  # A question that fewer rows answer gets a warning in an optimal 
 # entropy, and of what another question would tell them.
 _OWN_SAKE = 0.5
 _LEAST_BITS = 0.05  # Where no question tells the others as much, none is better than another.
+_CLEAR_BIAS = 2.5  # Standard errors.
+_FORECASTS = 8
 _COMPARED = 8  # So many of the likeliest others are judged exactly.
 
 
@@ -53,6 +58,7 @@ def plan_notes(
     if result.scores:
         notes += own.estimator.notes(fit_of(own.learner) is not None)
         notes += _sparse_notes(own, assessment, result.adaptive)
+        notes += _partly_shown(own, choice) if result.method == "held-out rows" else []
     if uninformative := asked_for_their_own_sake(
         own, [name for name in result.questions if name in asked]
     ):
@@ -66,6 +72,9 @@ def plan_notes(
         notes += warning_notes(name, facts)
     notes += assessment.notes
     notes += _against_random(result)
+    notes += _design_notes(result, own)
+    if result.reliability and fit_of(prior) and origin_of(prior).sample is None:
+        notes.append("The alphas are the fit's, and may be too low. The table gives its own.")
     if not result.scores:
         notes += start_error_notes(result)
     notes += [*choice.remarks, *assessment.figures.notes]
@@ -109,6 +118,46 @@ def _sparse_notes(own: Evaluation, assessment: Assessment, adaptive: bool) -> li
     ]
 
 
+def _partly_shown(own: Evaluation, choice: Choice) -> list[str]:
+    if (share := share_shown(own)) is None:
+        return []
+    text = (
+        f"The usual item is answered by {share:.0%} of the rows, so a blank is taken for a "
+        "question that was not shown. The held-out rows lack answers too, which makes the errors "
+        "too high."
+    )
+    if choice.order is None:
+        return [text]
+    errors = own.estimator.expected_errors(drawn_answers(own, choice.order)).mean(axis=1)
+    forecasts = ", ".join(f"{error:.2g}" for error in errors[:_FORECASTS])
+    return [f"{text} For a case that answers the whole plan, the model itself expects {forecasts}."]
+
+
+def _design_notes(result: Plan, own: Evaluation) -> list[str]:
+    notes: list[str] = []
+    if result.rotate:
+        notes.append(
+            f"Each case also gets {result.rotate} of {count(len(result.pool), 'other question')}, "
+            "drawn at random. The figures and the scoring rules are without those."
+        )
+    if (quotas := own.goal.quotas) and result.order is not None:
+        short = quotas.lacking(np.isin(result.questions, result.order)[None])[0]
+        if names := [name for name, more in zip(result.scores, short, strict=True) if more]:
+            finding = f"The plan has fewer than {result.per_score} questions of {listing(names)}."
+            notes.append(Note(finding, "Raise -k or the budget."))
+    for name, errors in result.group_errors.items():
+        is_biased = abs(errors["bias"]) > _CLEAR_BIAS * errors["bias_stderr"]
+        if biased := [group for group, own in zip(result.groups, is_biased, strict=True) if own]:
+            finding = f"The estimates of {name!r} are biased in {listing(biased, 4)}."
+            notes.append(Note(finding, "To compare groups, plan with --rotate, and use estimate."))
+    unknown = np.any([np.isnan(errors["bias"]) for errors in result.group_errors.values()], axis=0)
+    if few := [result.groups[at] for at in np.flatnonzero(unknown)]:
+        notes.append(
+            f"Fewer than two rows have a score in {listing(few, 4)}, so it has no figures."
+        )
+    return notes
+
+
 def _against_random(result: Plan) -> list[str]:
     if not (names := no_better_than_random(result)):
         return []
@@ -131,6 +180,9 @@ def _why_stopped(remaining: Floats, own: Evaluation, k: int | None, result: Plan
     left = remaining[-1]
     reached = left <= goal.floor(start)
     stop = f"The plan stops after {count(steps, 'question')}"
+    if result.until_sure is not None and error is None:
+        how = "for each case" if result.adaptive else "on average; with --adaptive, for each case"
+        return [f"The asking stops once the decision is {result.until_sure:.4g} sure, {how}."]
     if error is not None:
         worst = max(errors["error"][-1] for errors in result.scores.values())
         if worst <= error:

@@ -32,6 +32,13 @@ def plan(
     scores: ScoreKey = None,
     score_key: str | os.PathLike[str] | None = None,
     until_error: float | None = None,
+    sum: bool = False,
+    cutoffs: Mapping[Any, float] | None = None,
+    until_sure: float | None = None,
+    per_score: int | None = None,
+    by: str | None = None,
+    known: Names = (),
+    rotate: int | None = None,
     include: Names = (),
     random: int | None = None,
     ties: bool = False,
@@ -69,6 +76,16 @@ def plan(
             the list gives each question its weight.
         score_key: A file that lists scores.
         until_error: Stop once the mean absolute error of every score is at most this.
+        sum: The scores are the sums of their questions, and not the means.
+        cutoffs: By score, the least that counts as above. Questions are chosen for that decision.
+        until_sure: Stop once it is this sure on which side of each cut-off a case lies. A fixed
+            plan stops once it is so on average.
+        per_score: Ask at least so many questions from each score.
+        by: A column of the table. Each score then gets its error and its bias in each group.
+        known: Questions whose answers are at hand for each case, such as age. They come first, and
+            count toward neither `k` nor the budget.
+        rotate: How many of the `k` questions to draw anew for each case. With those, `estimate`
+            needs no trust in the model.
         include: Questions that are always asked, first.
         random: How many of the questions to draw at random. `predict` uses those to correct cases
             that are unlike the sample.
@@ -100,6 +117,6 @@ def plan(
     constraints = Constraints.among(locals())
     request = Request.of(
         prior, k, constraints, Sampling(samples, exact, seed), truth, predict, price
-    )
+    )._replace(by=by)
     with Workers(jobs, progress, executor) as workers:
         return make_plan(request, Strategy(adaptive, optimal), workers, ties, compare).plan

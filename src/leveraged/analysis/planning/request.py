@@ -9,22 +9,29 @@ from leveraged.analysis.planning.notes import plan_notes
 from leveraged.analysis.planning.planner import Choice, Planner
 from leveraged.analysis.planning.result import Alternative, Plan
 from leveraged.analysis.planning.search import TooLargeError
+from leveraged.analysis.planning.stability import stability
 from leveraged.analysis.planning.strategies import GREEDY_FIXED, Strategy, just_long_enough
-from leveraged.analysis.planning.terms import fields_of, terms_of
+from leveraged.analysis.planning.terms import fields_of, terms_of, with_order
+from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, note, with_flags
 from leveraged.base.notes import Note
 from leveraged.base.timing import SAMPLING_SECONDS
 from leveraged.core.protocols import Learner, Prior
 from leveraged.evaluation.constraints import Constraints, Task, task_of
+from leveraged.evaluation.evaluation import Evaluation
 from leveraged.evaluation.evaluator import Assessment, Evaluator, Sampling
 from leveraged.evaluation.figures import with_notes
-from leveraged.evaluation.rule_errors import measured_rules
+from leveraged.evaluation.group_errors import checked_groups, group_errors
+from leveraged.evaluation.rule_errors import fitted_rows, measured_rules
 from leveraged.evaluation.score_errors import ScorePairs
 from leveraged.evaluation.setup import evaluator_of, own_evaluation
 from leveraged.evaluation.start_errors import start_error
-from leveraged.evaluation.tree import name_leaves
+from leveraged.evaluation.tree import add_decisions, name_leaves
+from leveraged.fitting.blend import like_the_sample
 from leveraged.parallel.workers import Workers
 from leveraged.priors.origin import codebook_of, stored_reading, with_questions
+from leveraged.scores.reliability import reliability
+from leveraged.tables.cases import Cases
 
 
 class Request(NamedTuple):
@@ -37,6 +44,8 @@ class Request(NamedTuple):
     truth: Prior | None
     predict: str
     price: str
+    by: object = None
+    """The column by whose groups the errors are given."""
 
     @classmethod
     def of(
@@ -75,6 +84,8 @@ def make_plan(
     """As `plan` describes it."""
     if ties and (strategy.adaptive or not strategy.optimal):
         raise InputError("Ties are listed for the optimal set. Give --optimal without --adaptive.")
+    if request.constraints.rotate is not None and strategy.adaptive:
+        raise InputError("Questions rotate beside a fixed form. Drop --adaptive, or --rotate.")
     prior = request.prior
     task = request.task()
     if not hasattr(prior, "sample"):
@@ -82,6 +93,11 @@ def make_plan(
             "A plan needs a prior, which has sample(). Use measure for other learners."
         )
     evaluator = evaluator_of(prior, request.truth, task, request.sampling, workers)
+    groups = (
+        None
+        if request.by is None
+        else checked_groups(evaluator, request.truth or prior, request.by)
+    )
     own = own_evaluation(prior, task, request.sampling, workers)
     planner = Planner(own, request.sampling, 2 * SAMPLING_SECONDS / len(evaluator.evaluations))
     error = task.objective.until_error
@@ -94,6 +110,8 @@ def make_plan(
         others |= _other_strategies(planner, evaluator, strategy)
     if choice.tree is not None:
         name_leaves(choice.tree, own.learner)
+        if request.constraints.cutoffs:
+            add_decisions(choice.tree, own.estimator)
     questions = prior.space.questions
     result = dataclasses.replace(
         _as_plan(
@@ -110,12 +128,38 @@ def make_plan(
         codebook=stored_reading(prior),
         start_error=start_error(evaluator.evaluations, assessment.figures),
         alternatives={
-            name: other.figures.as_result(Alternative, questions, scores=other.scored.errors)
+            name: other.figures.as_result(
+                Alternative, questions, scores=other.scored.errors, decisions=other.scored.decisions
+            )
             for name, other in others.items()
         },
     )
-    notes = plan_notes(result, prior, request.k, own, evaluator.first.truth, choice, assessment)
+    if result.scores and choice.order is not None:
+        result = _reviewed(result, own, fitted_rows(prior, task.given), choice.order, assessment)
+    if groups:
+        errors = group_errors(evaluator, assessment.scored, groups)
+        result = dataclasses.replace(
+            result, by=str(request.by), groups=groups.names, group_errors=errors
+        )
+    k = request.k and min(request.k + len(result.known) - result.rotate, len(questions))
+    notes = plan_notes(result, prior, k, own, evaluator.first.truth, choice, assessment)
+    notes += groups.notes if groups else ()
     return Planned(with_notes(result, notes), assessment.scored.pairs)
+
+
+def _reviewed(
+    plan: Plan, own: Evaluation, rows: Cases | None, order: Ints, assessment: Assessment
+) -> Plan:
+    """With what a reviewer asks of a short form."""
+    shares = like_the_sample(own.learner, own.estimator.posteriors).prior.shares[0]
+    return dataclasses.replace(
+        plan,
+        reliability={
+            score.score.name: reliability(score, order, rows, shares)
+            for score in own.estimator.scores
+        },
+        stability=stability(own, order, assessment.fold_orders),
+    )
 
 
 def _other_strategies(
@@ -140,18 +184,15 @@ def _as_plan(
     def names(columns: Iterable[int]) -> tuple[str, ...]:
         return tuple(questions[column] for column in columns)
 
-    order = None if choice.order is None else names(choice.order.tolist())
-    asked = choice.tree["question"] if choice.tree else order or ()
+    terms = terms_of(space, task, request.constraints)
+    terms = dataclasses.replace(terms, optimal=strategy.optimal, tree=choice.tree)
+    if choice.order is not None:
+        terms = with_order(terms, space, task, choice.order)
+    on_the_form = (*(terms.order or ()), *terms.pool)
+    asked = choice.tree["question"] if choice.tree else on_the_form
     columns = {name: codebook_of(request.prior).column(name) for name in asked if name is not None}
     figures = assessment.figures
     assert figures.accuracy is not None
-    terms = dataclasses.replace(
-        terms_of(space, task, request.constraints),
-        adaptive=strategy.adaptive,
-        optimal=strategy.optimal,
-        order=order,
-        tree=choice.tree,
-    )
     return figures.as_result(
         Plan,
         questions,
@@ -167,7 +208,8 @@ def _as_plan(
         commonest_stderr=figures.accuracy.commonest_stderr,
         answers={
             name: tuple(codebook_of(request.prior).offered(name, space.answers[space.index(name)]))
-            for name in order or ()
+            for name in on_the_form
         },
         scores=assessment.scored.errors,
+        decisions=assessment.scored.decisions,
     )

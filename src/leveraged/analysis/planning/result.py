@@ -5,14 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from leveraged.analysis.planning.stability import Stability
 from leveraged.analysis.planning.strategies import Strategy
 from leveraged.analysis.planning.terms import Terms, branches_at
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, listing
 from leveraged.base.ranges import answer_meant
 from leveraged.core.ledger import COLUMNS, Ledger
+from leveraged.evaluation.decision_errors import DecisionErrors
+from leveraged.evaluation.group_errors import GroupErrors
 from leveraged.evaluation.score_errors import ScoreErrors
 from leveraged.scores.facts import ScoreFacts
+from leveraged.scores.reliability import Reliability
 from leveraged.scores.rules import ScoringRule
 
 if TYPE_CHECKING:
@@ -29,6 +33,8 @@ class Alternative(Ledger):
 
     scores: dict[str, ScoreErrors] = field(default_factory=dict)
     """By score: its `error`, `error_stderr`, `correlation` and `coverage` after each question."""
+    decisions: dict[str, DecisionErrors] = field(default_factory=dict)
+    """By score with a cut-off: as `Plan` describes them."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -61,6 +67,8 @@ class Plan(Alternative, Terms):
         answers: For each question of a fixed plan, all its answers, with those of its scale first.
         rules: For each score of a fixed plan, a scoring rule: its `constant`, the `points` that
             each answer to each question adds, and its own `error` and `error_stderr`.
+            With a cut-off, also its best `threshold`, and the `sensitivity` and `specificity`
+            there.
         accuracy: The share of the unasked answers that is predicted right; NaN where none is left.
         accuracy_stderr: Its standard errors, if it is sampled.
         commonest: The same share for one who always guesses a question's commonest answer.
@@ -68,7 +76,7 @@ class Plan(Alternative, Terms):
         aim: It is "all" or "rest"; or "scores", if the questions were chosen for those.
         score_key: The questions of each score. A `-` marks those that are reversed.
         score_weights: For each score whose questions do not weigh the same: their weights, which
-            average 1.
+            in a mean average 1.
         score_facts: By score: its range from `low` to `high`, the questions that are `reversed`,
             and any `warnings`.
         codebook: How the table was read, under the keys of a saved fit. Empty without a table.
@@ -76,6 +84,25 @@ class Plan(Alternative, Terms):
         random: The questions that were drawn at random.
         scores: By score: its `error`, `error_stderr`, `correlation` and `coverage` after each
             question.
+        sum: Whether the scores are sums, and not means.
+        cutoffs: By score, the least that counts as above.
+        until_sure: How sure of the decisions the asking stops, or None.
+        decisions: By score with a cut-off, after each question: the `sensitivity`, the
+            `specificity` and the share `right`, each with its `_stderr`; and the mean number of
+            `questions` asked by then.
+        per_score: The fewest questions from each score, or None.
+        known: The questions whose answers are known beforehand. They lead the `order`, and `k`
+            has been raised by their number.
+        rotate: How many further questions are drawn for each case. The figures are without them.
+        pool: The questions that they are drawn from.
+        reliability: For each score of a fixed plan: how many of its `items` are asked, their
+            `alpha`, and the `full_alpha` of all its items.
+        stability: For each question that a fixed plan chose for scores: the share of the folds
+            that have `chosen` it too, and its `stand_ins`, each with the share that it is expected
+            to add to the error.
+        by: The column that the rows were grouped by, or None.
+        groups: Those groups, in sorted order.
+        group_errors: By score, for each group: the `error` and the `bias`, each with its `_stderr`.
     """
 
     _KIND = "plan"
@@ -95,6 +122,11 @@ class Plan(Alternative, Terms):
     rules: dict[str, ScoringRule] = field(default_factory=dict)
     score_facts: dict[str, ScoreFacts] = field(default_factory=dict)
     codebook: dict[str, Any] = field(default_factory=dict)
+    reliability: dict[str, Reliability] = field(default_factory=dict)
+    stability: dict[str, Stability] = field(default_factory=dict)
+    by: str | None = None
+    groups: tuple[str, ...] = ()
+    group_errors: dict[str, GroupErrors] = field(default_factory=dict)
 
     @property
     def strategy(self) -> str:
@@ -104,7 +136,8 @@ class Plan(Alternative, Terms):
     def next_question(self, answers: Mapping[Any, object]) -> str | None:
         """Look up what to ask next. This needs no model, but a tree holds only the likely paths.
 
-        `interview` runs the model, and goes on after any answer.
+        `interview` runs the model, and goes on after any answer. It also draws the questions that
+        rotate, which this leaves out.
 
         Args:
             answers: The answers so far, by question. None stands for a skip, after which a tree
@@ -161,7 +194,7 @@ class Plan(Alternative, Terms):
         for name in "accuracy", "accuracy_stderr", "commonest", "commonest_stderr":
             if getattr(self, name) is not None:
                 frame[name] = getattr(self, name)
-        for score, errors in self.scores.items():
+        for score, errors in [*self.scores.items(), *self.decisions.items()]:
             frame = frame.join(pd.DataFrame(errors).add_prefix(f"{score} "))
         if self.order is not None:
             frame.insert(0, "question", ["", *self.order])
@@ -178,9 +211,7 @@ def no_better_than_random(plan: Plan) -> list[str]:
     if plan.method != "held-out rows" or plan.costs or chosen <= 0 or not random.stderr:
         return []
     if plan.scores:
-        return [
-            name for name, own in plan.scores.items() if not _clearly_less(own, random.scores[name])
-        ]
+        return [name for name in plan.scores if not _is_clearly_better(plan, random, name)]
     if plan.include:  # The random order of the bits is spared them.
         return []
     if not math.isfinite(plan.loss[-1] + plan.received[-1] + random.loss[-1] + random.received[-1]):
@@ -194,7 +225,14 @@ def no_better_than_random(plan: Plan) -> list[str]:
     return [] if is_clear or not random.loss[-1] else ["loss"]
 
 
-def _clearly_less(own: ScoreErrors, other: ScoreErrors) -> bool:
+def _is_clearly_better(plan: Plan, random: Alternative, name: str) -> bool:
     """At the end, by a one-sided test at 5%. If both errors are 0, there is nothing to warn of."""
+    own, other = plan.scores[name], random.scores[name]
+    if name in plan.decisions:  # The plan may have stopped early, and is judged by its decisions.
+        ours, theirs = plan.decisions[name], random.decisions[name]
+        asked = round(ours["questions"][-1])
+        spread = math.hypot(ours["right_stderr"][-1], theirs["right_stderr"][asked])
+        if ours["right"][-1] - theirs["right"][asked] >= _ONE_SIDED * spread:
+            return True
     spread = math.hypot(own["error_stderr"][-1], other["error_stderr"][-1])
     return bool(other["error"][-1] - own["error"][-1] >= _ONE_SIDED * spread)

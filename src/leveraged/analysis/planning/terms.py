@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from leveraged.base.arrays import Ints
+from leveraged.base.errors import InputError
 from leveraged.core.goal import question_mask
 from leveraged.core.space import Space
 from leveraged.evaluation.constraints import Constraints, Task
@@ -37,6 +39,13 @@ class Terms:
     include: tuple[str, ...] = ()
     random: tuple[str, ...] = ()
     predict: str = "unasked"
+    sum: bool = False
+    cutoffs: dict[str, float] = field(default_factory=dict)
+    until_sure: float | None = None
+    per_score: int | None = None
+    known: tuple[str, ...] = ()
+    rotate: int = 0
+    pool: tuple[str, ...] = ()
 
     @functools.cached_property
     def _below(self) -> Mapping[Any, list[int]]:
@@ -56,7 +65,7 @@ def terms_of(space: Space, task: Task, constraints: Constraints) -> Terms:
     return Terms(
         adaptive=True,
         optimal=False,
-        k=goal.steps,
+        k=goal.steps + (constraints.rotate or 0),
         given={questions[at]: space.answers[at][row] for at, row in given.items()},
         exclude=tuple(itertools.compress(questions, question_mask(space, constraints.exclude))),
         targets=None if constraints.targets is None else targets,
@@ -67,14 +76,41 @@ def terms_of(space: Space, task: Task, constraints: Constraints) -> Terms:
         aim=objective.name,
         score_key={score.name: score.key(space) for score in objective.scores},
         score_weights={
-            score.name: tuple(score.weights.tolist())
+            score.name: tuple(score.key_weights.tolist())
             for score in objective.scores
-            if (score.weights != 1).any()
+            if (score.key_weights != 1).any()
         },
         include=names(goal.included),
         random=names(goal.drawn),
         predict="fresh" if goal.fresh else "unasked",
+        sum=bool(constraints.sum),
+        cutoffs={own.name: own.cutoff for own in objective.scores if own.cutoff is not None},
+        until_sure=objective.until_sure,
+        per_score=None if constraints.per_score is None else int(constraints.per_score),
+        known=tuple(itertools.compress(questions, question_mask(space, constraints.known))),
+        rotate=int(constraints.rotate or 0),
     )
+
+
+def with_order(terms: Terms, space: Space, task: Task, order: Ints) -> Terms:
+    """Those of a fixed plan. Its rotating questions come from the scores' other items."""
+    terms = dataclasses.replace(
+        terms, adaptive=False, order=tuple(space.questions[column] for column in order.tolist())
+    )
+    if not terms.rotate:
+        return terms
+    goal = task.goal
+    is_left = goal.allowed.copy()
+    is_left[list(goal.copies)] = True
+    is_left[order] = False
+    is_left[goal.skips.columns] = False  # A draw cannot wait for a filter.
+    pool = tuple(itertools.compress(space.questions, is_left & task.objective.items(len(space))))
+    if len(pool) < terms.rotate:
+        raise InputError(
+            f"{terms.rotate} questions are to rotate, and only {len(pool)} are left to draw them "
+            "from. Lower --rotate, or -k."
+        )
+    return dataclasses.replace(terms, pool=pool)
 
 
 def fields_of(terms: Terms) -> dict[str, Any]:
@@ -94,6 +130,10 @@ def constraints_of(terms: Terms) -> Constraints:
         until_error=terms.until_error,
         aim=None if terms.score_key else terms.aim,
         scores=key_of(terms),
+        sum=terms.sum,
+        cutoffs=terms.cutoffs,
+        until_sure=terms.until_sure,
+        per_score=terms.per_score if terms.order is None else None,
         include=(*terms.include, *terms.random) if terms.order is None else terms.order,
     )
 

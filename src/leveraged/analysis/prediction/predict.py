@@ -1,27 +1,27 @@
 """Predicting the rows of a table, wherever it comes from."""
 
+import dataclasses
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
+
 from leveraged.analysis.planning.result import Plan
-from leveraged.analysis.planning.terms import key_of
-from leveraged.analysis.prediction.planned import as_before
+from leveraged.analysis.prediction.imputing import Imputing, with_draws
+from leveraged.analysis.prediction.new_cases import NewCases, Scoring, plan_of, read_new_cases
 from leveraged.analysis.prediction.predicting import predict_rows
 from leveraged.analysis.prediction.predictors import Wanted, checked_level
 from leveraged.analysis.prediction.result import Prediction
-from leveraged.analysis.stored.records import read_result
 from leveraged.base.errors import InputError, unknown, whole_number
-from leveraged.core.belief import space_of
 from leveraged.core.protocols import Learner
+from leveraged.evaluation.setup import belief_of
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
-from leveraged.priors.origin import codebook_of, with_questions
 from leveraged.scores.key_files import with_key_file
-from leveraged.scores.score import ScoreKey, named_questions, scores_of
-from leveraged.tables.new_rows import new_rows
+from leveraged.scores.score import ScoreKey
+from leveraged.tables.form_names import CASES_FORMAT
+from leveraged.tables.groups import groups_of
 from leveraged.tables.options import TableOptions
-from leveraged.tables.readers import TABLE_SUFFIXES, is_inspect_json
 
 
 def predict(
@@ -33,6 +33,10 @@ def predict(
     plan: Plan | str | os.PathLike[str] | None = None,
     level: float = 0.9,
     against: object = None,
+    sum: bool = False,
+    cutoffs: Mapping[Any, float] | None = None,
+    draws: int | None = None,
+    by: str | None = None,
     seed: int = 0,
     jobs: int | None = None,
     executor: ExecutorLike = None,
@@ -40,6 +44,8 @@ def predict(
     **table_options: Unpack[TableOptions],
 ) -> Prediction:
     """Fill in the answers that new cases lack, and estimate their scores.
+
+    Each estimate leans toward the sample, so do not average them: `estimate` is for groups.
 
     Args:
         prior: What is believed of such cases, as `load` gives it.
@@ -54,7 +60,11 @@ def predict(
         level: The share of the true scores that the intervals are to hold.
         against: The label of one of the rows. Each score then also gets its difference from that
             row's, with an interval that allows for the two erring alike.
-        seed: For the intervals of a prior that must be sampled.
+        sum: The scores are the sums of their questions, and not the means.
+        cutoffs: By score, the least that counts as above. Each row gets its chance of that.
+        draws: How many times to draw the open answers, for multiple imputation.
+        by: A column of `rows`. The draws then keep the differences between its groups.
+        seed: For the draws, and for the intervals of a prior that must be sampled.
         jobs: The number of threads; by default, one for each core.
         executor: Where a table is fitted, if not on those threads.
         progress: Is called with the share of the work done.
@@ -67,37 +77,28 @@ def predict(
         InputError: If no column is a question of the prior, none of the answers is known to it, or
             a score cannot be made of them.
     """
-    from leveraged.tables.dataset import Dataset  # It takes half a second, for pandas.
-
     checked_level(level)
     followed = plan_of(plan)
-    key = with_key_file(scores, score_key)
-    if followed is not None:
-        key = key_of(followed) | key
-    space_of(prior)
-    prior = with_questions(
-        prior, [*named_questions(key), *(followed.questions if followed else ())]
-    )
-    remarks: list[str] = []
-    if followed is not None:
-        prior, remarks = as_before(prior, followed.questions, followed.codebook, "plan")
-    codebook = codebook_of(prior)
-    # A list of options is split as the prior's own table was, so its column counts as a question.
-    sources = {column.source for column in codebook.columns.values() if column.source}
-    names = [*prior.space.questions, *sorted(sources)]
-    names += [name for name, role in codebook.others.items() if role == "empty"]
-    names += filter(None, (column.text for column in codebook.columns.values()))
-    dataset = Dataset(_as_table(rows), False, table_options, names)
-    table = dataset.from_our_form(prior.space.questions, codebook).new_cases(names, codebook).table
-    new = new_rows(prior.space, codebook, table, list(table.questions))
-    new.notes.extend(remarks)
-    wanted = Wanted(
-        scores_of(key, prior.space, codebook), level, followed, whole_number("seed", seed, 0), key
-    )
+    if by is not None and draws is None:
+        raise InputError("--by is for --draws. For the figures of groups, use estimate.")
+    count = None if draws is None else whole_number("draws", draws, 1)
+    scoring = Scoring(with_key_file(scores, score_key), sum, cutoffs)
+    cases = read_new_cases(prior, rows, scoring, followed, table_options, by)
+    new, seed = cases.rows, whole_number("seed", seed, 0)
+    wanted = Wanted(cases.scores, level, followed, seed, cases.key)
     if against is not None:
-        wanted = wanted._replace(against=_row_called(str(against), new.labels, bool(key)))
+        wanted = wanted._replace(against=_row_called(str(against), new.labels, bool(cases.key)))
+    groups = (
+        None
+        if by is None
+        else groups_of(cases.reading.table, cases.reading.sheet, by, " of the new cases")
+    )
     with Workers(jobs, progress, executor) as workers:
-        return predict_rows(prior, new, wanted, workers)
+        found = predict_rows(cases.prior, new, wanted, workers)
+        if count is not None:
+            belief = belief_of(cases.prior, {}, workers)
+            found = with_draws(found, belief, new, wanted, Imputing(count, groups, str(by)))
+    return dataclasses.replace(found, other_columns=_other_columns(cases))
 
 
 def _row_called(label: str, labels: tuple[str, ...], has_scores: bool) -> int:
@@ -110,36 +111,11 @@ def _row_called(label: str, labels: tuple[str, ...], has_scores: bool) -> int:
     return labels.index(label)
 
 
-def plan_of(plan: Plan | str | os.PathLike[str] | None) -> Plan | None:
-    """The plan itself, or the one in that file."""
-    found = read_result(Path(plan)) if isinstance(plan, str | os.PathLike) else plan
-    if found is not None and not isinstance(found, Plan):
-        raise InputError(f"This {type(found).__name__} is no plan. Give a plan, or its saved file.")
-    return found
-
-
-def _as_table(rows: Any) -> Any:
-    import pandas as pd
-
-    if isinstance(rows, pd.Series):
-        return rows.to_frame().T
-    if isinstance(rows, Mapping):
-        is_one = all(map(pd.api.types.is_scalar, rows.values()))
-        return pd.DataFrame([rows] if is_one else dict(rows), dtype=object)
-    if isinstance(rows, list) and all(isinstance(row, Mapping) for row in rows):
-        return pd.DataFrame(rows, dtype=object)
-    if isinstance(rows, str | os.PathLike):
-        is_table = (
-            rows == "-"
-            or os.path.isdir(rows)
-            or Path(rows).suffix.lower() in TABLE_SUFFIXES
-            or is_inspect_json(Path(rows))
-        )
-    else:
-        is_array = getattr(rows, "ndim", 0) == 2 or getattr(
-            getattr(rows, "dtype", 0), "names", None
-        )
-        is_table = bool(is_array) or hasattr(type(rows), "columns") or isinstance(rows, tuple)
-    if not is_table:
-        raise InputError("The new cases are no table. Give a file, a DataFrame or a list of dicts.")
-    return rows
+def _other_columns(cases: NewCases) -> dict[str, tuple[str, ...]]:
+    """As they were written."""
+    used = {*cases.rows.used, cases.reading.label, CASES_FORMAT}
+    return {
+        name: tuple(np.array(column.values, object)[column.codes].tolist())
+        for name, column in cases.reading.sheet.columns.items()
+        if name not in used
+    }

@@ -15,10 +15,12 @@ from leveraged.evaluation.setup import belief_of
 from leveraged.parallel.workers import Workers
 from leveraged.priors.catalog import posteriors_of
 from leveraged.priors.origin import codebook_of, fit_of, origin_of
+from leveraged.scores.cutoffs import by_interval
 from leveraged.scores.differences import differences
 from leveraged.scores.estimates import Estimates
-from leveraged.scores.facts import against_the_rest, facts_of, warning_notes
-from leveraged.scores.score import by_patterns
+from leveraged.scores.facts import ScoreFacts, against_the_rest, facts_of, warning_notes
+from leveraged.scores.moments import ScoreMoments
+from leveraged.scores.score import Score, by_patterns
 from leveraged.tables.cells import MISSING, Column
 from leveraged.tables.new_rows import NewRows, rows_named
 
@@ -28,7 +30,7 @@ OUTSIDE = "Outside the sample"
 def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers) -> Prediction:
     """As `predict` describes it."""
     belief = belief_of(prior, {}, workers)
-    new = _with_given(new, belief.space, wanted.plan)
+    new = with_given(new, belief.space, wanted.plan)
     notes = [*origin_of(belief).notes, *new.notes]
     predictor: ByMixture | OneByOne
     if (posteriors := posteriors_of(belief)) is not None:
@@ -45,32 +47,30 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
     chances = np.empty(shape)
     possible, outside, corrected = np.empty((3, shape[0]), bool)
     estimates = np.empty((len(wanted.scores), len(Estimates._fields), shape[0]))
+    above = np.empty((len(wanted.scores), shape[0]))
     blocks = predictor.blocks()
     for rows, block in zip(blocks, workers.map(predictor.predict, blocks), strict=True):
         positions[rows], chances[rows] = block.guesses
         possible[rows] = block.possible
         outside[rows] = block.outside
         corrected[rows] = block.corrected
+        above[:, rows] = block.above
         estimates[:, :, rows] = np.reshape(block.estimates, estimates[:, :, rows].shape)
         workers.report(rows.stop / shape[0])
     chances[~possible] = np.nan
     estimates[:, :, ~possible | new.is_strange] = np.nan
     facts = {}
     for at, score in enumerate(wanted.scores):
-        warnings = [
-            text for columns, text in new.doubts if not columns.isdisjoint(score.columns.tolist())
-        ]
-        if isinstance(predictor, ByMixture) and (fit := fit_of(belief)):
-            warnings += against_the_rest(predictor.estimator.scores[at], belief.space, fit.rows)
         if further := by_patterns(wanted.key[score.name], new.further):
-            estimates[at] = _with_further(
-                estimates[at], len(score.items), [new.further[name] for name in further]
-            )
+            estimates[at] = _with_further(estimates[at], score, [new.further[n] for n in further])
+            if score.cutoff is not None:
+                above[at] = by_interval(estimates[at], score.cutoff, wanted.level)
             notes.append(
                 f"The score {score.name!r} also counts {listing(further, 3)}, which no fitted row "
                 "answered, where a row does."
             )
-        facts[score.name] = facts_of(score, belief.space, codebook_of(belief), warnings)
+        moments = predictor.estimator.scores[at] if isinstance(predictor, ByMixture) else None
+        facts[score.name] = score_facts(score, belief, new, moments)
         notes += warning_notes(score.name, facts[score.name])
     skipped = (
         codebook_of(belief)
@@ -88,6 +88,10 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
         score.name: ScoreEstimates(estimate=estimate, low=low, high=high)
         for score, (estimate, low, high) in zip(wanted.scores, estimates, strict=True)
     }
+    cutoffs = {score.name: score.cutoff for score in wanted.scores if score.cutoff is not None}
+    for own, chance, name in zip(scores.values(), above, scores, strict=True):
+        if name in cutoffs:
+            own["above"] = np.where(np.isnan(own["estimate"]), np.nan, chance)
     counted = {name for key in wanted.key.values() for name in by_patterns(key, new.further)}
     if spare := [name for name in new.further if name not in counted]:
         notes.append(f"Not used, as no fitted row answers them: {listing(spare)}.")
@@ -116,20 +120,35 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
         outside=outside | ~possible | new.is_strange,
         score_facts=facts,
         scores=scores,
+        cutoffs=cutoffs,
         against=None if wanted.against is None else new.labels[wanted.against],
         level=wanted.level,
         notes=(*dict.fromkeys(notes), *_doubts(new.labels, possible, outside, corrected, wanted)),
     )
 
 
-def _with_further(estimates: Floats, items: int, further: list[Floats]) -> Floats:
-    """The mean over more items, of which each row has answered some."""
+def score_facts(
+    score: Score, belief: Learner, new: NewRows, moments: ScoreMoments | None
+) -> ScoreFacts:
+    """With the doubts that the new rows raise."""
+    items = score.columns.tolist()
+    warnings = [text for columns, text in new.doubts if not columns.isdisjoint(items)]
+    if moments and (fit := fit_of(belief)):
+        warnings += against_the_rest(moments, belief.space, fit.rows)
+    return facts_of(score, belief.space, codebook_of(belief), warnings)
+
+
+def _with_further(estimates: Floats, score: Score, further: list[Floats]) -> Floats:
+    """The score over more items, of which each row has answered some."""
+    if score.is_sum:
+        return estimates + score.key_weights[0] * np.nansum(further, axis=0)
+    items = len(score.items)
     return (items * estimates + np.nansum(further, axis=0)) / (
         items + (~np.isnan(further)).sum(axis=0)
     )
 
 
-def _with_given(new: NewRows, space: Space, plan: Terms | None) -> NewRows:
+def with_given(new: NewRows, space: Space, plan: Terms | None) -> NewRows:
     """The plan was made for cases that give these answers, so they hold where a row is silent."""
     if plan is None:
         return new

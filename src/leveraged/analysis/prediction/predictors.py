@@ -18,6 +18,7 @@ from leveraged.fitting.blend import like_the_sample
 from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.scores.calibration import Calibration
+from leveraged.scores.cutoffs import SLACK, by_interval
 from leveraged.scores.differences import error_correlations
 from leveraged.scores.estimates import Estimates
 from leveraged.scores.item_values import ItemValues
@@ -54,6 +55,8 @@ class Block(NamedTuple):
     outside: Mask
     estimates: list[Estimates]
     corrected: Mask
+    above: Floats
+    """(scores, rows): the chance of reaching each cut-off, or NaN."""
 
 
 class ByMixture:
@@ -116,6 +119,8 @@ class ByMixture:
         filled = np.where(answers >= 0, answers, guesses.answers)
         amounts = None if self._amounts is None else self._amounts[rows]
         estimates = []
+        above = np.full((len(values), len(answers)), np.nan)
+        is_moved = np.zeros(above.shape, bool)
         for at, score in enumerate(self.estimator.scores):
             counted = self.estimator.counted(score, filled, values[at])
             estimates.append(
@@ -123,12 +128,16 @@ class ByMixture:
                     score, shares, answers, values[at], self._wanted.level, counted, amounts
                 )
             )
+            if score.score.cutoff is not None:
+                above[at] = self.estimator.above(
+                    score, shares, answers, values[at], counted, amounts
+                )
             if self._extremes:
                 outside |= self._extremes.of(at, values[at], estimates[at].estimate)
-                estimates[at], departs = beyond_constants(
+                estimates[at], is_moved[at] = beyond_constants(
                     score, self._constants[at], shares, values[at], estimates[at]
                 )
-                outside |= departs
+                outside |= is_moved[at]
         if self._random.any() and self._extremes:
             by_the_others = self._posteriors.given(np.where(self._random, BLANK, answers)).shares
             checks = [
@@ -143,8 +152,14 @@ class ByMixture:
                 usable = outside & ~np.isnan(better.estimate)
                 estimates[at] = Estimates(*np.where(usable, better, estimates[at]))
                 mended &= usable
+                is_moved[at] |= usable
+        for at, wanted in enumerate(self._wanted.scores):
+            if wanted.cutoff is not None:
+                moved = by_interval(estimates[at], wanted.cutoff, self._wanted.level)
+                above[at] = np.where(is_moved[at], moved, above[at])
         outside &= self._new.is_answered[rows]
-        return Block(guesses, possible, outside, estimates[: len(self._wanted.scores)], mended)
+        shown = len(self._wanted.scores)
+        return Block(guesses, possible, outside, estimates[:shown], mended, above[:shown])
 
 
 class OneByOne:
@@ -169,7 +184,7 @@ class OneByOne:
         distinct, first, which = np.unique(self._new.answers[rows], True, True, axis=0)
         values = [read(rows)[first] for read in self._values]
         guesses = Guesses(np.zeros(distinct.shape, int), np.zeros(distinct.shape))
-        estimates = np.zeros((len(values), len(Estimates._fields), len(distinct)))
+        estimates = np.zeros((len(values), len(Estimates._fields) + 1, len(distinct)))
         possible = np.zeros(len(distinct), bool)
         for at, answers in enumerate(distinct):
             if (posterior := self._taught(answers)) is not None:
@@ -179,9 +194,9 @@ class OneByOne:
                     estimates[:, :, at] = self._estimates(posterior, [own[at] for own in values])
         which = which.ravel()
         nothing = np.zeros(len(which), bool)
-        by_row = [Estimates(*score[:, which]) for score in estimates]
+        by_row = [Estimates(*score[:-1, which]) for score in estimates]
         guesses = Guesses(guesses.answers[which], guesses.chances[which])
-        return Block(guesses, possible[which], nothing, by_row, nothing)
+        return Block(guesses, possible[which], nothing, by_row, nothing, estimates[:, -1, which])
 
     def _taught(self, answers: Ints) -> Learner | None:
         """None if the answers are ruled out."""
@@ -207,5 +222,6 @@ class OneByOne:
                 is_fixed = ~np.isnan(value) | np.isnan(own[draws[:, column]])
                 drawn.append(np.where(is_fixed, means[-1], own[draws[:, column]]))
             ends = np.quantile(np.mean(drawn, axis=0), [tail, 1 - tail], method="inverted_cdf")
-            found.append([np.mean(means), *ends])
+            least = np.inf if score.cutoff is None else score.cutoff - SLACK * np.ptp(drawn)
+            found.append([np.mean(means), *ends, np.mean(np.mean(drawn, axis=0) >= least)])
         return found

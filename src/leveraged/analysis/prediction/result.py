@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 import numpy as np
 
 from leveraged.base.arrays import Floats, Mask, Texts
-from leveraged.base.errors import listing
+from leveraged.base.errors import InputError, listing
 from leveraged.base.words import count
 from leveraged.core.result import Result
 from leveraged.scores.facts import ScoreFacts
@@ -22,6 +22,7 @@ class ScoreEstimates(TypedDict):
     estimate: Floats
     low: Floats
     high: Floats
+    above: NotRequired[Floats]
     difference: NotRequired[Floats]
     difference_low: NotRequired[Floats]
     difference_high: NotRequired[Floats]
@@ -40,10 +41,16 @@ class Prediction(Result):
             far off.
         scores: By score: its `estimate`, and the `low` and the `high` end of its interval. With
             `against`, also its `difference` from that row, `difference_low` and `difference_high`.
+            With a cut-off, also `above`, its chance to reach that.
         score_facts: By score: its range from `low` to `high`, the questions that are `reversed`,
             and any `warnings`.
         level: The share of the true scores that the intervals are meant to hold.
         against: The label of the row that the others are compared with, or None.
+        cutoffs: By score, the least that counts as above.
+        other_columns: The columns of the new cases that hold no question, as they were written.
+        draws: (draws, rows, questions): the answers that were given, and the others drawn by their
+            chances. None unless they were asked for.
+        drawn_scores: By score, (draws, rows): what those answers give.
     """
 
     rows: tuple[str, ...]
@@ -55,18 +62,59 @@ class Prediction(Result):
     score_facts: dict[str, ScoreFacts] = field(default_factory=dict)
     level: float = 0.9
     against: str | None = None
+    cutoffs: dict[str, float] = field(default_factory=dict)
+    other_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    draws: Texts | None = None
+    drawn_scores: dict[str, Floats] = field(default_factory=dict)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a DataFrame of each row's scores, `outside` mark, answers and chances."""
+        """Return a DataFrame of each row's scores, `outside` mark, answers and chances.
+
+        Any other columns of the new cases follow.
+        """
         import pandas as pd
 
-        return pd.DataFrame(self._columns(), pd.Index(self.rows, name=self._INDEX))
+        own = self._columns()
+        names = unique_names(list(self.other_columns), own)
+        others = dict(zip(names, self.other_columns.values(), strict=True))
+        return pd.DataFrame(own | others, pd.Index(self.rows, name=self._INDEX))
+
+    def to_long(self) -> "pd.DataFrame":
+        """Return the draws one below the other, as `as.mids` of the R package mice takes them.
+
+        `.imp` numbers the draws, and is 0 for the rows as they were given. `.id` numbers the rows.
+
+        Raises:
+            InputError: If there are no draws.
+        """
+        import pandas as pd
+
+        if self.draws is None:
+            raise InputError("This prediction holds no draws. Make it with --draws.")
+        is_given = (self.chances == 1) & (self.draws == self.draws[0]).all(axis=0)
+        answers = np.vstack([np.where(is_given, self.draws[0], np.array(None)), *self.draws])
+        copies, rows = len(self.draws) + 1, len(self.rows)
+        named: list[tuple[str, Any]] = [
+            (".imp", np.arange(copies).repeat(rows)),
+            (".id", np.tile(np.arange(1, rows + 1), copies)),
+            *zip(self.questions, answers.T, strict=True),
+        ]
+        for name, drawn in self.drawn_scores.items():
+            is_known = self.scores[name]["low"] == self.scores[name]["high"]
+            given = np.where(is_known & (drawn == drawn[0]).all(axis=0), drawn[0], np.nan)
+            named.append((self._title(name), np.append(given, drawn)))
+        for name, cells in [(self._INDEX, self.rows), *self.other_columns.items()]:
+            named.append((name, np.tile(np.array(cells, object), copies)))
+        names = unique_names([name for name, _ in named])
+        return pd.DataFrame(dict(zip(names, (cells for _, cells in named), strict=True)))
+
+    def _title(self, score: str) -> str:
+        return f"{score} score" if score in self.questions else score
 
     def _columns(self) -> dict[str, Any]:
         named: list[tuple[str, np.ndarray]] = []
         for name, score in self.scores.items():
-            title = f"{name} score" if name in self.questions else name
-            named.append((title, score["estimate"]))
+            named.append((self._title(name), score["estimate"]))
             others: list[Any] = [pair for pair in score.items() if pair[0] != "estimate"]
             named += [(f"{name} {key.replace('_', ' ')}", figures) for key, figures in others]
         named.append(("outside", self.outside))

@@ -26,6 +26,7 @@ from leveraged.evaluation.score_errors import ScorePairs
 from leveraged.evaluation.setup import belief_of
 from leveraged.parallel.workers import Workers
 from leveraged.priors.origin import fit_of
+from leveraged.scores.score import named_scores
 
 _PLANNED = 5
 # The map of links shows as many questions as a few seconds allow, within these bounds.
@@ -62,6 +63,10 @@ def overview(request: Request, workers: Workers) -> Overview:
         request = request._replace(constraints=constraints)
     if request.k is None and not constraints.ends_by_itself:
         opening = len(as_names(constraints.include)) + (constraints.random or 0)
+        opening += constraints.rotate or 0
+        opening += max(
+            (constraints.per_score or 0) * len(named_scores(constraints.scores)) - _PLANNED, 0
+        )
         is_key = isinstance(prior, HasLabels) and len(prior.labels) <= _KEY_ROWS
         # A plan that asks every question would clear everything, and so show nothing.
         request = request._replace(
@@ -69,6 +74,8 @@ def overview(request: Request, workers: Workers) -> Overview:
         )
         depth = min(opening + (_KEY_DEPTH if is_key else _PLANNED), len(space))
     fixed, pairs = make_plan(request, GREEDY_FIXED, workers)
+    constraints = dataclasses.replace(constraints, rotate=None)  # Only a fixed form rotates.
+    request = request._replace(constraints=constraints)
     adaptive = make_plan(request, GREEDY_ADAPTIVE, workers).plan
     whole = expected_curve(
         prior,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from leveraged.analysis.compare import Comparison
+from leveraged.analysis.estimating.result import Estimate
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
@@ -36,6 +37,7 @@ _KINDS: dict[str, type[Result]] = {
         Correlators,
         Curve,
         Design,
+        Estimate,
         Forecast,
         Alternative,
         Limit,

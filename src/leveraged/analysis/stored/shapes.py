@@ -6,8 +6,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from leveraged.analysis.circuit import MOST_INPUTS
 from leveraged.analysis.compare import Comparison
+from leveraged.analysis.estimating.result import Estimate
 from leveraged.analysis.expected import Curve
 from leveraged.analysis.forecast import Forecast
 from leveraged.analysis.measure import Measurement
@@ -89,6 +92,7 @@ def _run(run: Run) -> None:
 def _alternative(ledger: Alternative) -> None:
     _ledger(ledger)
     _each_has_shape(ledger.scores, ledger.received.shape)
+    _each_has_shape(ledger.decisions, ledger.received.shape)
 
 
 def _each_has_shape(scores: Mapping[str, Mapping[str, Any]], shape: tuple[int, ...]) -> None:
@@ -104,8 +108,29 @@ def _prediction(prediction: Prediction) -> None:
     require(prediction.outside.shape == shape[:1], "outside", "go by row")
     _each_has_shape(prediction.scores, shape[:1])
     keys = 3 if prediction.against is None else 6
-    fit = all(len(score) == keys for score in prediction.scores.values())
-    require(fit, "scores", "have their differences just if there is an 'against'")
+    for name, score in prediction.scores.items():
+        require(("above" in score) == (name in prediction.cutoffs), "scores", "go by 'cutoffs'")
+        fit = len(score.keys() - {"above"}) == keys
+        require(fit, "scores", "have their differences just if there is an 'against'")
+    fit = all(len(cells) == shape[0] for cells in prediction.other_columns.values())
+    require(fit, "other_columns", "go by row")
+    draws = np.zeros((0, *shape)) if prediction.draws is None else prediction.draws
+    require(draws.shape[1:] == shape, "draws", "go by draw, row and question")
+    for name, drawn in prediction.drawn_scores.items():
+        fit = name in prediction.scores and drawn.shape == draws.shape[:2]
+        require(fit, "drawn_scores", "go by score, draw and row")
+
+
+@check_shapes.register
+def _estimate(estimate: Estimate) -> None:
+    groups = len(estimate.groups)
+    require(groups and len(estimate.rows) == groups, "rows", "go by group")
+    _each_has_shape(estimate.scores, (groups,))
+    require(estimate.methods.keys() == estimate.scores.keys(), "methods", "go by score")
+    for name, score in estimate.scores.items():
+        require(len(estimate.methods[name]) == groups, "methods", "go by group")
+        fit = len(score) == (12 if name in estimate.cutoffs else 6)
+        require(fit, "scores", "have their shares just if there is a cut-off")
 
 
 @check_shapes.register
@@ -117,13 +142,20 @@ def _plan(plan: Plan) -> None:
     require((plan.accuracy is None) == (plan.commonest is None), "commonest", "go with 'accuracy'")
     for ledger in plan, *plan.alternatives.values():
         require(ledger.scores.keys() == plan.score_key.keys(), "scores", "be those of 'score_key'")
+        require(ledger.decisions.keys() == plan.cutoffs.keys(), "decisions", "go by 'cutoffs'")
     check_terms(plan)
+    _each_has_shape(plan.group_errors, (len(plan.groups),))
+    for key in "group_errors", "reliability":
+        require(getattr(plan, key).keys() <= plan.scores.keys(), key, "be those of 'scores'")
+    for rule in plan.rules.values():
+        is_whole = len(rule.keys() & {"threshold", "sensitivity", "specificity"}) in (0, 3)
+        require(is_whole, "rules", "give a threshold with its sensitivity and specificity")
     for rule in plan.rules.values():
         require(rule["points"].keys() == set(plan.order or ()), "rules", "go by the 'order'")
         figures = [p for points in rule["points"].values() for p in points.values()]
         require(all(map(math.isfinite, [rule["constant"], *figures])), "rules", "hold numbers")
     require(plan.rules.keys() <= plan.scores.keys(), "rules", "be those of 'scores'")
-    fit = not plan.answers or plan.answers.keys() == set(plan.order or ())
+    fit = not plan.answers or plan.answers.keys() == {*(plan.order or ()), *plan.pool}
     require(fit and all(plan.answers.values()), "answers", "go by the 'order'")
     if plan.codebook:
         Codebook.stored(plan.codebook, plan.questions)
@@ -137,6 +169,9 @@ def check_terms(terms: Terms) -> None:
     for name, weights in terms.score_weights.items():
         fit = len(weights) == len(terms.score_key.get(name, ())) and min(weights, default=0) > 0
         require(fit, "score_weights", "weigh the questions of 'score_key'")
+    require(terms.cutoffs.keys() <= terms.score_key.keys(), "cutoffs", "be those of scores")
+    fit = 0 <= terms.rotate <= len(terms.pool) and bool(terms.rotate) == bool(terms.pool)
+    require(fit and not (terms.rotate and terms.order is None), "rotate", "go with 'pool'")
     if terms.tree is not None:
         _tree(terms.tree)
 

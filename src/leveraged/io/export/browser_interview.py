@@ -25,7 +25,8 @@ from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.priors.shortcuts import HasClasses, class_posteriors
 from leveraged.scores.calibration import interval_width
-from leveraged.scores.estimates import LEVEL
+from leveraged.scores.cutoffs import LEAST_DOUBT
+from leveraged.scores.estimates import BESIDE_A_DECISION, LEVEL
 from leveraged.scores.item_values import ItemValues
 from leveraged.scores.numbers import NumberModel
 from leveraged.scores.outside import FEWEST_RANDOM, STRAY_ANSWERS, SURPRISE, Extremes, constants_of
@@ -116,6 +117,10 @@ def _goal(interviewer: Interviewer, screens: bool) -> Record:
         "floor": goal.floor(first),
         "stopsByBits": goal.until < 1,
         "untilError": objective.until_error,
+        "untilSure": objective.until_sure,
+        "quotas": goal.quotas and {key: own.tolist() for key, own in goal.quotas._asdict().items()},
+        "rotate": terms.rotate,
+        "pool": [evaluation.learner.space.index(name) for name in terms.pool],
         "countsBits": terms.order is None and (has_targets or not objective.scores),
         "countsOwnBits": not isinstance(objective, TheRest),
         "worthOfABit": 1 / first if has_targets else 1,
@@ -159,6 +164,14 @@ def _scores(
             "step": lattice.step if lattice else 0,
             "isConvolved": bool(not calibration and lattice and lattice.is_cheap),
         }
+        if decision := estimator.decisions.get(score.score.name):
+            record["decision"] = {
+                "cutoff": decision.cutoff,
+                "slack": decision.slack,
+                "leastDoubt": LEAST_DOUBT,
+                "firstEntropy": evaluation.estimator.first_entropies[score.score.name],
+                "beside": BESIDE_A_DECISION,
+            }
         if numbers := evaluation.estimator.by_numbers.get(score.score.name):
             record["byNumbers"] = {
                 "places": numbers.places.tolist(),

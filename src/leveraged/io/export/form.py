@@ -9,6 +9,7 @@ from leveraged.analysis.planning.result import Plan
 from leveraged.base.errors import InputError, listing, note
 from leveraged.base.ranges import range_ends
 from leveraged.base.spelling import number
+from leveraged.io.export.rotation import numbered_forms
 from leveraged.scores.rules import ScoringRule
 from leveraged.tables.cells import unique_names
 from leveraged.tables.codebook import Codebook, Condition
@@ -43,6 +44,14 @@ class Form(NamedTuple):
     """By question, in order."""
     scores: list[ScoreField]
     codebook: Codebook
+    rotations: list[tuple[str, ...]]
+    """The rotating questions of each numbered form."""
+    number: Field
+    """The field that holds which of those a case gets."""
+
+    def numbers_with(self, question: str) -> list[int]:
+        """Empty for a question that does not rotate."""
+        return [at for at, own in enumerate(self.rotations, 1) if question in own]
 
     def conditions(self, question: str) -> list[Condition]:
         """Those on the form's own questions, with the conditions of each filter before it."""
@@ -60,10 +69,11 @@ def form_of(plan: Plan, title: str) -> Form:
         )
     codebook = Codebook.stored(plan.codebook, plan.questions) if plan.codebook else Codebook()
     totals = unique_names([f"{name} score" for name in plan.rules], plan.questions)
-    names = field_names([*plan.questions, *totals])
+    (number,) = unique_names(["form_number"], [*plan.questions, *totals])
+    names = field_names([*plan.questions, *totals, number])
     labels = field_labels(plan.questions, codebook)
     fields = {}
-    for question in plan.order or ():
+    for question in (*(plan.order or ()), *plan.pool):
         answers = plan.answers[question]
         known = codebook.column(question)
         codes = choice_names(answers, known)
@@ -76,6 +86,7 @@ def form_of(plan: Plan, title: str) -> Form:
             names[total], total, rule, [own.removeprefix("-") for own in plan.score_key[name]]
         )
         for total, (name, rule) in zip(totals, plan.rules.items(), strict=True)
+        if plan.order
     ]
     if renamed := [field for field in fields.values() if field.name != field.question]:
         note(
@@ -87,7 +98,8 @@ def form_of(plan: Plan, title: str) -> Form:
             f"No row gave some points of the scale of {listing(widened, 4)}. The form offers them, "
             "since the questions like it have them. If they do not belong, delete them there."
         )
-    return Form(title, fields, scores, codebook)
+    chooser = Field(number, names[number], "Form number", {}, True, ())
+    return Form(title, fields, scores, codebook, numbered_forms(plan), chooser)
 
 
 def one_line(text: str) -> str:
@@ -104,6 +116,11 @@ class Formulas(NamedTuple):
 
     def relevance(self, question: str) -> str:
         """Empty if it is asked of everyone."""
+        if numbers := self.form.numbers_with(question):
+            return " or ".join(f"{self.reference(self.form.number)} = {own}" for own in numbers)
+        return self._filters(question)
+
+    def _filters(self, question: str) -> str:
         return " and ".join(
             self._one_of(self.form.fields[other], passing)
             for other, passing in self.form.conditions(question)
@@ -124,7 +141,7 @@ class Formulas(NamedTuple):
                 relevance = self.relevance(question)
                 terms.append(f"if({relevance}, {own}, 0)" if relevance else f"({own})")
         counts = " or ".join(map(self._is_answered, self.form.fields.values()))
-        if all(applies := dict.fromkeys(map(self.relevance, score.items))):
+        if all(applies := dict.fromkeys(map(self._filters, score.items))):
             counts = " or ".join(f"({condition})" for condition in applies)
         return f"if({counts}, round({' + '.join(terms)}, 4), '')"
 

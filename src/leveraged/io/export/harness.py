@@ -8,6 +8,10 @@ from leveraged.base.errors import InputError, note
 
 def harness_samples(plan: Plan, task: str | None) -> bytes:
     """The numbers of each task's items. Unless they are sorted, the harness mislabels its logs."""
+    if plan.rotate:
+        raise InputError(
+            "A harness runs one list of items. Plan with --random in place of --rotate."
+        )
     samples: dict[str, set[int]] = {}
     for question in plan.order or ():
         # The logs of one task name an item by its number, and have the task in its text.

@@ -16,7 +16,19 @@ def qualtrics(form: Form) -> bytes:
     """A question that has a filter says so in its text, as on paper."""
     lines = ["[[AdvancedFormat]]", "", "[[Block:Short form]]", ""]
     filtered = [field.name for field in form.fields.values() if form.conditions(field.question)]
+    pool = [question for question in form.fields if form.numbers_with(question)]
     for field in form.fields.values():
+        if field.question in pool[:1]:
+            title = f"Rotating - present only {len(form.rotations[0])}"
+            lines[2 if field.question == next(iter(form.fields)) else len(lines) :] = [
+                f"[[Block:{title}]]",
+                "",
+            ]
+            note(
+                f"Qualtrics imports no randomization from text. In the block {title!r}, open "
+                f"Question randomization, and present only {len(form.rotations[0])} of its "
+                "questions."
+            )
         if field.name in filtered:  # Display logic can then be added as it is.
             lines += ["[[PageBreak]]", ""]
         kind = "TE:SingleLine" if field.is_number else "MC:SingleAnswer:Vertical"

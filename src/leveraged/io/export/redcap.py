@@ -4,6 +4,7 @@ import csv
 import io
 import re
 
+from leveraged.base.errors import note
 from leveraged.base.spelling import JOINER, inert
 from leveraged.io.export.form import Form, Formulas, one_line
 
@@ -27,6 +28,13 @@ def redcap(form: Form) -> bytes:
     """One instrument, called short_form."""
     formulas = Formulas(form, lambda field: f"[{field.name.lower()}]", "<>")
     rows = [{_NAME: "record_id", _TYPE: "text", _LABEL: "Record ID"}]
+    if forms := len(form.rotations):
+        turn = f"[record_id] - {forms} * rounddown([record_id] / {forms}, 0) + 1"
+        rows.append(_calculated(form.number.name, form.number.label, turn))
+        note(
+            f"REDCap has no random draw, so the records take turns through {forms} forms. Turn on "
+            "auto-numbering, and use no data access groups, whose record IDs are no numbers."
+        )
     for field in form.fields.values():
         choices = " | ".join(
             f"{code}, {_label(answer).replace('|', '&#124;')}"
@@ -39,21 +47,22 @@ def redcap(form: Form) -> bytes:
             kind |= zip(_LIMITS, field.limits, strict=False)
         logic = formulas.relevance(field.question)
         rows.append({_NAME: field.name.lower(), _LABEL: _label(field.label), _LOGIC: logic, **kind})
-    rows += [
-        {
-            _NAME: score.name.lower(),
-            _TYPE: "calc",
-            _LABEL: _label(score.label),
-            _CHOICES: formulas.score(score),
-            _ANNOTATION: " @HIDDEN-SURVEY",
-        }
-        for score in form.scores
-    ]
+    rows += [_calculated(own.name, own.label, formulas.score(own)) for own in form.scores]
     text = io.StringIO()
     writer = csv.DictWriter(text, _HEADINGS)
     writer.writeheader()
     writer.writerows({_FORM: "short_form", **row} for row in rows)
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _calculated(name: str, label: str, formula: str) -> dict[str, str]:
+    return {
+        _NAME: name.lower(),
+        _TYPE: "calc",
+        _LABEL: _label(label),
+        _CHOICES: formula,
+        _ANNOTATION: " @HIDDEN-SURVEY",
+    }
 
 
 def _label(text: str) -> str:

@@ -22,6 +22,9 @@ def xlsform(form: Form) -> bytes:
     formulas = Formulas(form, lambda field: f"${{{field.name}}}", "!=")
     lists: dict[tuple[tuple[str, str], ...], str] = {}
     survey = []
+    if form.rotations:  # Without once(), each change to the form would draw again.
+        draw = f"once(int(random() * {len(form.rotations)}) + 1)"
+        survey.append(["calculate", form.number.name, "", "", "", draw])
     for field in form.fields.values():
         kind = "decimal"
         if not field.is_number:

@@ -15,17 +15,37 @@ class Interviewer {
     this.numbers = data.numbers && new NumberModel(data.numbers);
     this.scores = data.scores.map((score) =>
       new (score.byNumbers ? NumberScore : Score)(this.mixture, score, data.intervals, this.numbers));
+    this.decisions = this.scores.map((score) => score.decision && new Decision(score));
+    this.drawn = [];
     if (this.goal.countsBits) this.bits = new EntropyGains(this.mixture, this.goal.targets, data.model);
   }
 
   // Null once the asking is over.
   next(state) {
     const { goal } = this;
-    if (state.asked >= goal.steps) return null;
+    if (state.asked >= goal.steps && !goal.rotate) return null;
     const onTheTree = this.onTheTree(state.heard);
     if (onTheTree !== undefined) return onTheTree;
     const open = this.open(state.heard);
-    return goal.opening.find((question) => open[question]) ?? (goal.adaptive ? this.greedy(state, open) : null);
+    return goal.opening.find((question) => open[question]) ??
+      this.drawn.find((question) => state.heard[question] === UNASKED) ??
+      (goal.adaptive ? this.greedy(state, open) : null);
+  }
+
+  // The rotating questions of a new case.
+  draw() {
+    const { pool, rotate } = this.goal, keys = crypto.getRandomValues(new Uint32Array(pool.length));
+    return range(pool.length).sort((one, other) => keys[one] - keys[other]).slice(0, rotate).map((at) => pool[at]);
+  }
+
+  // By question: whether it fills a quota. As core/quotas.py.
+  forQuotas({ heard, asked }, open) {
+    const { members = [], least } = this.goal.quotas ?? {};
+    const lacking = members.map((own, set) =>
+      Math.max(least[set] - heard.filter((said, at) => own[at] && said !== UNASKED && said !== SKIPPED).length, 0));
+    const filled = open.map((isOpen, at) => isOpen * members.filter((own, set) => own[at] && lacking[set]).length);
+    const most = sum(lacking) > this.goal.steps - asked ? Math.max(1, ...filled) : 1;
+    return filled.map((count) => count >= most);
   }
 
   // The question of an optimal tree, or null at its leaf. Undefined if the answers have left it.
@@ -58,10 +78,12 @@ class Interviewer {
   goesOn(state) {
     const { goal, scores } = this;
     if ((!scores.length || goal.stopsByBits) && state.remaining <= goal.floor) return false;
-    if (goal.untilError !== null) {
+    if (goal.untilError !== null || goal.untilSure !== null) {
       const known = state.known.filter((question) => !(question in this.given));
-      const errors = scores.map((score) => score.expectedError(state.belief, score.valuesOf(state.heard), known));
-      if (errors.every((error) => error <= goal.untilError)) return false;
+      const isClose = (score) => score.expectedError(state.belief, score.valuesOf(state.heard), known) <= goal.untilError;
+      const isSure = (decision) => !decision || decision.sureness(state, known) >= goal.untilSure - 1e-12;
+      if ((goal.untilError === null || scores.every(isClose)) &&
+        (goal.untilSure === null || this.decisions.every(isSure))) return false;
     }
     if (!scores.length || !goal.targets.every(Boolean)) return true;
     const out = ruledOut(goal.rules, state.heard);
@@ -71,7 +93,10 @@ class Interviewer {
   // By question: what it is expected to gain. It is 0 for those that are not wanted.
   gains(state, wanted) {
     const { goal } = this, { belief, heard } = state, scored = this.scored(heard);
-    const drops = this.scores.map((score) => score.drops(belief, score.valuesOf(heard)));
+    const drops = this.scores.map((score, at) => {
+      const values = score.valuesOf(heard), ofVariance = score.drops(belief, values);
+      return this.decisions[at]?.drops(belief, values, ofVariance) ?? ofVariance;
+    });
     const cleared = this.bits?.exact(wanted, belief, scored);
     return wanted.map((isWanted, question) => {
       if (!isWanted) return 0;
@@ -87,9 +112,10 @@ class Interviewer {
 
   greedy(state, open) {
     const { goal } = this;
-    if (!open.includes(true) || !this.goesOn(state)) return null;
-    const candidates = goal.shortlist ? this.shortlisted(state, open) : open;
-    let drops = this.gains(state, candidates).map((gain, at) => gain * goal.answered[at]);
+    const due = this.forQuotas(state, open), isDue = due.includes(true);
+    if (!open.includes(true) || !(isDue || this.goesOn(state))) return null;
+    const candidates = isDue ? due : goal.shortlist ? this.shortlisted(state, open) : open;
+    let drops = this.gains(state, candidates).map((gain, at) => gain * goal.answered[at] + TIE * due[at]);
     if (state.asked + 2 <= goal.steps) drops = this.withFilters(state, drops, open);
     // While a free question gains anything, only those count.
     const free = drops.map((drop, at) => (goal.costs[at] ? 0 : drop));

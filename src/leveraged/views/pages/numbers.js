@@ -89,13 +89,18 @@ class NumberScore extends Score {
   }
 
   estimate({ numbers }, values, counted, known) {
+    const [mean, error, least, greatest] = this.forecast(numbers, values, counted, known), half = this.model.width * error;
+    return [mean, Math.max(mean - half, least), Math.min(mean + half, greatest)];
+  }
+
+  // The estimate, its mean absolute error, and the least and the greatest score.
+  forecast(numbers, values, counted, known) {
     const { model, items } = this, size = this.size(counted);
     const isOpen = values.map((value, at) => !isKnown(value) && counted[at]), total = sum(values.filter(isKnown));
     const overOpen = (part) => (total + sum(items.map((item, at) => isOpen[at] * part(item, at)))) / size;
     const [expected, variance] = model.moments(numbers, this.weights(isOpen));
     const [least, greatest] = [0, 1].map((side) => overOpen((_, at) => this.ends[at][side]));
     const mean = clip(overOpen(({ weight, pivot }) => weight * (pivot ?? 0)) + expected / size, least, greatest);
-    const half = (model.width * model.meanError(variance, known)) / size;
-    return [mean, Math.max(mean - half, least), Math.min(mean + half, greatest)];
+    return [mean, model.meanError(variance, known) / size, least, greatest];
   }
 }

@@ -99,7 +99,9 @@ function startQuestionnaire() {
     if (parent !== window) parent.postMessage(finished, "*");
   }
 
-  const questioner = new Questioner(firstState(data).with(open.turns), {
+  const start = firstState(data), { interviewer } = start;
+  interviewer.drawn = open.drawn ??= interviewer.draw();
+  const questioner = new Questioner(start.with(open.turns), {
     ending: () => "Thank you. That was the last question.",
     aside: () => [],
     show(state) {
@@ -116,6 +118,7 @@ function startQuestionnaire() {
 
   byId("next-case").addEventListener("click", () => {
     delete open.case;
+    interviewer.drawn = open.drawn = interviewer.draw();
     questioner.go([]);
   });
   byId("download").addEventListener("click", () => {

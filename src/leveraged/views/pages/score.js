@@ -55,7 +55,8 @@ class Score {
   }
 
   size(counted) {
-    return sum(this.items.map(({ weight }, at) => weight * counted[at]));
+    const weights = this.items.map(({ weight }) => weight);
+    return (sum(weights.filter((_, at) => counted[at])) * weights.length) / sum(weights);
   }
 
   moments(shares, values, counted = values.map(() => true)) {

@@ -82,7 +82,8 @@ def report(
             Dask client, or the address of a Dask scheduler.
         progress: Is called with the share of the work that is done.
         given, exclude, targets, costs, budget, until, include, random: As in `plan`.
-        scores, score_key, until_error: The same.
+        scores, score_key, until_error, sum, cutoffs, until_sure: The same.
+        per_score, known, rotate: The same.
         aim: The same, but for a sample it is by default "rest".
         **constraints: Those from `given` on.
 

@@ -1,0 +1,1 @@
+"""The figures of groups: means, shares above a cut-off, and differences."""

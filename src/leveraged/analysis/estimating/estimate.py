@@ -1,0 +1,202 @@
+"""From the answers of new cases to the figures of their groups."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack, cast
+
+import numpy as np
+
+from leveraged.analysis.estimating.notes import method_notes, size_notes
+from leveraged.analysis.estimating.one_group import Found, GroupEstimator
+from leveraged.analysis.estimating.people import part_of, people_of
+from leveraged.analysis.estimating.result import Estimate, GroupFigures
+from leveraged.analysis.planning.result import Plan
+from leveraged.analysis.prediction.new_cases import NewCases, Scoring, plan_of, read_new_cases
+from leveraged.analysis.prediction.predicting import score_facts, with_given
+from leveraged.analysis.prediction.predictors import checked_level
+from leveraged.base.errors import InputError
+from leveraged.core.goal import BLANK
+from leveraged.core.protocols import Learner
+from leveraged.evaluation.setup import belief_of
+from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.priors.catalog import posteriors_of
+from leveraged.priors.origin import codebook_of, origin_of
+from leveraged.scores.facts import ScoreFacts, warning_notes
+from leveraged.scores.item_values import ItemValues
+from leveraged.scores.key_files import with_key_file
+from leveraged.scores.population import Figure
+from leveraged.scores.score import ScoreKey
+from leveraged.tables.groups import Groups, groups_of
+from leveraged.tables.new_rows import rows_named
+from leveraged.tables.options import TableOptions
+
+
+def estimate(
+    prior: Learner,
+    rows: Any,
+    *,
+    plan: Plan | str | os.PathLike[str] | None = None,
+    by: str | None = None,
+    scores: ScoreKey = None,
+    score_key: str | os.PathLike[str] | None = None,
+    sum: bool = False,
+    cutoffs: Mapping[Any, float] | None = None,
+    level: float = 0.9,
+    jobs: int | None = None,
+    executor: ExecutorLike = None,
+    progress: Progress | None = None,
+    **table_options: Unpack[TableOptions],
+) -> Estimate:
+    """Estimate each group's mean score, its share above a cut-off, and the differences.
+
+    Questions that only some rows got, by chance, measure how far the fit misses (Angelopoulos and
+    others, 2023). The others are predicted by a latent regression (Mislevy, 1985).
+
+    Args:
+        prior: What is believed of such cases, as `load` gives it.
+        rows: The new cases, as `predict` takes them.
+        plan: The plan that was followed, or its file. It brings its scores and cut-offs, and says
+            which questions rotate.
+        by: The column of `rows` that names the groups. By default it is the one that the codebook
+            calls a group; without that, all rows are one.
+        scores: By name, the questions to average, as in `predict`.
+        score_key: A file of more scores.
+        sum: The scores are the sums of their questions, and not the means.
+        cutoffs: By score, the least that counts as above.
+        level: The share of the true figures that the intervals are to hold.
+        jobs: The number of threads; by default, one for each core.
+        executor: Where a table is fitted, if not on those threads.
+        progress: Is called with the share of the work done.
+        **table_options: How to read `rows`, as in `load`. `survey_weight` names their weights, and
+            `label` the column by which waves are paired.
+
+    Returns:
+        The figures by score and group, with intervals for the population.
+
+    Raises:
+        InputError: If there is no score, a column is unknown, or no group has two cases.
+    """
+    checked_level(level)
+    followed = plan_of(plan)
+    scoring = Scoring(with_key_file(scores, score_key), sum, cutoffs)
+    cases = read_new_cases(prior, rows, scoring, followed, table_options, by)
+    if not cases.scores:
+        raise InputError("There is no score to estimate. Give --score, or a --plan with some.")
+    table = cases.reading.table
+    if by is None:
+        roles = codebook_of(cases.prior).others
+        by = next((name for name in table.cells if roles.get(name) == "group"), None)
+    groups = (
+        Groups.one(len(table.labels))
+        if by is None
+        else groups_of(table, cases.reading.sheet, by, " of the new cases")
+    )
+    with Workers(jobs, progress, executor) as workers:
+        return _estimated(cases, followed, by if by is None else str(by), groups, level, workers)
+
+
+def _estimated(
+    cases: NewCases,
+    plan: Plan | None,
+    by: str | None,
+    groups: Groups,
+    level: float,
+    workers: Workers,
+) -> Estimate:
+    people, notes = people_of(cases, groups)
+    belief = belief_of(cases.prior, {}, workers)
+    if (posteriors := posteriors_of(belief)) is None:
+        raise InputError(
+            "estimate needs a table, a mixture, or a prior with few enough possibilities to list. "
+            "Give one of those."
+        )
+    space, has_answers = belief.space, cases.rows.is_answered.copy()
+    new = with_given(cases.rows, space, plan)
+    notes = [*origin_of(belief).notes, *new.notes, *groups.notes, *notes]
+    possible = np.concatenate(
+        [
+            posteriors.given(new.answers[rows]).possible
+            for rows in posteriors.blocks(len(new.labels))
+        ]
+    )
+    if (unused := ~(has_answers & possible)).any():
+        notes.append(f"Left out, for lack of answers that fit: {rows_named(new.labels, unused)}.")
+    members = np.where(unused | (people.weights == 0), -1, groups.members)
+    estimator = GroupEstimator(belief, posteriors, cases.scores, plan)
+    values = [
+        ItemValues(score, space, codebook_of(belief)).reader(new)(slice(None))
+        for score in cases.scores
+    ]
+    answers = np.where(np.array(space.questions) == str(by), BLANK, new.answers)
+    sizes = [people.independent(members == at) for at in range(len(groups.names))]
+    if max(sizes) <= 1 + 1e-9:
+        raise InputError(
+            "No group has two cases with answers, so there is no population to speak of. Give more "
+            "rows or fewer groups, or use predict for single cases."
+        )
+
+    def of_group(at: int) -> list[Found | None]:
+        rows = members == at
+        if sizes[at] <= 1 + 1e-9:
+            return [None] * len(values)
+        return estimator.found(answers[rows], [own[rows] for own in values], part_of(people, rows))
+
+    by_group = workers.gathered(workers.map(of_group, range(len(sizes))), len(sizes))
+    found = {score.name: [own[at] for own in by_group] for at, score in enumerate(cases.scores)}
+    facts = {
+        own.score.name: score_facts(own.score, belief, new, own)
+        for own in estimator.estimator.scores
+    }
+    items = {score.name: [space.questions[at] for at in score.columns] for score in cases.scores}
+    notes += size_notes(groups.names, sizes) + method_notes(groups.names, found, items)
+    notes += [warning for name, own in facts.items() for warning in warning_notes(name, own)]
+    cutoffs = {score.name: score.cutoff for score in cases.scores if score.cutoff is not None}
+    return Estimate(
+        groups=groups.names,
+        by=by,
+        rows=tuple(int(people.copies[members == at].sum()) for at in range(len(sizes))),
+        scores={
+            name: _figures(own, facts[name], name in cutoffs, level) for name, own in found.items()
+        },
+        methods={
+            name: tuple(one.method if one else "none" for one in own) for name, own in found.items()
+        },
+        cutoffs=cutoffs,
+        score_facts=facts,
+        level=level,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _figures(
+    found: list[Found | None], facts: ScoreFacts, has_cutoff: bool, level: float
+) -> GroupFigures:
+    means = [own and own.mean for own in found]
+    columns = {
+        "mean": np.clip(_ends(means, level), facts["low"], facts["high"]),
+        "difference": _ends(_differences(means), level),
+    }
+    if has_cutoff:
+        shares = [own and own.share for own in found]
+        ends = [(own.value, *own.share_interval(level)) if own else [np.nan] * 3 for own in shares]
+        columns["share"] = np.clip(ends, 0, 1).T
+        columns["share_difference"] = _ends(_differences(shares), level).clip(-1, 1)
+    named = {
+        name + end: figures
+        for name, three in columns.items()
+        for end, figures in zip(("", "_low", "_high"), three, strict=True)
+    }
+    return cast(GroupFigures, named)
+
+
+def _ends(figures: Sequence[Figure | None], level: float) -> np.ndarray:
+    """(3, groups): each figure, and the ends of its interval."""
+    return np.array(
+        [(own.value, *own.interval(level)) if own else [np.nan] * 3 for own in figures]
+    ).T
+
+
+def _differences(figures: Sequence[Figure | None]) -> list[Figure | None]:
+    first, *others = figures
+    nothing = Figure(0.0, np.zeros(0, int), np.zeros(0), 2)
+    return [first and nothing, *(own.plus(first, -1) if own and first else None for own in others)]

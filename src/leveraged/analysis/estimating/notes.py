@@ -1,0 +1,97 @@
+"""What the figures of groups rest on, and what speaks against them."""
+
+import numpy as np
+
+from leveraged.analysis.estimating.one_group import Found
+from leveraged.base.errors import listing
+from leveraged.base.notes import Note
+from leveraged.scores.sampled_items import critical
+
+_FALSE_ALARMS = 0.02
+_SMALL = 20  # Rows.
+
+
+def size_notes(names: tuple[str, ...], sizes: list[float]) -> list[str]:
+    """`sizes` are the effective numbers of rows that answered."""
+
+    def those(least: float, most: float) -> list[str]:
+        return [name for name, size in zip(names, sizes, strict=True) if least < size <= most]
+
+    notes = []
+    if empty := those(-1, 0):
+        notes.append(
+            f"No row of {listing(empty, 4)} has an answer and a weight, so it has no figures."
+        )
+    if single := those(0, 1 + 1e-9):
+        notes.append(
+            f"There is only one case in {listing(single, 4)}, which says nothing of a population, "
+            "so it has no figures. Merge it with another group, or use predict for that case."
+        )
+    if names[0] in empty + single:
+        notes.append(f"Differences are from the first group, {names[0]!r}, so there are none.")
+    if small := those(1 + 1e-9, _SMALL - 0.5):
+        notes.append(f"With under {_SMALL} cases, the intervals of {listing(small, 4)} are rough.")
+    return notes
+
+
+def method_notes(
+    names: tuple[str, ...], found: dict[str, list[Found | None]], items: dict[str, list[str]]
+) -> list[str]:
+    """`found` and `items` go by score."""
+    cells = [
+        (score, group, own)
+        for score, by_group in found.items()
+        for group, own in zip(names, by_group, strict=True)
+        if own is not None
+    ]
+    notes: list[str] = []
+    if any(own.method == "model" for *_, own in cells):
+        notes.append(
+            Note(
+                "Figures by the model assume that a group answers the unasked questions as the "
+                "sample does at the same score. If not, they are biased, and nothing here shows "
+                "it.",
+                "A plan with --rotate needs no such assumption; nor do some rows that answer all.",
+            )
+        )
+    if any(own.method == "chance" and own.share for *_, own in cells):
+        notes.append(
+            "Rotating questions make a mean unbiased. A share also takes the spread of the scores "
+            "from the model, unless at least 30 rows of its group answer everything."
+        )
+    if selected := list(dict.fromkeys(group for _, group, own in cells if own.is_selected)):
+        notes.append(
+            f"In {listing(selected, 4)}, which questions a row answered goes with its other "
+            "answers, so they were not drawn by chance. The model is used there."
+        )
+    if unasked := list(dict.fromkeys(score for score, _, own in cells if not own.asked)):
+        notes.append(
+            Note(
+                f"Some group answered no question of {listing(unasked, 4)}, so that figure is a "
+                "guess.",
+                "Plan with --per-score.",
+            )
+        )
+    checked = [cell for cell in cells if cell[2].miss]
+    for score, group, own in checked:
+        notes += _differently(score, group, own, items[score], len(checked))
+    return notes
+
+
+def _differently(score: str, group: str, found: Found, items: list[str], checks: int) -> list[str]:
+    """A test for differential item functioning: of all sampled items together, and of each."""
+    assert found.miss is not None
+    assert found.surprises is not None
+    chance = _FALSE_ALARMS / 2 / checks
+    low, high = found.miss.interval(1 - chance)
+    is_odd = abs(found.surprises) > critical(chance, int(np.count_nonzero(found.surprises)))
+    if low <= 0 <= high and not is_odd.any():
+        return []
+    odd = [items[at] for at in np.argsort(-abs(found.surprises)) if is_odd[at]]
+    side = "low" if found.miss.value > 0 else "high"
+    return [
+        f"The group {group!r} answers some questions of {score!r} differently from the sample"
+        + (f", most of all {listing(odd, 3)}." if odd else ".")
+        + f" The model alone would put its mean {abs(found.miss.value):.2g} too {side}. The mean "
+        "given here is corrected for that, but the score may not mean the same in each group."
+    ]

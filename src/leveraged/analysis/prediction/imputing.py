@@ -1,0 +1,172 @@
+"""Multiple imputation (Rubin, 1987): the open answers of each row, drawn several times."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from leveraged.analysis.prediction.predictors import Wanted
+from leveraged.analysis.prediction.result import Prediction
+from leveraged.base.arrays import Floats, Ints, Texts
+from leveraged.base.errors import InputError, listing
+from leveraged.base.notes import Note
+from leveraged.base.streams import Stream
+from leveraged.core.belief import normalized
+from leveraged.core.goal import BLANK
+from leveraged.core.protocols import Learner
+from leveraged.kernels.slots import likeliest_answers
+from leveraged.mixtures.row_posteriors import RowPosteriors
+from leveraged.priors.catalog import posteriors_of
+from leveraged.priors.origin import codebook_of, fit_of
+from leveraged.scores.item_values import ItemValues
+from leveraged.scores.latent_regression import Features, LatentRegression
+from leveraged.scores.moments import ScoreMoments
+from leveraged.tables.groups import Groups
+from leveraged.tables.new_rows import NewRows
+
+_FEWEST_ROWS = 10  # A smaller group is drawn as the sample would be.
+_COMPONENTS = 4
+_MOST_CELLS = 200_000_000
+
+
+class Imputing(NamedTuple):
+    draws: int
+    groups: Groups | None
+    by: str
+
+
+def with_draws(
+    found: Prediction, belief: Learner, new: NewRows, wanted: Wanted, imputing: Imputing
+) -> Prediction:
+    """Each draw takes its own group weights and answer chances, so that their doubt shows too."""
+    if (posteriors := posteriors_of(belief)) is None:
+        raise InputError(
+            "--draws needs a table, a mixture, or a prior with few enough possibilities to list. "
+            "Give one of those."
+        )
+    if imputing.draws * new.answers.size > _MOST_CELLS:
+        raise InputError("So many draws would not fit in memory. Lower --draws, or split the rows.")
+    scores = [ScoreMoments(score, posteriors) for score in wanted.scores]
+    groups = imputing.groups or Groups.one(len(new.labels))
+    drawn = _drawn(
+        belief, posteriors, scores, new.answers, imputing._replace(groups=groups), wanted.seed
+    )
+    space, codebook = belief.space, codebook_of(belief)
+    applies = ~np.array([codebook.skip_rules(space).ruled_out(own) for own in drawn])
+    is_given = np.zeros(new.answers.shape, bool)
+    for column, cells in new.cells.items():
+        is_given[:, column] = cells.codes < len(cells.values) - 1
+    is_lost = ~posteriors.given(new.answers).possible if fit_of(belief) is None else new.is_strange
+    applies[:, is_lost] = False
+    texts = np.where(
+        is_given, found.answers, np.where(applies, _spelled(belief, drawn), np.array(None))
+    )
+    drawn_scores = {}
+    for score in scores:
+        given = ItemValues(score.score, space, codebook).reader(new)(slice(None))
+        drawn_scores[score.score.name] = np.array(
+            [
+                _scores(score, given, np.where(counts & ~is_given, own, BLANK))
+                for own, counts in zip(drawn, applies, strict=True)
+            ]
+        )
+        drawn_scores[score.score.name][:, is_lost] = np.nan
+    notes = (*found.notes, *groups.notes, *_notes(belief, groups, imputing, is_given))
+    return dataclasses.replace(found, draws=texts, drawn_scores=drawn_scores, notes=notes)
+
+
+def _drawn(
+    belief: Learner,
+    posteriors: RowPosteriors,
+    scores: list[ScoreMoments],
+    answers: Ints,
+    imputing: Imputing,
+    seed: int,
+) -> Ints:
+    """(draws, rows, Q): positions of answers."""
+    assert imputing.groups is not None
+    laws, fit = posteriors.laws, fit_of(belief)
+    prior = normalized(posteriors.prior.shares[0])
+    # The group's own question would count twice: in its weights, and as an answer.
+    evidence = np.where(np.array(belief.space.questions) == imputing.by, BLANK, answers)
+    features = Features.along(_directions(posteriors, scores, evidence), prior)
+    rng = Stream.IMPUTATIONS.rng(seed)
+    # How far each answer's chance is off, if it was counted in the fitted rows.
+    counts = (fit.rows if fit else math.inf) * (laws.by_slot @ prior) + 0.5
+    factors = rng.gamma(counts, 1 / counts, (imputing.draws, len(counts))) if fit else None
+    drawn = np.empty((imputing.draws, *answers.shape), np.int32)
+    for group in np.unique(imputing.groups.members):
+        members = np.flatnonzero(imputing.groups.members == group)
+        is_tilted = len(members) >= _FEWEST_ROWS and (fit or len(imputing.groups.names) > 1)
+        own = features if is_tilted else Features.along([], prior)
+        regression = LatentRegression(posteriors, own, evidence[members], np.ones(len(members)))
+        for draw in range(imputing.draws):
+            for rows, shares in regression.shares(regression.drawn_slopes(rng)):
+                ends = shares.cumsum(axis=1)
+                classes = (ends < rng.random((len(ends), 1)) * ends[:, -1:]).sum(axis=1)
+                chances = laws.by_slot[:, classes] * (
+                    1.0 if factors is None else factors[draw, :, None]
+                )
+                races = chances / rng.exponential(size=chances.shape)
+                drawn[draw, members[rows]] = likeliest_answers(races, laws.starts).T
+    return np.where(answers >= 0, answers, drawn)
+
+
+def _directions(
+    posteriors: RowPosteriors, scores: list[ScoreMoments], answers: Ints
+) -> list[Floats]:
+    """The scores; and if other questions were asked too, the main ways in which those vary."""
+    laws, prior = posteriors.laws, normalized(posteriors.prior.shares[0])
+    directions = [score.class_means().mean(axis=0) for score in scores]
+    is_other = answers.max(axis=0) >= 0
+    for score in scores:
+        is_other[score.columns] = False
+    if is_other.any():
+        own = laws.by_slot[is_other[laws.questions]].astype(np.float64)
+        own -= (own @ prior)[:, None]
+        components = np.linalg.svd(own * np.sqrt(prior), full_matrices=False)[0]
+        directions += list(components[:, : min(_COMPONENTS, is_other.sum())].T @ own)
+    return directions
+
+
+def _spelled(belief: Learner, drawn: Ints) -> Texts:
+    """A range of numbers is written as its mean, so that its column holds numbers alone."""
+    texts = np.empty(drawn.shape, object)
+    space = belief.space
+    for column, (question, answers) in enumerate(zip(space.questions, space.answers, strict=True)):
+        known = codebook_of(belief).column(question)
+        means = {answer: f"{mean:.6g}" for answer, mean in known.scale.items() if known.limits}
+        texts[..., column] = np.array([means.get(a, a) for a in answers], object)[
+            drawn[..., column]
+        ]
+    return texts
+
+
+def _scores(score: ScoreMoments, given: Floats, drawn: Ints) -> Floats:
+    values = np.where(np.isnan(given), score.values_of(drawn), given)
+    counted = ~np.isnan(values)
+    return np.where(counted.any(axis=1), np.nansum(values, axis=1) / score.size(counted), np.nan)
+
+
+def _notes(belief: Learner, groups: Groups, imputing: Imputing, is_given: np.ndarray) -> list[str]:
+    notes: list[str] = [
+        Note(
+            "The draws keep how the answers go together, but draw toward each other any groups "
+            "that they were not told of.",
+            "Give the column of the groups that you will compare as --by.",
+        )
+    ] * (imputing.groups is None)
+    sizes = np.bincount(groups.members[groups.members >= 0], minlength=len(groups.names))
+    small = [name for name, size in zip(groups.names, sizes, strict=True) if size < _FEWEST_ROWS]
+    if small and imputing.groups:
+        notes.append(
+            f"With under {_FEWEST_ROWS} rows, {listing(small, 4)} is drawn as the sample would be."
+        )
+    columns = zip(belief.space.questions, is_given.min(axis=0), strict=True)
+    if ranged := [q for q, whole in columns if codebook_of(belief).column(q).limits and not whole]:
+        notes.append(
+            f"A drawn number in {listing(ranged, 4)} is the mean of its range, so it varies less "
+            "than real ones."
+        )
+    return notes

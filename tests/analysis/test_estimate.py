@@ -1,0 +1,216 @@
+"""The figures of groups, against textbook formulas and a known population."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import leveraged as lv
+import populations as pop
+from cases import close, command, real_table, smokers
+from populations import ITEMS, asked, in_groups, people
+
+PRIOR = lv.priors.Mixture(pop.weights(), pop.laws(), space=lv.Space({q: [*"0123"] for q in ITEMS}))
+SUM = {"scores": "s", "sum": True}
+
+
+def rng(seed=0):
+    return np.random.default_rng(seed)
+
+
+def ends(found, key, at=-1):
+    return [found.scores["s"][key + end][at] for end in ("", "_low", "_high")]
+
+
+def noted(found, text):
+    return any(text in note for note in found.notes)
+
+
+def test_whole_answers_give_the_textbook_intervals():
+    rows = in_groups(people(40, rng()), people(40, rng(1), 1))
+    one, other = rows[ITEMS].sum(axis=1).to_numpy().reshape(2, 40)
+    found = lv.estimate(PRIOR, rows, by="g", cutoffs={"s": 12}, **SUM)
+    assert (found.groups, found.rows, found.methods) == (
+        ("0", "1"),
+        (40, 40),
+        {"s": ("answers",) * 2},
+    )
+    close(
+        ends(found, "mean"), [other.mean(), *stats.ttest_1samp(other, 0).confidence_interval(0.9)]
+    )
+    close(ends(found, "share")[0], np.mean(other >= 12))
+    wilson = stats.binomtest(int((other >= 12).sum()), 40).proportion_ci(0.9, "wilson")
+    close(ends(found, "share")[1:], wilson, atol=0.006)
+    paired = lv.estimate(PRIOR, rows.assign(who=[*range(40)] * 2), by="g", label="who", **SUM)
+    close(ends(paired, "difference")[1:], stats.ttest_rel(other, one).confidence_interval(0.9))
+    assert noted(
+        lv.estimate(PRIOR, rows.assign(who=[*range(40)] * 2), by="g", **SUM), "'who' recur"
+    )
+
+
+def test_counts_are_rows_and_survey_weights_are_not():
+    rows = people(30, rng()).assign(w=rng().integers(1, 5, 30))
+    short = asked(rows, ITEMS[:3])
+    copied = lv.estimate(PRIOR, short.loc[short.index.repeat(rows.w)].reset_index(drop=True), **SUM)
+    close(ends(lv.estimate(PRIOR, short, weight="w", **SUM), "mean"), ends(copied, "mean"), 1e-6)
+    found = lv.estimate(PRIOR, rows, survey_weight="w", **SUM)
+    totals, shares = rows[ITEMS].sum(axis=1), rows.w / rows.w.sum()
+    mean, count = shares @ totals, 1 / (shares @ shares)
+    stderr = np.sqrt(((shares * (totals - mean)) ** 2).sum() * count / (count - 1))
+    close(ends(found, "mean"), [mean, *stats.t.interval(0.9, count - 1, mean, stderr)])
+
+
+def test_the_latent_regression_is_the_likeliest_tilt():
+    rows = asked(people(200, rng(), 1), ITEMS[:2])
+    laws, base = pop.laws(), pop.weights()
+    means = np.einsum("caq,a->cq", laws, np.arange(4))
+    z = means.sum(axis=1) - base @ means.sum(axis=1)
+    z /= np.sqrt(base @ z**2)
+    likelihoods = (laws[:, rows.q0, 0] * laws[:, rows.q1, 1]).T
+
+    def joint(slopes):
+        tilted = base * np.exp(slopes[0] * z + slopes[1] * z**2)
+        return likelihoods * tilted / tilted.sum()
+
+    best = optimize.minimize(
+        lambda own: own**2 @ [0.25, 4] / 2 - np.log(joint(own).sum(axis=1)).sum(), [0, 0]
+    ).x
+    shares = joint(best) / joint(best).sum(axis=1, keepdims=True)
+    expected = (rows.sum(axis=1) + shares @ means[:, 2:].sum(axis=1)).mean()
+    found = lv.estimate(PRIOR, rows, **SUM)
+    close(ends(found, "mean")[0], expected, 1e-3)
+    assert noted(found, "assume that a group answers")
+    assert lv.predict(PRIOR, rows, **SUM).scores["s"]["estimate"].mean() < expected - 0.5
+
+
+def test_every_numbered_form_together_gives_the_true_mean_under_any_model():
+    rows = people(20, rng(), 1, bias=2)
+    forms = [rows[["q0", name]] for name in ITEMS[1:]]
+    found = lv.estimate(PRIOR, pd.concat(forms, ignore_index=True), **SUM)
+    close(ends(found, "mean")[0], rows.sum(axis=1).mean(), 1e-6)
+    assert found.methods["s"] == ("chance",)
+
+
+def test_a_group_that_answers_differently_is_corrected_and_named():
+    rows = in_groups(people(1500, rng()), people(1500, rng(1), bias=1.5))
+    true = pop.truth(12, bias=1.5)
+    some_whole = asked(rows, ITEMS[:2]).combine_first(rows[::5])
+    for new in asked(rows, ITEMS[:2], 2, rng()), some_whole:
+        found = lv.estimate(PRIOR, new, by="g", cutoffs={"s": 12}, level=0.99, **SUM)
+        for key, figure in zip(("mean", "share"), true, strict=True):
+            assert ends(found, key)[1] < figure < ends(found, key)[2]
+        (warning,) = (note for note in found.notes if "differently" in note)
+        assert all(f"'{name}'" in warning for name in ("1", "q7", "q8", "q9"))
+    assert ends(lv.estimate(PRIOR, asked(rows, ITEMS[:2]), by="g", **SUM), "mean")[2] < true[0]
+
+
+def test_rows_that_were_chosen_by_their_answers_are_not_taken_for_random():
+    rows = people(600, rng(), 0.5)
+    found = lv.estimate(PRIOR, rows[ITEMS[:2]].combine_first(rows[rows.q0 > 1]), **SUM)
+    assert noted(found, "not drawn by chance")
+    assert ends(found, "mean")[1] < rows.sum(axis=1).mean() < ends(found, "mean")[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rotate", [0, 2])
+def test_coverage_over_200_samples(rotate):
+    """The third group answers three items differently, which only rotation can see."""
+    kinds = [(0, 0), (0.6, 0), (0.6, 1)]
+    means, shares = np.transpose([pop.truth(15, *kind) for kind in kinds])
+    true = {"mean": means, "share": shares, "difference": means - means[0]}
+    covered, errors, alarms, draws = [], [], [], rng(rotate)
+    for _ in range(200):
+        rows = in_groups(*(people(150, draws, *kind) for kind in kinds))
+        new = asked(rows, ITEMS[: 4 - rotate], rotate, draws)
+        found = lv.estimate(PRIOR, new, by="g", cutoffs={"s": 15}, **SUM)
+        own = found.scores["s"]
+        covered.append([(own[f"{k}_low"] <= x) & (x <= own[f"{k}_high"]) for k, x in true.items()])
+        errors.append(own["difference"] - true["difference"])
+        alarms.append(noted(found, "group '0'") or noted(found, "group '1'"))
+    coverage = np.mean(covered, axis=0)
+    held = np.r_[coverage[:2, : 3 if rotate else 2].ravel(), coverage[2, 1 : 3 if rotate else 2]]
+    assert ((held >= 0.85) & (held <= 0.96)).all(), coverage
+    assert abs(np.mean(errors, axis=0)[: 3 if rotate else 2]).max() < 0.2
+    assert np.mean(alarms) < 0.06
+    assert rotate or coverage[2, 2] < 0.5
+
+
+def test_the_fits_own_doubt_does_not_shrink_with_more_new_rows():
+    new = asked(people(4000, rng()), ITEMS[:2])
+    fit = lv.load(people(60, rng(1)), fit="classes")
+    widths = [np.ptp(ends(lv.estimate(prior, new, **SUM), "mean")) for prior in (PRIOR, fit)]
+    assert widths[1] > 2.5 * widths[0]
+
+
+def test_groups_without_figures_and_their_order():
+    rows = asked(people(40, rng()), ITEMS[:3]).astype(object)
+    rows["g"] = [12] * 18 + [6] * 18 + ["alone", "empty", "empty", None]
+    rows.loc[37:38, ITEMS[:3]] = None
+    found = lv.estimate(PRIOR, rows, by="g", **SUM)
+    assert found.groups == ("6", "12", "alone", "empty")
+    assert np.isnan(found.scores["s"]["mean_low"]).tolist() == [False, False, True, True]
+    for text in "only one case in 'alone'", "No row of 'empty'", "blank there: 1 row", "rough":
+        assert noted(found, text)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"by": "gg"}, "Unknown column 'gg' of the new cases. Did you mean 'g'"),
+        ({"by": "id"}, "No group has two cases"),
+        ({"survey_weight": "w"}, "Unknown column 'w'"),
+        ({"scores": None, "sum": False}, "no score to estimate"),
+        ({"cutoffs": {"s": 31}}, "runs from 0 to 30"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(lv.InputError, match=message):
+        lv.estimate(PRIOR, people(12, rng()).assign(g=1, id=range(12)), **SUM | options)
+
+
+def test_a_score_behind_a_filter_is_of_those_who_pass_it():
+    prior, new = lv.load(smokers(300), fit="classes"), smokers(200, 1)
+    found = lv.estimate(prior, new, scores={"s": "daily", "age": "age"})
+    close(ends(found, "mean")[0], pd.to_numeric(new.daily, "coerce").mean(), 0.01)
+    close(found.scores["age"]["mean"], new.age.mean(), 1e-6)
+
+
+def test_from_the_plan_to_a_stored_estimate(tmp_path):
+    people(200, rng()).to_csv(tmp_path / "old.csv", index=False)
+    flags = "--score s --sum --cutoff s=12 --fit classes -k 4 --rotate 2 -o plan.json"
+    assert command("plan", "old.csv", *flags.split(), cwd=tmp_path).returncode == 0
+    plan = lv.load_result(tmp_path / "plan.json")
+    rows = in_groups(people(80, rng(1)), people(80, rng(2), 1)).replace({"g": {0: "=a", 1: "$b$"}})
+    asked(rows, plan.order, 2, rng()).assign(w=1.5).to_csv(tmp_path / "new.csv", index=False)
+    flags = "estimate old.csv new.csv --fit classes --plan plan.json --by g --survey-weight w"
+    done = command(*flags.split(), "-o", "found.json", "--plot", "found.svg", cwd=tmp_path)
+    assert "The share at 12 or above" in done.stdout, done.stderr
+    found = lv.load_result(tmp_path / "found.json")
+    assert (found.groups, found.methods["s"]) == (("$b$", "=a"), ("chance", "chance"))
+    assert ends(found, "difference")[2] < 0
+    assert lv.plot(found, "difference", score="s").get_title("left").startswith("Difference")
+    lv.save(found, tmp_path / "found.csv")
+    assert pd.read_csv(tmp_path / "found.csv").group.tolist() == ["$b$", "'=a"]
+    record = json.loads((tmp_path / "found.json").read_text())
+    del record["scores"]["s"]["share"]
+    (tmp_path / "found.json").write_text(json.dumps(record))
+    with pytest.raises(lv.InputError, match="shares"):
+        lv.load_result(tmp_path / "found.json")
+
+
+@pytest.mark.slow
+def test_the_change_on_a_depression_scale():
+    frame = pd.read_csv(real_table("cesd"))
+    prior = lv.load(frame[frame.month == 0].filter(like="F1"))
+    key = {"s": ["*", "-F1D", "-F1H", "-F1L", "-F1P"]}
+    plan = lv.plan(prior, 4, scores=key, sum=True, rotate=2)
+    rows, pool = frame[frame.month.isin([0, 24])], list(plan.pool)
+    changes = []
+    for seed in range(20):
+        drawn = rng(seed).random((len(rows), len(pool))).argsort(axis=1) < 2
+        new = rows.assign(**rows[pool].where(drawn))
+        found = lv.estimate(prior, new, plan=plan, by="month", label="person")
+        changes.append(found.scores["s"]["difference"][1])
+    close(np.mean(changes), -12.6, atol=0.5)
