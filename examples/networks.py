@@ -1,8 +1,10 @@
-"""The leverage of randomly initialized ReLU networks, beside the circuit and degree priors.
+"""The leverage of randomly initialized ReLU networks, by depth and by the size of their input.
 
-    python examples/networks.py [FOLDER] [DRAWS]
+    python examples/networks.py [FOLDER] [RUNS]
 
-It writes networks.csv and networks.png. With the default 8,000 draws it takes a few minutes.
+It writes networks.csv and networks.png. Each curve is what a Gaussian process earns on exact draws,
+and so a lower bound. Networks of finite width are scored by the same predictor. It takes a few
+minutes.
 """
 
 import sys
@@ -15,7 +17,7 @@ from matplotlib.figure import Figure
 import leveraged as lv
 
 WIDTH = 64
-BITS = 5, 6, 7
+BITS = 4, 6, 8, 10
 DEPTHS = 1, 3, 8
 
 
@@ -36,43 +38,39 @@ def network(n, depth):
     return draw
 
 
-def study(n, draws, depths=DEPTHS):
-    """By depth: the curve on fresh draws, and the figures after the last question."""
+def study(n, runs, depths=DEPTHS):
+    """By depth: the curve at infinite width, and the figures after the last question."""
     curves, rows = {}, []
     for depth in depths:
-        draw = network(n, depth)
-        curve = curves[f"depth {depth}"] = lv.curve(lv.priors.Sampler(draw, draws))
-        rng = np.random.default_rng(1)
-        catalog = lv.entropies(lv.priors.Catalog([draw(rng) for _ in range(draws)]))
-        fewer = {f"{count} draws": fit.earned[-1] for count, fit in curve.by_draws.items()}
-        last = {f"{draws} draws": curve.earned[-1], "stderr": curve.stderr["earned"][-1]}
+        process = lv.priors.GP(n, depth=depth)
+        narrow = lv.priors.Sampler(network(n, depth), predictor=process)
+        wide, finite = (lv.curve(prior, samples=runs) for prior in (process, narrow))
+        curves[f"depth {depth}"] = wide
         rows.append(
             {
                 "n": n,
                 "depth": depth,
-                **fewer,
-                **last,
-                "as a catalog": catalog.remaining / catalog.belief,
+                "infinite width": wide.earned[-1],
+                "stderr": wide.stderr["earned"][-1],
+                f"width {WIDTH}": finite.earned[-1],
+                "its stderr": finite.stderr["earned"][-1],
             }
         )
     return curves, rows
 
 
-def main(folder=".", draws=8000):
-    figure = Figure(figsize=(13, 4.4), layout="constrained")
+def main(folder=".", runs=900):
+    figure = Figure(figsize=(13, 4), layout="constrained")
     table = []
-    circuits = lv.curve(lv.load("occam:n=4"))
     for n, ax in zip(BITS, figure.subplots(1, len(BITS), sharey=True), strict=True):
-        curves, rows = study(n, int(draws))
+        curves, rows = study(n, max(2, int(runs) // 2 ** (n - BITS[0]) + int(runs) // 30))
         table += rows
-        curves["degree prior"] = lv.curve(lv.priors.Degree(n, "min"))
-        curves["circuits, n = 4"] = circuits
         lv.plot(curves, "earned", against="share", ax=ax, marker="")
         ax.set_title(f"{n} input bits", loc="left")
         ax.set_yscale("log")
     Path(folder).mkdir(parents=True, exist_ok=True)
     figure.savefig(Path(folder) / "networks.png", dpi=100)
-    table = pd.DataFrame(table).round(3)
+    table = pd.DataFrame(table).round(2)
     table.to_csv(Path(folder) / "networks.csv", index=False)
     print(table.to_string(index=False))
 

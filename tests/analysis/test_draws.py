@@ -64,3 +64,11 @@ def test_refusals():
         lv.predict(PRIOR, {"q0": 1, "g": 1}, by="g")
     with pytest.raises(lv.InputError, match="holds no draws"):
         lv.predict(PRIOR, {"q0": 1}).to_long()
+
+
+def test_rotating_questions_correct_the_draws_of_a_group_that_answers_differently():
+    rng = np.random.default_rng(0)
+    prior = lv.load(people(600, rng), fit="traits")
+    rows = in_groups(people(1200, rng), people(1200, rng, bias=1.5))
+    drawn = lv.predict(prior, asked(rows, ITEMS[:2], 2, rng), draws=4, by="g").draws.astype(int)
+    close(drawn[:, 1200:].mean(axis=(0, 1)), rows[ITEMS][1200:].mean(), atol=0.15)

@@ -151,6 +151,10 @@ def test_groups_without_figures_and_their_order():
     found = lv.estimate(PRIOR, rows, by="g", **SUM)
     assert found.groups == ("6", "12", "alone", "empty")
     assert np.isnan(found.scores["s"]["mean_low"]).tolist() == [False, False, True, True]
+    turned = lv.estimate(PRIOR, rows, by="g", against=12, **SUM).scores["s"]["difference"]
+    close(turned[:2], [-found.scores["s"]["difference"][1], 0])
+    with pytest.raises(lv.InputError, match="what predict wrote"):
+        lv.estimate(PRIOR, lv.predict(PRIOR, rows).to_frame(), **SUM)
     for text in "only one case in 'alone'", "No row of 'empty'", "blank there: 1 row", "rough":
         assert noted(found, text)
 

@@ -126,3 +126,23 @@ def test_missing_extras(monkeypatch):
         done = command("measure", "--model", model, "--truth", "guide")
         assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
         assert f"'.[{extra}]'" in done.stderr
+
+
+def test_a_learner_that_picks_its_own_questions(tmp_path):
+    prior = lv.load("guide")
+    options = {"adaptive": True, "samples": 300, "upto": 2, "checkpoint": tmp_path / "runs.jsonl"}
+    found = lv.measure(prior, prior, **options)
+    for own, exact in (
+        (found, lv.plan(prior, 2, adaptive=True)),
+        (found.alternatives["random order"], lv.curve(prior)),
+    ):
+        assert abs(own.loss[2] - exact.remaining[2]) < 4 * own.stderr["loss"][2]
+    assert found.loss[2] < found.alternatives["random order"].loss[2] - 0.2
+    again = lv.measure(prior, prior, **options)
+    assert (
+        again.alternatives["random order"].loss == found.alternatives["random order"].loss
+    ).all()
+    with pytest.raises(lv.InputError, match="scored"):
+        lv.measure(prior, prior, **options | {"adaptive": False})
+    model = lv.learners.Classifier("GaussianNB", prior.space)
+    assert lv.measure(model, prior, adaptive=True, samples=2).received[-1] > 0

@@ -101,7 +101,7 @@ def test_a_screen_from_the_command(tmp_path):
     assert own["questions"][-1] < 4
     assert own["right"][-1] > 0.85
     done = command("ask", *flags[:3], "--plan", "plan.json", input="3\n" * 5, cwd=tmp_path)
-    assert "the chance of 12 or more is" in done.stdout
+    assert "Decision: s is 12 or more" in done.stdout
 
 
 @pytest.mark.parametrize(

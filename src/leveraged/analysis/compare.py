@@ -13,7 +13,7 @@ from leveraged.analysis.theory.limit import Limit
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, one_of
 from leveraged.base.notes import prefixed
-from leveraged.core.ledger import Ledger, scored_apart
+from leveraged.core.ledger import Ledger, ratio, scored_apart
 from leveraged.core.result import Result
 
 COLUMNS_TO_COMPARE = (
@@ -185,9 +185,11 @@ def series_of(result: Result, column: str, against: str) -> Series:
 
 
 def _of_limit(limit: Limit, column: str) -> Floats:
-    """A limit's prior is right, so its loss is what remains."""
+    """A limit's loss stands for what remains."""
     if column in ("leverage", "earned", "net_earned"):
-        return limit.leverage
+        return np.asarray(getattr(limit, column))
+    if column == "mended" and limit.start_error:
+        return np.asarray(ratio(limit.start_error, limit.received))
     if column == "mended":
         return np.zeros(len(limit.t))
     if column in ("increments", "exit"):

@@ -22,7 +22,9 @@ from leveraged.evaluation.figures import Figures, with_notes
 from leveraged.evaluation.running_moments import RunningMoments
 from leveraged.evaluation.setup import evaluator_of, explanations
 from leveraged.evaluation.start_errors import start_error
+from leveraged.learners.choosing import MOST_FORECAST, own_order
 from leveraged.learners.sequential import (
+    SequentialLearner,
     capacity_of,
     focused,
     leaks_of,
@@ -47,7 +49,7 @@ class Measurement(Curve):
         leak: Of a language model: the mean mass that fell outside the answers, before
             renormalizing.
         alternatives: The yardstick: the curve of "the truth's own prior", or of "a fit to the
-            table".
+            table". If the learner chose its questions, also its own in "random order".
     """
 
     store: float = np.nan
@@ -63,6 +65,8 @@ class _Run(NamedTuple):
     metrics: Floats
     """(METRICS, steps + 1)."""
     leak: list[float]
+    at_random: Floats | None = None
+    """Of an adaptive run: the metrics of the same truth in random order."""
 
 
 def measure(
@@ -72,6 +76,7 @@ def measure(
     samples: int = RUNS,
     upto: int | None = None,
     scored: int = 64,
+    adaptive: bool = False,
     checkpoint: Checkpoint = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -89,6 +94,8 @@ def measure(
         samples: The number of runs.
         upto: The answers in each run. By default, all.
         scored: Past this many questions, each run scores only so many, drawn at random.
+        adaptive: Let the learner ask the question that its own forecast expects to clear most. Each
+            run then scores all questions, and is repeated in random order for comparison.
         checkpoint: A file to which runs are added as they end. Those already in it are not
             repeated.
         seed: Of all random draws.
@@ -110,28 +117,32 @@ def measure(
     Sampling(samples, seed=seed)  # It checks both.
     steps = len(space) if upto is None else min(len(space), whole_number("upto", upto, 1))
     scored = min(len(space), whole_number("scored", scored, 1))
+    scored = len(space) if adaptive else scored
     _check_capacity(learner, steps)
     at_a_time = 1 if jobs is None and executor is None else jobs
     with Workers(at_a_time, progress, executor) as workers:
         task = Task(Goal.of(space, steps))
         evaluation = evaluator_of(learner, truth, task, Sampling(seed=seed), workers).first
-        runs = _runs(evaluation, samples, scored, checkpoint)
+        runs = _runs(evaluation, samples, scored, adaptive, checkpoint)
     with Workers(jobs, progress, executor) as workers:  # The yardstick is no model.
         best = expected_curve(
             truth, None, Goal.of(truth.space, steps), Sampling(seed=seed), workers
         )
 
-    moments = RunningMoments(evaluation.truth.has_excess)
-    moments.add(np.stack([run.metrics for run in runs], axis=2))
-    figures = moments.figures("sampled runs")
-    yardstick = "the truth's own prior" if evaluation.truth.has_excess else "a fit to the table"
+    figures = _averaged([run.metrics for run in runs], evaluation)
+    start = start_error([evaluation], figures)
+    yardstick = "the truth's own prior" if evaluation.truth.rows is None else "a fit to the table"
+    alternatives: dict[str, Ledger] = {yardstick: best}
+    if adaptive:
+        at_random = _averaged([run.at_random for run in runs], evaluation)
+        alternatives["random order"] = as_measurement(at_random, space.questions, start=start)
     leaks = [run.leak for run in runs]
     result = as_measurement(
         figures,
         space.questions,
         leak=np.mean(leaks, axis=0) if all(leaks) else None,
-        alternatives={yardstick: best},
-        start=start_error([evaluation], figures),
+        alternatives=alternatives,
+        start=start,
     )
     drawn = np.concatenate([_draw(evaluation, index)[1] for index in range(samples)])
     notes = [
@@ -139,11 +150,23 @@ def measure(
         *explanations(learner, evaluation.truth, figures),
         *evaluation.one_truth_notes(drawn),
     ]
+    if adaptive:
+        notes.append(
+            "The learner chose its own questions, and its yardstick had them in random order. "
+            + f"At each step it forecast the {MOST_FORECAST} that it was least sure of."
+            * (isinstance(learner, SequentialLearner) and len(space) > MOST_FORECAST)
+        )
     if scored < len(space):
         notes.append(
             f"Each run scored a random {scored} of the {len(space):,} questions, scaled up."
         )
     return with_notes(result, [*notes, *result.notes])
+
+
+def _averaged(runs: list[Any], evaluation: Evaluation) -> Figures:
+    moments = RunningMoments(evaluation.truth.has_excess)
+    moments.add(np.stack(runs, axis=2))
+    return moments.figures("sampled runs")
 
 
 def as_measurement(
@@ -201,7 +224,9 @@ def _check_capacity(learner: Learner, steps: int) -> None:
         raise InputError(f"{steps} answers pass the model's context, in which {room} fit. {remedy}")
 
 
-def _runs(evaluation: Evaluation, samples: int, scored: int, checkpoint: Checkpoint) -> list[_Run]:
+def _runs(
+    evaluation: Evaluation, samples: int, scored: int, adaptive: bool, checkpoint: Checkpoint
+) -> list[_Run]:
     """Those in the checkpoint, and as many new ones as are needed."""
     steps = evaluation.goal.steps
     settings = {
@@ -209,32 +234,48 @@ def _runs(evaluation: Evaluation, samples: int, scored: int, checkpoint: Checkpo
         "truth": _fingerprint(evaluation),
         "seed": evaluation.seed,
         "upto": steps,
-        "scored": scored,
+        "scored": f"{scored}, adaptively" if adaptive else scored,
     }
     file = CheckpointFile(checkpoint, settings)
-    runs = [_stored_run(record, steps, checkpoint) for record in file.records]
+    runs = [_stored_run(record, steps, adaptive, checkpoint) for record in file.records]
     if runs:
         note(f"Resuming after the {len(runs)} runs in {checkpoint}.")
     workers = evaluation.workers
-    for run in workers.spread(lambda at: _run(evaluation, scored, at), range(len(runs), samples)):
-        metrics = np.where(np.isinf(run.metrics), "inf", run.metrics.astype(object))
-        file.add({_METRICS_KEY: metrics.tolist(), "leak": run.leak})
+
+    def one(index: int) -> _Run:
+        order, answers = _draw(evaluation, index)
+        run = _run(evaluation, scored, order, answers)
+        if not adaptive:
+            return run
+        chosen = own_order(evaluation.learner, order, answers[0], steps)
+        return _run(evaluation, scored, chosen, answers)._replace(at_random=run.metrics)
+
+    for run in workers.spread(one, range(len(runs), samples)):
+        arrays = {_METRICS_KEY: run.metrics, "random": run.at_random}
+        record = {
+            key: np.where(np.isinf(own), "inf", own.astype(object)).tolist()
+            for key, own in arrays.items()
+            if own is not None
+        }
+        file.add(record | {"leak": run.leak})
         runs.append(run)
         workers.report(len(runs) / samples)
     return runs[:samples]
 
 
-def _stored_run(record: Any, steps: int, checkpoint: Checkpoint) -> _Run:
+def _stored_run(record: Any, steps: int, adaptive: bool, checkpoint: Checkpoint) -> _Run:
     damaged = InputError(f"A run in {checkpoint} is damaged. Choose another checkpoint.")
     try:
-        metrics = np.array(record[_METRICS_KEY], float)
+        both = np.array(
+            [record[_METRICS_KEY], record["random" if adaptive else _METRICS_KEY]], float
+        )
         leak = np.array(record["leak"], float)
     except (ValueError, LookupError, TypeError):
         raise damaged from None
-    whole = metrics.shape == (len(METRICS), steps + 1) and leak.ndim == 1
-    if not whole or np.isnan(metrics).any() or not np.isfinite(leak).all():
+    whole = both.shape == (2, len(METRICS), steps + 1) and leak.ndim == 1
+    if not whole or np.isnan(both).any() or not np.isfinite(leak).all():
         raise damaged
-    return _Run(metrics, leak.tolist())
+    return _Run(both[0], leak.tolist(), both[1] if adaptive else None)
 
 
 def _draw(evaluation: Evaluation, index: int) -> tuple[Ints, Ints]:
@@ -243,9 +284,8 @@ def _draw(evaluation: Evaluation, index: int) -> tuple[Ints, Ints]:
     return rng.permutation(len(evaluation.learner.space)), evaluation.truth.draw(1, rng)
 
 
-def _run(evaluation: Evaluation, scored: int, index: int) -> _Run:
+def _run(evaluation: Evaluation, scored: int, order: Ints, answers: Ints) -> _Run:
     """The scored questions are the last of the order: a random set, and the longest unasked."""
-    order, answers = _draw(evaluation, index)
     targets = np.isin(np.arange(len(order)), order[-scored:])
     learner = focused(evaluation.learner, order, targets)
     evaluation = dataclasses.replace(evaluation, learner=learner).with_goal(targets=targets)

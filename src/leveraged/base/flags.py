@@ -2,13 +2,13 @@
 
 import re
 
-_SWITCHES = "adaptive catalog exact keep-rows optimal shells sum transpose unbiased".split()
+_SWITCHES = "adaptive catalog exact keep-rows optimal repeat shells sum transpose unbiased".split()
 _VALUED = (
     "against aim answers bins checkpoint codebook curve decimal dtype either encoding exclude "
     "filter metric first fit header ignore include keep label leverage long missing plan predict "
     "profile questions random resume score-key separator sheet source task to shell "
     "survey-weight time-limit until until-error upto weight by draws known per-score rotate "
-    "until-sure"
+    "until-sure noise truth"
 ).split()
 _ARGUMENTS = {
     **{f"--{name}": f"{name.replace('-', '_')}=True" for name in _SWITCHES},

@@ -175,3 +175,29 @@ class SetSearchCost:
 
     SWEEPS = 4
     PER_SET = 4e-5
+
+
+class JunctionCost:
+    """A junction tree: each clique in one call, and each entry for one set of evidence."""
+
+    PER_CLIQUE = 5e-5
+    PER_ENTRY = 1e-8
+
+
+class DecodedCost:
+    """Beliefs that are decoded: each entry of a member's matrix."""
+
+    PER_ENTRY = 5e-8
+
+
+class RankCost:
+    """The ranks of all sets of a code's columns: each set."""
+
+    PER_SET = 3e-9
+
+
+class FilteringCost:
+    """A Gaussian process: each pair of questions, in one step or in all drops."""
+
+    PER_PAIR = 3e-10
+    PER_DROP = 1.5e-7

@@ -24,6 +24,10 @@ def estimate(
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="This column of NEW names the groups or waves.")
     ] = None,
+    against: Annotated[
+        str | None,
+        Option(metavar="GROUP", help="Take the differences from this group.  [default: the first]"),
+    ] = None,
     scores: options.Scores,
     level: options.Level = 0.9,
     machines: options.Machines,
@@ -45,6 +49,7 @@ def estimate(
             new,
             plan=followed,
             by=by,
+            against=against,
             scores=scores.scores,
             sum=scores.sum,
             cutoffs=scores.cutoffs,

@@ -1,6 +1,5 @@
 """`leveraged export`."""
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated
 
@@ -47,7 +46,7 @@ def export(
     followed = checked_plan(plan, output, to)
     prior = None
     if source is not None:
-        prior = load_for(followed.questions, source, **dataclasses.asdict(flags))
+        prior = load_for(followed.questions, source, **flags.arguments())
     elif flags != LoadFlags():
         raise lv.InputError("Some flags say how to read a source. Give --source, or drop them.")
     with progress_bar() as progress:

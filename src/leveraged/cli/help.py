@@ -42,7 +42,7 @@ _GROUPS = {
     | {"until_error", "until_sure", "per_score", "random", "rotate"},
     "What may be asked": _names(options.Limits),
     "Where the answers come from": {"truth", "test", "true_map", "row"},
-    "Noise": {"noise", "predict", "price"},
+    "Noise": {"noise", "repeat", "predict", "price"},
     "Output": {"json", "file", "output", "plot", "title", "bits", *_names(options.SideBySide)},
     "Reading a table (each is worked out from it, unless given)": _names(TableFlags),
     "Computing": {

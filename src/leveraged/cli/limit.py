@@ -29,6 +29,16 @@ def limit(
         float | None,
         Option(metavar="BITS", help="With --profile: the first answer's entropy, if it is higher."),
     ] = None,
+    truth: Annotated[
+        str | None,
+        Option(
+            metavar="SOURCE", help="The family that the answers come from, if the prior is wrong."
+        ),
+    ] = None,
+    shell: Annotated[
+        int | None,
+        Option(metavar="K", help="Also the limits of the correlators, up to this shell."),
+    ] = None,
     noise: options.Noise = None,
     predict: options.Predict = "unasked",
     price: options.Price = "surprisal",
@@ -49,7 +59,7 @@ def limit(
     The profile is the entropy of the next answer, against the share t of the questions asked. A
     plot shows the curves at n = 4, 6 and 8 closing in.
     """
-    outputs.check(*sources or ())
+    outputs.check(*sources or (), truth)
     side_by_side.check()
     priors: dict[str, Any] = {source: _family(source) for source in sources or ()}
     if profile is not None:
@@ -63,6 +73,8 @@ def limit(
         with progress_bar() as progress:
             results[name] = lv.limit(
                 prior,
+                truth=None if truth is None else _family(truth),
+                shell=shell,
                 at=at or None,
                 eta0=eta0 if name == "profile" or profile is None else None,
                 noise=noise,
@@ -79,7 +91,7 @@ def limit(
     outputs.deliver(side_by_side.of(results))
 
 
-def _family(source: str) -> object:
+def _family(source: str) -> Any:
     """`limit` reads a spec itself, as it may lack n."""
     from leveraged.io.load import kind_of
 

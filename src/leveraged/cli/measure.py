@@ -20,6 +20,9 @@ def measure(
     samples: Annotated[int, Option(metavar="N", help="The number of runs.")] = 30,
     upto: options.Upto = None,
     scored: Annotated[int, Option(metavar="N", help="Score at most N questions a run.")] = 64,
+    adaptive: Annotated[
+        bool, Option("--adaptive", help="Let the model pick its next question.")
+    ] = False,
     template: Annotated[
         str | None, Option(metavar="TEXT", help="One example, as in '{question} -> {answer}\\n'.")
     ] = None,
@@ -65,6 +68,7 @@ def measure(
             samples=samples,
             upto=upto,
             scored=scored,
+            adaptive=adaptive,
             checkpoint=checkpoint,
             seed=reading.seed,
             progress=progress,

@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import re
 from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
@@ -238,6 +239,30 @@ def _amounts(
         raise
     except ValueError as error:
         raise InputError(f"{flag} takes a number ({error}). Write {flag} {what}=2.5.") from None
+
+
+def noise_of(settings: list[str] | None) -> Any:
+    """What `load` takes as `noise`."""
+    if not settings:
+        return None
+
+    def value(text: str) -> Any:
+        try:
+            rows = [list(map(float, row.split("/"))) for row in re.split(r"(?<=\d)\+", text)]
+        except ValueError:
+            raise InputError(
+                f"--noise takes a chance or a matrix, as in 0.1 or 9/1+2/8, not {text!r}."
+            ) from None
+        return rows if "/" in text else rows[0][0]
+
+    if all("=" in setting for setting in settings):
+        return {
+            setting.rpartition("=")[0].strip(): value(setting.rpartition("=")[2])
+            for setting in settings
+        }
+    if any("=" in setting for setting in settings):
+        raise InputError("--noise is for all questions, or for those that it names. Give one kind.")
+    return value(settings[-1])
 
 
 def names(text: str) -> list[str]:

@@ -19,6 +19,9 @@ def plan(
     optimal: Annotated[
         bool, Option("--optimal", help="Look all K questions ahead, not just one.")
     ] = False,
+    repeat: Annotated[
+        bool, Option("--repeat", help="Under noise, let a question be asked again.")
+    ] = False,
     ties: Annotated[bool, Option("--ties", help="List every optimal set.")] = False,
     compare: Annotated[bool, Option("--compare", help="Show all four strategies.")] = False,
     by: Annotated[
@@ -36,6 +39,7 @@ def plan(
     With --score, they are chosen to estimate those scores. The figures of a sample are measured on
     rows that played no part in the choice.
     """
+    from leveraged.analysis.planning.repeating import repeating_plan
     from leveraged.analysis.planning.request import make_plan
     from leveraged.analysis.planning.strategies import Strategy
 
@@ -44,5 +48,6 @@ def plan(
         predict=method.predict, price=method.price, by=by
     )
     with progress_bar() as progress, Workers(machines.jobs, progress, machines.executor) as workers:
-        planned = make_plan(request, Strategy(adaptive, optimal), workers, ties, compare)
-    outputs.deliver(planned.plan)
+        arguments = request, Strategy(adaptive, optimal), workers, ties, compare
+        planned = repeating_plan(*arguments) if repeat else make_plan(*arguments).plan
+    outputs.deliver(planned)

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import leveraged as lv
 from leveraged.base.errors import with_flags
-from leveraged.cli.options import Limits, Noise, SamplingFlags, Seed
+from leveraged.cli.options import Limits, SamplingFlags, Seed, noise_of
 from leveraged.cli.overwriting import same_table
 
 if TYPE_CHECKING:
@@ -96,7 +96,14 @@ class LoadFlags(TableFlags):
         int | None,
         Option(metavar="A", help="Each question of a .npy vector has A answers.  [default: 2]"),
     ] = None
-    noise: Noise = None
+    noise: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[Q=]P",
+            help="The chance that an answer of SOURCE is wrong, or a matrix such as 9/1+2/8 with a "
+            "row for each true answer. With Q=, for that question alone; repeatable.",
+        ),
+    ] = None
     fit: Annotated[
         str | None,
         Option(
@@ -106,6 +113,10 @@ class LoadFlags(TableFlags):
     ] = None
     seed: Seed = 0
 
+    def arguments(self) -> dict[str, Any]:
+        """Those of `load`."""
+        return dataclasses.asdict(self) | {"noise": noise_of(self.noise)}
+
 
 @dataclass(frozen=True, kw_only=True)
 class SourceFlags(LoadFlags):
@@ -114,8 +125,8 @@ class SourceFlags(LoadFlags):
         Argument(
             metavar="SOURCE",
             help="A table (.csv, .xlsx, .sav, .jsonl and others, a folder of logs, or - for "
-            "standard input), a dense prior (.npy), a fitted one (.json), or a spec such as "
-            "uniform:n=3,m=2 (or .toml).",
+            "standard input), a dense prior (.npy), a fitted one (.json), a Bayesian network "
+            "(.bif, .xdsl and others), or a spec such as uniform:n=3,m=2 (or .toml).",
         ),
     ]
 
@@ -123,7 +134,7 @@ class SourceFlags(LoadFlags):
         """The columns that other flags have `asked` for stay questions."""
         from leveraged.io.load import load_for
 
-        return load_for(asked, **dataclasses.asdict(self))
+        return load_for(asked, **self.arguments())
 
     def load_with(
         self, truth: str | None, test: str | None = None, asked: Collection[str] = ()
@@ -145,7 +156,12 @@ class SourceFlags(LoadFlags):
         if test is not None:
             other_flags.update(catalog=False, either=None)
         prior = load_for(
-            asked, self.source, seed=self.seed, noise=self.noise, fit=self.fit, **own_flags
+            asked,
+            self.source,
+            seed=self.seed,
+            noise=noise_of(self.noise),
+            fit=self.fit,
+            **own_flags,
         )
         try:
             return prior, load_for(asked, other, **other_flags)

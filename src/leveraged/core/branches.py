@@ -186,7 +186,9 @@ class Branches:
         levels = [(1.0, 1.0)]
         for asked in range(min(self.goal.steps, _MOST_LEVELS)):
             sets, members = levels[-1]
-            sets = min(sets * (len(sizes) - asked) / (asked + 1), _COUNTLESS)
+            repeats = self.goal.repeats
+            choices = len(sizes) - asked if repeats == 1 else len(sizes) // repeats + asked
+            sets = min(sets * choices / (asked + 1), _COUNTLESS)
             levels.append((sets, min(members * answers, most, _COUNTLESS)))
         return levels
 

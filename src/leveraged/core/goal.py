@@ -34,6 +34,8 @@ class Goal:
     steps: int
     budget: float = math.inf
     until: float = 1.0
+    ends_when_cleared: bool = False
+    """Whether `until` was asked for, even as 1. An optimal plan is then the shortest."""
     fresh: bool = False
     """Predict a fresh response to the asked questions too."""
     movement: bool = False
@@ -44,6 +46,8 @@ class Goal:
     included: tuple[int, ...] = ()
     drawn: tuple[int, ...] = ()
     """The columns that were drawn at random. They come after those included, before all others."""
+    repeats: int = 1
+    """Each question stands so many times in a row. A copy is open once the one before is asked."""
     quotas: Quotas | None = None
     """They are filled next."""
 
@@ -97,6 +101,9 @@ class Goal:
         unasked: Mask = self.allowed & (heard == UNASKED)
         if self.skips:
             unasked &= ~(self.skips.waiting(heard) | self.skips.ruled_out(heard))
+        if self.repeats > 1:
+            is_first = np.arange(heard.shape[1]) % self.repeats == 0
+            unasked &= is_first | ~np.roll(self.allowed & (heard == UNASKED), 1, axis=1)
         if self.budget == math.inf:
             return unasked
         return unasked & (self.spent(heard)[:, None] + self.costs <= self.budget * (1 + TIE))

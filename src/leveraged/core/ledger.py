@@ -18,6 +18,8 @@ _NOTABLE = 0.05  # Of `earned`. A smaller `mended` gets no note.
 NOTHING_RECEIVED = (
     "Leverage is undefined where nothing was received: no answer so far has moved the belief."
 )
+ON_DRAWS = "sampled draws"
+"""The method of figures that are scored on exact draws from an approximate prior."""
 
 
 def difference(whole: ArrayLike, part: ArrayLike) -> Floats:
@@ -124,7 +126,7 @@ class Ledger(Result):
     @property
     def _scored_apart(self) -> bool:
         """Whether learner and truth differ, which makes `earned` the headline."""
-        return self.excess is not None or self.method == "held-out rows"
+        return self.excess is not None or self.method in ("held-out rows", ON_DRAWS)
 
     def _columns(self) -> dict[str, Any]:
         columns = super()._columns() | ({} if self.excess is None else {"excess": self.excess})

@@ -168,6 +168,7 @@ def _constrained(goal: Goal, space: Space, constraints: Constraints) -> Goal:
         steps=steps,
         budget=budget,
         until=until or 1.0,
+        ends_when_cleared=until is not None,
     )
 
 
@@ -274,7 +275,8 @@ def _with_quotas(goal: Goal, objective: Objective, constraints: Constraints, giv
     if more > 0:
         raise InputError(
             f"To ask {least} from each score takes {count(more, 'more question')} than may be "
-            "chosen. Raise -k or the budget, or lower --per-score."
+            f"chosen{', as those that rotate do not count' * bool(constraints.rotate)}. Raise -k "
+            "or the budget by that, or lower --per-score."
         )
     return dataclasses.replace(goal, quotas=quotas)
 

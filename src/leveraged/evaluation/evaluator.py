@@ -125,6 +125,7 @@ class Evaluator(ABC):
             "allowed": pool,
             "steps": min(steps, int(pool.sum())),
             "budget": np.inf,
+            "repeats": 1,
         }
         limits["skips"] = SkipRules()  # A random order cannot wait for a filter.
         return self._random_orders(

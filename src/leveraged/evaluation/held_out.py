@@ -139,7 +139,11 @@ class CrossValidated(HeldOut):
         steps = len(order)
 
         def chosen(at: int) -> Ints:
-            as_long = folds[at].under_own_prior().with_goal(steps=steps, until=1.0)
+            as_long = (
+                folds[at]
+                .under_own_prior()
+                .with_goal(steps=steps, until=1.0, ends_when_cleared=False)
+            )
             return again(at, as_long.stopping_at(None)) if steps else order
 
         orders = tuple(each_fold(chosen, folds))

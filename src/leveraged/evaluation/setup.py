@@ -16,10 +16,11 @@ from leveraged.evaluation.evaluation import Evaluation
 from leveraged.evaluation.evaluator import Evaluator, Sampling
 from leveraged.evaluation.figures import Figures
 from leveraged.evaluation.held_out import CrossValidated, HeldOut
-from leveraged.evaluation.truths import OtherPrior, OwnPrior, TrueRows, Truth
-from leveraged.evaluation.under_prior import under_prior
+from leveraged.evaluation.truths import Draws, OtherPrior, OwnPrior, TrueRows, Truth
+from leveraged.evaluation.under_prior import OnDraws, under_prior
 from leveraged.fitting.fitted import Fitted, own_test_table, sample_of
 from leveraged.parallel.workers import Workers
+from leveraged.priors.approximate import Approximate
 from leveraged.priors.origin import codebook_of, fit_of, origin_of
 from leveraged.tables.cases import Cases
 from leveraged.tables.matching import rows_in
@@ -29,6 +30,10 @@ from leveraged.tables.table import Table
 _TEST_TABLE = "The figures are scored on the rows of the test table."
 _CROSS_VALIDATED = (
     "The figures are cross-validated: each row is scored by a fit that was made without it."
+)
+_LOWER_BOUND = (
+    "The draws are exact, and the predictions approximate. So the figures are scored by log loss, "
+    "and what they earn is a lower bound on the leverage of the prior."
 )
 _UNCHECKED = Note("The figures are that prior's own forecast.", "Give --test TABLE to check them.")
 
@@ -79,6 +84,14 @@ def evaluator_of(
         evaluations = on_rows(held_out, learner.space, _CROSS_VALIDATED)
         return CrossValidated(evaluations, sampling.samples, sample_of(learner).table)
     belief = belief_of(learner, given, workers)
+    if isinstance(source := learner if truth is None else truth, Approximate):
+        if sampling.exact:
+            raise InputError(
+                "This prior's figures come from its draws, and are never exact. Drop --exact."
+            )
+        draws = Draws(source, learner.space, given)
+        draws.notes = (_LOWER_BOUND,) if truth is None else ()
+        return OnDraws([evaluation(belief, draws)], sampling.samples)
     if truth is not None:
         return under_prior(evaluation(belief, OtherPrior(truth, learner.space, given)), sampling)
     return under_prior(

@@ -12,13 +12,13 @@ from leveraged.tables.cases import Cases
 
 
 def start_error(evaluations: list[Evaluation], figures: Figures) -> float | None:
-    """In bits. None if the learner is its own truth, or rules the truth out."""
+    """In bits. None if the learner is its own truth, rules it out, or has only its draws."""
     first = evaluations[0]
     if first.truth.is_own or not np.isfinite(figures.loss[0]):
         return None
     if first.truth.rows is None:
-        true_beliefs = first.start().true_beliefs
-        assert true_beliefs is not None
+        if (true_beliefs := first.start().true_beliefs) is None:
+            return None
         entropies = next(true_beliefs.predictions()).entropies()[0]
     else:
         entropies = _sample_entropies(Cases.joined([fold.rows for fold in evaluations]))

@@ -98,7 +98,7 @@ class OtherPrior(Truth):
             batch_of(self._prior), self.space, self._columns, self._positions
         )
 
-    def beliefs(self, learner_beliefs: BeliefBatch) -> BeliefBatch:
+    def beliefs(self, learner_beliefs: BeliefBatch) -> BeliefBatch | None:
         return self._beliefs
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
@@ -127,6 +127,18 @@ class OtherPrior(Truth):
 
     def _matrix(self) -> Floats:
         return self._beliefs.matrices(slice(0, 1))
+
+
+class Draws(OtherPrior):
+    """A prior whose draws alone can be trusted."""
+
+    has_excess = False
+
+    def beliefs(self, learner_beliefs: BeliefBatch) -> None:
+        return None
+
+    def step_seconds(self, members: float) -> float:
+        return 0.0
 
 
 class TrueRows(Truth):

@@ -15,6 +15,7 @@ from leveraged.base.timing import EXACT_SECONDS, MAX_SECONDS, SAMPLING_SECONDS
 from leveraged.base.words import duration
 from leveraged.core.branches import Policy, in_turn
 from leveraged.core.hooks import Route
+from leveraged.core.ledger import ON_DRAWS
 from leveraged.evaluation.accuracy import Accuracy
 from leveraged.evaluation.averages import (
     affordable_samples,
@@ -117,6 +118,24 @@ class Simulated(UnderPrior):
         source = evaluation.estimator.posteriors if evaluation.truth.is_own else evaluation.truth
         rng = Stream.SCORE_TRUTHS.rng(evaluation.seed)
         return Cases.separate(source.draw(self.samples or _TRUTHS, rng))
+
+
+class OnDraws(Simulated):
+    """The same for a truth without beliefs. Its method tells a result to go by the log loss."""
+
+    def curve(self, options: CurveOptions) -> Figures:
+        return _of_draws(super().curve(options))
+
+    def walk(self, policy: Policy, stream: Stream, seconds: float, with_tree: bool = False) -> Walk:
+        found = super().walk(policy, stream, seconds, with_tree)
+        return found._replace(figures=_of_draws(found.figures))
+
+    def _random_orders(self, evaluations: list[Evaluation], steps: int, seconds: float) -> Figures:
+        return _of_draws(super()._random_orders(evaluations, steps, seconds))
+
+
+def _of_draws(figures: Figures) -> Figures:
+    return dataclasses.replace(figures, method=ON_DRAWS)
 
 
 class Exact(UnderPrior):

@@ -7,13 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leveraged.base.errors import InputError, whole_number
+from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
 from leveraged.fitting.fitted import Fitted
+from leveraged.priors.approximate import Predicted
 from leveraged.tables.table import Table, literal_table
 
 _FEWEST_DRAWS = 20
 _FRESH_DRAWS = (200, 2000)  # Half as many as are fitted, but within these bounds.
 _FRACTIONS = (16, 4)
+_NO_FUNCTION = "draw must be a function of a NumPy Generator that returns one map."
 _FRESH = (
     "The figures are scored on fresh draws, which the fit has not seen. What it earns in the end "
     "is a lower bound on the leverage of the prior behind the draws. A figure near 1 proves "
@@ -35,10 +38,20 @@ class Sampler(Fitted):
         questions: Their names. By default they count from 0, in bits if they are a power of two.
         seed: Of the draws and the fit.
         fit: The model, as for `Fitted`.
+        predictor: A learner that predicts the draws, in place of a fit. It names the questions and
+            the answers. What it earns is a lower bound too.
 
     Raises:
         InputError: If `draw` does not return equally many answers each time.
     """
+
+    def __new__(cls, *arguments: Any, predictor: Learner | None = None, **keys: Any) -> Any:
+        if predictor is None:
+            return super().__new__(cls)
+        draw = arguments[0] if arguments else keys.get("draw")
+        if not callable(draw):
+            raise InputError(_NO_FUNCTION)
+        return Predicted(draw, predictor)
 
     def __init__(
         self,
@@ -48,6 +61,7 @@ class Sampler(Fitted):
         questions: Sequence[object] | None = None,
         seed: int = 0,
         fit: str = "auto",
+        predictor: Learner | None = None,
     ) -> None:
         import pandas as pd
 
@@ -88,7 +102,7 @@ def with_fewer_draws(prior: Sampler) -> dict[int, Fitted]:
 
 def _drawn(draw: Any, count: int, rng: np.random.Generator) -> np.ndarray:
     if not callable(draw):
-        raise InputError("draw must be a function of a NumPy Generator that returns one map.")
+        raise InputError(_NO_FUNCTION)
     maps = [np.array(draw(rng)) for _ in range(count)]
     if len({answers.shape for answers in maps}) > 1 or maps[0].ndim != 1 or not maps[0].size:
         raise InputError("draw must return a flat list of answers, equally long each time.")

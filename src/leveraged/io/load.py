@@ -13,6 +13,7 @@ from leveraged.base.files import reading
 from leveraged.base.signatures import also_takes
 from leveraged.core.protocols import Prior
 from leveraged.fitting.fitted import Fitted
+from leveraged.io import networks
 from leveraged.io.distributions import (
     from_dit,
     from_function,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | np.ndarray | Any"
 _FILE_KINDS = {".npy": "vector", ".toml": "spec file", ".json": "saved prior"}
+_FILE_KINDS |= dict.fromkeys(networks.SUFFIXES, "network")
 
 
 @also_takes(TableOptions.__annotations__)
@@ -45,7 +47,7 @@ def load(
     catalog: bool = False,
     answers: int | None = None,
     questions: int | Sequence[object] | None = None,
-    noise: float | None = None,
+    noise: Any = None,
     seed: int = 0,
     fit: str | None = None,
     **table_options: Unpack[TableOptions],
@@ -57,12 +59,14 @@ def load(
             a frame of pandas, polars or Arrow, or a 2-D array. Or a spec such as
             "markov:n=8,flip=0.1", or one in a .toml file. Or a saved fit (.json). Or the weights of
             all maps: a vector, a joint array with one axis a question (either also as .npy), a dict
-            of outcomes, a dit distribution, or a function that weighs a map.
+            of outcomes, a dit distribution, or a function that weighs a map. Or a graph: a Bayesian
+            network (.bif, .xmlbif, .net, .xdsl), a model of pgmpy or pyAgrum, or a dict of factors.
         catalog: The table's rows are all the possibilities. By default they are a sample, to which
             a model is fitted.
         answers: For a vector or a function, the answers to each question. By default, 2.
         questions: For a function or a dict, the number of questions or their names.
-        noise: The chance that a response is wrong.
+        noise: The chance that a response is wrong; or a matrix, whose row a weighs the responses to
+            the true answer a; or a dict of either, by question.
         seed: Of a fit and its folds.
         fit: The model of a sample: "classes", "traits", or by default "auto", for the blend of both
             that predicts held-out rows best.
@@ -113,7 +117,7 @@ def load_for(
     source: Source,
     catalog: bool = False,
     answers: int | None = None,
-    noise: float | None = None,
+    noise: Any = None,
     seed: int = 0,
     fit: str | None = None,
     questions: int | Sequence[object] | None = None,
@@ -163,6 +167,10 @@ def _written_prior(source: Any, kind: str, answers: int | None, questions: Any) 
         return from_outcomes(source, questions)
     if kind == "dit distribution":
         return from_dit(source)
+    if kind == "network":
+        return networks.read_network(Path(source))
+    if kind == "graph":
+        return networks.from_graph(source)
     if kind == "spec":
         return build(str(source))
     return (read_toml if kind == "spec file" else read_prior)(Path(source))
@@ -184,6 +192,8 @@ def kind_of(source: object) -> str:
     """Such as "table", "vector", "saved prior", "spec file" or "spec"."""
     if is_dit(source):
         return "dit distribution"
+    if not hasattr(type(source), "columns") and networks.is_graph(source):
+        return "graph"
     if isinstance(source, Mapping):
         return "dict of outcomes"
     if callable(source):
@@ -215,7 +225,8 @@ def kind_of(source: object) -> str:
         return "spec"
     raise InputError(
         f"Cannot tell what {name!r} is. Give a table ({', '.join(TABLE_SUFFIXES)}), a vector "
-        "(.npy), a saved prior (.json, .toml) or a spec such as 'uniform:n=3'."
+        "(.npy), a network (.bif, .xmlbif, .net, .xdsl), a saved prior (.json, .toml) or a spec "
+        "such as 'uniform:n=3'."
     )
 
 

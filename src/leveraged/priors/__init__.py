@@ -8,7 +8,9 @@ from leveraged.priors.catalog import Catalog
 from leveraged.priors.coins import Coins
 from leveraged.priors.dense import Dense
 from leveraged.priors.exchangeable import Exchangeable
+from leveraged.priors.gaussian import GP
 from leveraged.priors.gibbs import Gibbs, Occam, Occamer, Pragmatist
+from leveraged.priors.graphical import Graphical, Ising
 from leveraged.priors.guide import Guide
 from leveraged.priors.ldpc import LDPC
 from leveraged.priors.linear import Linear
@@ -36,6 +38,8 @@ FAMILIES: dict[str, tuple[type, str]] = {
     "code": (Code, "code:n=8,d=4"),
     "linear": (Linear, "linear:generator=1/0/1+0/1/1"),
     "ldpc": (LDPC, "ldpc:n=8,bit_degree=3,check_degree=6"),
+    "ising": (Ising, "ising:rows=8,columns=8,coupling=0.3"),
+    "gp": (GP, "gp:n=7,kernel=relu,depth=3"),
     "gibbs": (Gibbs, "gibbs:n=4,beta=1.5,alpha=1,mu=-0.1"),
     "occam": (Occam, "occam:n=4"),
     "occamer": (Occamer, "occamer:n=3,m=2"),
@@ -45,6 +49,7 @@ FAMILIES: dict[str, tuple[type, str]] = {
 }
 
 __all__ = [
+    "GP",
     "LDPC",
     "MDS",
     "Blocks",
@@ -57,7 +62,9 @@ __all__ = [
     "Exchangeable",
     "Fitted",
     "Gibbs",
+    "Graphical",
     "Guide",
+    "Ising",
     "Linear",
     "Markov",
     "Mixed",

@@ -23,7 +23,7 @@ from leveraged.exact.partners import among_asked, partner_profile
 from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.priors.block_laws import LAWS, BlockLaw, BlockType, complete, next_laws
-from leveraged.priors.family import Family, closed_form
+from leveraged.priors.family import Family, closed_form, every_chance
 from leveraged.priors.noisy_blocks import NoisyBlocks
 from leveraged.priors.stretches import HasStretches, Stretch
 
@@ -224,6 +224,17 @@ class MDS(Blocks):
 
     def __init__(self, n: int, m: int = 1, *, r: int, k: int, lapse: float = 0) -> None:
         super().__init__(n, m, block=[{"law": "mds", "r": r, "k": k, "lapse": lapse}])
+
+
+def block_vectors(prior: Blocks) -> list[tuple[float, int, Floats]] | None:
+    """For each type: its share, its length, and the chance of each pattern. None if too many."""
+    kinds = [kind for kind in prior._types if kind.share > TIE]
+    if any(kind.law.r * prior._m > _MOST_LISTED_BITS for kind in kinds):
+        return None
+    return [
+        (share, law.r, every_chance(law.log2_chances, np.full(law.r, 2**prior._m)))
+        for law, share, _ in kinds
+    ]
 
 
 @functools.lru_cache(2**14)

@@ -14,6 +14,7 @@ from leveraged.exact.noise.channel import Channel
 from leveraged.exact.noise.dirichlet import Dirichlet
 from leveraged.exact.noise.model import NoiseModel
 from leveraged.exact.tallies import smooth_sequence
+from leveraged.priors.limit_laws import DirichletLaws, HasLimitLaws
 from leveraged.priors.symmetric import Symmetric
 
 _TAYLOR_BELOW = 1e-3  # Under this relative step, five terms give ψ's rise to all digits.
@@ -21,7 +22,7 @@ _ASYMPTOTIC_FROM = 100  # From here, three terms give ψ(x + 1) - ln x to 12 dig
 _ALPHA_RANGE = (1e-100, 1e12)  # Beyond it, one more answer is lost to rounding.
 
 
-class Coins(Symmetric):
+class Coins(Symmetric, HasLimitLaws):
     """One coin or die of unknown bias is thrown for every question.
 
     Args:
@@ -96,6 +97,9 @@ class Coins(Symmetric):
     def limit_profile(self) -> Profile:
         eta0 = float(column_entropies(self._counts / self._counts.sum()))
         return flat(eta0, _known_bias_entropy(self._counts), _bias_information(self._counts))
+
+    def _limit_laws(self) -> DirichletLaws:
+        return DirichletLaws(self._alpha)
 
     def _under_noise(self, channel: Channel) -> NoiseModel:
         return Dirichlet(channel, len(self.space), self._alpha)

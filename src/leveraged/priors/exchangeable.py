@@ -26,6 +26,7 @@ from leveraged.exact.tallies import (
 from leveraged.mixtures.class_laws import ClassLaws, Shares
 from leveraged.mixtures.mixture_batch import MixtureBatch
 from leveraged.parallel.workers import Workers
+from leveraged.priors.limit_laws import FiniteLaws, HasLimitLaws
 from leveraged.priors.mixture import Mixture
 from leveraged.priors.shortcuts import AnswersSettle
 from leveraged.priors.symmetric import symmetric_route
@@ -33,7 +34,7 @@ from leveraged.priors.symmetric import symmetric_route
 _NEGLIGIBLE = 1e-13  # A share of H(p) below the rounding that results allow for.
 
 
-class Exchangeable(Mixture, AnswersSettle, HasLimit, HasNoiseModel):
+class Exchangeable(Mixture, AnswersSettle, HasLimit, HasNoiseModel, HasLimitLaws):
     """One of a few laws is drawn, and gives every answer independently.
 
     Args:
@@ -124,6 +125,9 @@ class Exchangeable(Mixture, AnswersSettle, HasLimit, HasNoiseModel):
         eta0 = float(column_entropies(weights @ laws))
         level = float(weights @ column_entropies(laws.T))
         return flat(eta0, level, class_information(weights, laws))
+
+    def _limit_laws(self) -> FiniteLaws:
+        return FiniteLaws(self._shares, self._rows)
 
     def batch(self) -> BeliefBatch:
         return _SettledAnswers(self, self._laws.settled(self._known), self._classes.beliefs)

@@ -17,12 +17,14 @@ from leveraged.exact.binary_codes import dual
 from leveraged.exact.noise.channel import Channel
 from leveraged.exact.noise.codes import NoisyCode
 from leveraged.exact.noise.model import NoiseModel, OneOf
+from leveraged.exact.ranks import MOST_QUESTIONS, rank_route
 from leveraged.exact.sweep import sweep_route
 from leveraged.kernels import nested
 from leveraged.parallel.workers import Workers
 from leveraged.priors.family import Family
 
 LISTED = 22  # Up to this many questions, the curve is exact by the dense sweep.
+_SWEPT = 16  # Past this, the ranks of a single code are quicker.
 _PACKED_AT_ONCE = 512  # Columns of the generator. Unpacked, all of them might not fit in memory.
 
 
@@ -161,6 +163,10 @@ class Nested(Family, HasExactCurve, HasExactOrder):
         return vector
 
     def exact_curve(self, upto: int, workers: Workers) -> Route | None:
+        classes = np.flatnonzero(self._weights)
+        if len(classes) == 1 and _SWEPT < len(self.space) <= MOST_QUESTIONS:
+            bits = np.unpackbits(self._state.columns.view(np.uint8), axis=1, bitorder="little")
+            return rank_route(bits[:, : self._dimensions[classes[0]]].T.astype(bool), upto)
         listed = len(self.space) <= LISTED
         return sweep_route(self.vector(), self.space.sizes, upto) if listed else None
 

@@ -166,6 +166,12 @@ class Markov(Family, HasExactCurve, HasPairInformation, HasLimit):
         return (column_entropies(self._stationary) - doubts).clip(0)
 
 
+def mixing_chain(prior: Markov) -> tuple[Floats, Floats] | None:
+    """Its stationary law and its transition matrix, unless it never forgets an answer."""
+    forgets = np.allclose(_far_ahead(prior._transition), prior._stationary, rtol=0, atol=1e-9)
+    return (prior._stationary, prior._transition) if forgets else None
+
+
 def _checked(transition: ArrayLike) -> Floats:
     problem = (
         "transition must be a square matrix, with a row of weights for each of 2 or more answers."

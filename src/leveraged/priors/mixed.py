@@ -17,7 +17,7 @@ from leveraged.core.batches import teach
 from leveraged.core.belief import answer_matrix, impossible, normalized
 from leveraged.core.hooks import HasExactCurve, HasLimit, HasVector, Route
 from leveraged.core.profile import Profile, Shape, class_information, one_size_only
-from leveraged.core.protocols import Learner, Prior
+from leveraged.core.protocols import Prior
 from leveraged.core.space import is_vast
 from leveraged.exact.noise.channel import Channel
 from leveraged.exact.noise.listed import Words
@@ -35,6 +35,7 @@ from leveraged.kernels.entropy import law_entropy
 from leveraged.parallel.workers import Workers
 from leveraged.priors.catalog import listed_rows
 from leveraged.priors.family import HasProbability
+from leveraged.priors.listing import vector_of
 from leveraged.priors.responses import Responses
 from leveraged.priors.shortcuts import AnswersSettle, CurveDraws, HasNoisyCurve, curve_draws
 from leveraged.priors.stretches import HasStretches, Stretch, side_by_side
@@ -129,7 +130,7 @@ class Mixed(
         return law_entropy(self.vector()) if self._is_listable() else math.nan
 
     def vector(self) -> Floats:
-        vectors = (_vector(prior) for prior in self.priors)
+        vectors = (vector_of(prior) for prior in self.priors)
         return np.asarray(sum(map(np.multiply, self.weights, vectors)))
 
     def exact_curve(self, upto: int, workers: Workers) -> Route | None:
@@ -229,24 +230,6 @@ class Mixed(
 
     def __repr__(self) -> str:
         return f"<Mixed: {count(len(self.priors), 'prior')}, Q = {len(self.space):,}>"
-
-
-def _vector(prior: Prior) -> Floats:
-    """A user's own prior is listed by following every answer."""
-    if isinstance(prior, HasVector):
-        return prior.vector()
-
-    def from_column(belief: Learner, column: int) -> Floats:
-        size = belief.space.sizes[column]
-        law = answer_matrix(belief)[:size, column]
-        if column == 0:
-            return law
-        rows = np.zeros((size, math.prod(belief.space.sizes[:column].tolist())))
-        for row in np.flatnonzero(law).tolist():
-            rows[row] = law[row] * from_column(teach(belief, column, row), column - 1)
-        return rows.ravel()
-
-    return from_column(prior, len(prior.space) - 1)
 
 
 def _noise_model_of(prior: Prior, channel: Channel) -> NoiseModel:

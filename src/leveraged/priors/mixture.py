@@ -192,3 +192,11 @@ def _holds_learner(value: object) -> bool:
 def observed_answers(mixture: Mixture) -> dict[int, int]:
     """The rows of the answers that it has observed, by column."""
     return dict(mixture._known)
+
+
+def repeated_classes(mixture: Mixture, space: Space, times: int) -> Mixture:
+    """With so many responses to each question, side by side. Any that it has heard come first."""
+    laws = mixture._laws.matrices(mixture._laws.by_slot).transpose(1, 0, 2).repeat(times, axis=2)
+    longer = Mixture(mixture.weights, laws, space=space)
+    longer._known = {column * times: row for column, row in mixture._known.items()}
+    return longer

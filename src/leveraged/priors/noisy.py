@@ -1,71 +1,148 @@
 """Noise on the answers of any prior."""
 
+import dataclasses
+import numbers
 from abc import ABCMeta
 from typing import Any
 
 import numpy as np
 
+from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, real_number
 from leveraged.base.memory import require_memory
+from leveraged.core.belief import space_of
 from leveraged.core.hooks import HasVector
 from leveraged.core.protocols import Prior
 from leveraged.core.space import count_maps, is_vast
-from leveraged.exact.noise.model import HasNoiseModel, no_noise
+from leveraged.exact.noise.channel import Channel
+from leveraged.exact.noise.matrices import NoiseMatrices
+from leveraged.exact.noise.model import Decoder, HasNoiseModel, no_noise, noise_model
+from leveraged.exact.noise.taught import Taught
 from leveraged.exact.rows import Rows
+from leveraged.priors.approximate import Approximate
 from leveraged.priors.catalog import listed_rows
+from leveraged.priors.decoded import Decoding, Heard
+from leveraged.priors.graphical import Graphical, posterior_tree
+from leveraged.priors.listing import vector_of
 from leveraged.priors.mixture import Mixture
+from leveraged.priors.origin import fit_of, origin_of
 from leveraged.priors.responses import Responses, ThroughNoise
 
 _BYTES_PER_ENTRY = 24  # Three copies of the laws.
 _FEW_MAPS = 2**16
 _MOST_MAPS = 2**28
+_MOST_TAUGHT = 2**14  # Maps of a class that can be listed only by following every answer.
 
 
 class _AnySize(ABCMeta):
     """Whichever class `Noisy` gives for a prior, `isinstance` takes the result for a `Noisy`."""
 
     def __instancecheck__(cls, instance: Any) -> bool:
-        return super().__instancecheck__(instance) or (cls is Noisy and type(instance) is Responses)
+        is_other = type(instance) in (Responses, Heard, UnevenNoise)
+        return super().__instancecheck__(instance) or (cls is Noisy and is_other)
 
 
 class Noisy(ThroughNoise, Mixture, metaclass=_AnySize):
-    """Each response is wrong with chance `noise`, and is then any other answer alike.
+    """Each response is a noisy copy of its true answer.
 
-    Where the maps of `prior` can be listed, the result is a mixture with a class for each. A larger
-    family gives a prior that decodes its true answers after each response, and has no `weights`.
+    Where the maps of `prior` can be listed, the result is a mixture with a class for each. Any
+    other gives a prior that decodes its true answers after each response, and has no `weights`.
 
     Args:
-        prior: A named family of any size, or any prior whose maps can be listed.
-        noise: From 0 to 1.
+        prior: A named family, a network, a catalog, or a class of your own.
+        noise: The chance that a response is wrong, and then any other answer alike. Or a matrix,
+            whose row a weighs the responses to the true answer a. Or a dict of either by question,
+            where the others have no noise.
 
     Raises:
-        InputError: If the prior is neither, such as one fitted to a sample.
+        InputError: If the noise does not fit the answers, or the prior is fitted or approximate.
     """
 
-    def __new__(cls, prior: Prior | None = None, noise: float = 0.0) -> Any:
-        # A copy calls this without arguments.
-        if prior is None or not isinstance(prior, HasNoiseModel) or _is_listed(prior):
+    def __new__(cls, prior: Prior | None = None, noise: Any = 0.0) -> Any:
+        if prior is None:  # A copy calls this without arguments.
             return super().__new__(cls)
-        return Responses(prior, real_number("noise", noise, 0, 1))
+        is_family = isinstance(prior, HasNoiseModel)
+        if isinstance(noise, numbers.Real) and (is_family or _is_a_list(prior)):
+            is_listed = not is_family or _is_listed(prior)
+            return (
+                super().__new__(cls)
+                if is_listed
+                else Responses(prior, real_number("noise", noise, 0, 1))
+            )
+        return through(prior, NoiseMatrices.of(space_of(prior), noise))
 
-    def __init__(self, prior: Prior, noise: float) -> None:
+    def __init__(self, prior: Prior, noise: Any) -> None:
         noise = real_number("noise", noise, 0, 1)
-        sizes = prior.space.sizes
         rows = _rows(prior)
-        answers = np.arange(sizes.max())[:, None]
-        wrong = np.where(answers < sizes, noise / np.maximum(sizes - 1, 1), 0)
-        right = np.where(sizes > 1, 1 - noise, 1)
-        laws = np.where(answers == rows.codes.T[:, None, :], right, wrong)
-        super().__init__(rows.weights, laws, space=prior.space)
+        super().__init__(
+            rows.weights, _laws(rows, NoiseMatrices.of(prior.space, noise)), space=prior.space
+        )
         self._set_noise(prior, noise)
 
 
-def _rows(prior: Prior) -> Rows:
-    if not isinstance(prior, HasVector):
+class UnevenNoise(Mixture):
+    """The responses to a prior whose maps are listed, where no one chance describes the noise."""
+
+    def __init__(self, prior: Prior, noise: NoiseMatrices) -> None:
+        rows = _rows(prior)
+        super().__init__(rows.weights, _laws(rows, noise), space=prior.space)
+        self._origin = dataclasses.replace(origin_of(prior), fit=None, sample=None, dataset=None)
+
+    def __repr__(self) -> str:
+        return f"<Noisy: {len(self.weights):,} classes, Q = {len(self.space)}>"
+
+
+def through(prior: Prior, noise: NoiseMatrices) -> Prior:
+    """The responses to any prior's questions."""
+    if fit_of(prior) is not None and not isinstance(prior, Mixture):
         raise no_noise()
-    rows = listed_rows(prior, prior.space.sizes)
-    entries = rows.codes.size * int(prior.space.sizes.max())
-    require_memory(_BYTES_PER_ENTRY * entries, "Adding noise", "List fewer maps.")
+    if isinstance(prior, Approximate):
+        raise InputError(
+            "The predictions of this prior are approximate, and take no noise. Drop it."
+        )
+    if not hasattr(prior, "sample"):
+        raise InputError("Noise hides a true answer, so it needs a prior, which has sample().")
+    if _is_a_list(prior) and not isinstance(prior, HasNoiseModel):
+        return UnevenNoise(prior, noise)
+    if not isinstance(prior, Graphical) and count_maps(prior.space.sizes) <= _most_listed(prior):
+        return UnevenNoise(prior, noise)
+    return Heard(prior, Decoding(_decoder(prior), prior.space, np.arange(len(prior.space)), noise))
+
+
+def _decoder(prior: Prior) -> Decoder:
+    if isinstance(prior, Graphical):
+        return posterior_tree(prior)
+    if isinstance(prior, HasNoiseModel):
+        model = noise_model(prior, Channel(0.0, len(prior.space.answers[0])))
+        if model.takes_any_likelihoods:
+            return model
+    return Taught(prior)
+
+
+def _most_listed(prior: Prior) -> int:
+    return _FEW_MAPS if isinstance(prior, HasVector) else _MOST_TAUGHT
+
+
+def _is_a_list(prior: Prior) -> bool:
+    """Whether listing its maps is the only way to them."""
+    return isinstance(prior, HasVector) and not isinstance(prior, Graphical)
+
+
+def _laws(rows: Rows, noise: NoiseMatrices) -> Floats:
+    """(maps, A, Q)."""
+    return noise.chances[np.arange(len(rows.codes)), rows.codes.T].transpose(0, 2, 1)
+
+
+def _rows(prior: Prior) -> Rows:
+    sizes = prior.space.sizes
+    rows = (
+        listed_rows(prior, sizes)
+        if isinstance(prior, HasVector)
+        else Rows.of_vector(vector_of(prior), sizes)
+    )
+    require_memory(
+        _BYTES_PER_ENTRY * rows.codes.size * int(sizes.max()), "Adding noise", "List fewer maps."
+    )
     return rows
 
 

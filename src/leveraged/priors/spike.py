@@ -15,6 +15,7 @@ from leveraged.core.space import Space
 from leveraged.exact.noise.channel import Channel
 from leveraged.exact.noise.exchangeable import FewLaws
 from leveraged.exact.noise.model import NoiseModel
+from leveraged.priors.limit_laws import FiniteLaws, HasLimitLaws
 from leveraged.priors.symmetric import Symmetric
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 _ROUNDING = 1e-30
 
 
-class Spike(Symmetric):
+class Spike(Symmetric, HasLimitLaws):
     """One map, with all answers 0, is favoured. All others are alike.
 
     Args:
@@ -180,13 +181,17 @@ class Spike(Symmetric):
         other = self._start[1] - self._log2_others(len(self.space))
         return np.where(maps.any(axis=1), other, self._start[0])
 
+    def _limit_laws(self) -> FiniteLaws:
+        laws = np.stack([np.arange(2**self._m) == 0, np.full(2**self._m, self._u)])
+        return FiniteLaws(np.array([self._p, self._rest]), laws)
+
     def limit_profile(self) -> Profile:
         if self._refuted:
             return flat(float(self._m), float(self._m), 0.0)
         # Among endless questions, each confirmation keeps the share u of the other maps.
         logs = self._start - np.array([0, self._m * self.observed_count])
         weights = np.exp2(logs - np.logaddexp2(*logs))
-        laws = np.stack([np.arange(2**self._m) == 0, np.full(2**self._m, self._u)])
+        laws = self._limit_laws().laws
         eta0 = float(column_entropies(weights @ laws))
         return flat(eta0, float(weights[1]) * self._m, class_information(weights, laws))
 

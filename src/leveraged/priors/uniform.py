@@ -8,10 +8,11 @@ from leveraged.core.space import Space
 from leveraged.exact.noise.channel import Channel
 from leveraged.exact.noise.exchangeable import FewLaws
 from leveraged.exact.noise.model import NoiseModel
+from leveraged.priors.limit_laws import FiniteLaws, HasLimitLaws
 from leveraged.priors.symmetric import Symmetric
 
 
-class Uniform(Symmetric):
+class Uniform(Symmetric, HasLimitLaws):
     """Every map is equally likely.
 
     Args:
@@ -44,6 +45,9 @@ class Uniform(Symmetric):
 
     def limit_profile(self) -> Profile:
         return flat(float(self._m), float(self._m), 0.0)
+
+    def _limit_laws(self) -> FiniteLaws:
+        return FiniteLaws(np.ones(1), self._open_matrix().T)
 
     def _under_noise(self, channel: Channel) -> NoiseModel:
         return FewLaws(channel, len(self.space), np.ones(1), self._open_matrix().T)

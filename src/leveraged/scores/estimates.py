@@ -1,6 +1,7 @@
 """Scores from some of their answers: estimates, intervals, and which question would help most."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -217,35 +218,34 @@ class ScoreEstimator:
         )
 
     def drops(self, answers: Ints) -> Floats:
-        """(rows, Q): as `variance_drops`; with a cut-off, a share of the decision's entropy.
+        """(rows, Q): the share of each score's first variance that a question takes off, added.
 
-        Under a normal law, the question that takes off most variance also decides most.
+        With a cut-off, it is the share of the decision's first entropy. Under a normal law, the
+        question that takes off most variance also decides most.
         """
-        return self._drops(answers, self.first_entropies)
-
-    def variance_drops(self, answers: Ints) -> Floats:
-        """(rows, Q): the share of each score's first variance that a question takes off, added."""
-        return self._drops(answers, {})
-
-    def _drops(self, answers: Ints, entropies: dict[str, float]) -> Floats:
-        laws = self.posteriors.laws
         drops = np.zeros(answers.shape)
         for rows in self.posteriors.blocks(len(answers)):
-            for numbers in self.by_numbers.values():
-                drops[rows] += numbers.drops(answers[rows])
-            if self.is_all_numbers:
-                continue
-            shares = self.posteriors.given(answers[rows]).shares
-            chances = laws.chances(shares)
-            for score, variance in zip(self.scores, self.first_variances, strict=True):
-                if variance > 0 and score.score.name not in self.by_numbers:
-                    values = score.values_of(answers[rows])
-                    own = score.drops(shares, values, chances) / variance
-                    if first := entropies.get(score.score.name):
-                        told = self.decisions[score.score.name].drops(shares, values, chances)
-                        own = told / first + BESIDE_A_DECISION * own
-                    drops[rows] += own
+            drops[rows] = sum(self._drops(answers[rows], self.first_entropies))
         return drops * (drops > self.least_drop)
+
+    def variance_drops(self, answers: Ints) -> Floats:
+        """(scores, rows, Q): the same for a few rows, score by score, whatever the cut-offs."""
+        return np.array(list(self._drops(answers, {})))
+
+    def _drops(self, answers: Ints, entropies: dict[str, float]) -> Iterator[Floats]:
+        shares = self.shares(answers)
+        chances = self.posteriors.laws.chances(shares)
+        for score, variance in zip(self.scores, self.first_variances, strict=True):
+            name = score.score.name
+            if name in self.by_numbers:
+                yield self.by_numbers[name].drops(answers)
+                continue
+            values = score.values_of(answers)
+            drops = score.drops(shares, values, chances) / (variance or np.inf)
+            if first := entropies.get(name):
+                told = self.decisions[name].drops(shares, values, chances)
+                drops = told / first + BESIDE_A_DECISION * drops
+            yield drops
 
     @functools.cached_property
     def first_entropies(self) -> dict[str, float]:

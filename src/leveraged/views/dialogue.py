@@ -12,6 +12,7 @@ import numpy as np
 from leveraged.analysis.interviewing.state import Interview, parts_of, undone
 from leveraged.analysis.interviewing.unbiased import UnbiasedInterview
 from leveraged.analysis.planning.notes import asked_for_their_own_sake, own_sake_note
+from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.errors import InputError, listing, note, unknown, with_flags
 from leveraged.base.ranges import answer_meant
 from leveraged.base.spelling import number
@@ -115,17 +116,21 @@ def conclusion(state: Interview) -> str:
         for guess in itertools.compress(guesses, now.goal.scored(now.heard)[0])
         if guess[1] is not None and guess[0] not in state.answers
     ]
-    if rows:
+    if rows and not prediction.cutoffs:  # A screen is about its decision.
         parts.append(_chances(("question", "predicted"), rows))
     if prediction.outside[0] and fit_of(interviewer.prior) is None:
         parts.append("No case that the prior knows gives these answers.")
     elif isinstance(interviewer.prior, HasLabels):
         parts += _fitting_rows(state)
-    parts += _scores(state)
+    parts += [*_scores(state), *_decisions(prediction, interviewer.terms.until_sure)]
     if isinstance(state, UnbiasedInterview):
         parts.append("The scores are unbiased, also for a case that is unlike the sample.")
     elif prediction.outside[0] and fit_of(interviewer.prior) is not None:
         parts.append("This case is outside the sample, so it may be further off than this says.")
+        if prediction.cutoffs:
+            parts[-1] = (
+                "This case is outside the sample, so its score may be more extreme than this."
+            )
     return as_text(*parts, *itertools.starmap(score_statement, prediction.score_facts.items()))
 
 
@@ -203,6 +208,17 @@ def _scores(state: Interview) -> list[str]:
             if name in prediction.cutoffs:
                 above = chance(score["above"][0])
                 lines[-1] += f"; the chance of {prediction.cutoffs[name]:g} or more is {above}"
+    return lines
+
+
+def _decisions(prediction: Prediction, wanted: float | None) -> list[str]:
+    lines = []
+    for name, cutoff in prediction.cutoffs.items():
+        if not np.isnan(above := prediction.scores[name]["above"][0]):
+            side = f"{cutoff:g} or more" if above >= 0.5 else f"under {cutoff:g}"
+            sure = max(above, 1 - above)
+            verdict = "Undecided" if wanted and sure < wanted - 1e-9 else "Decision"
+            lines.append(f"{verdict}: {name} is {side}, with a chance of {chance(sure)}.")
     return lines
 
 

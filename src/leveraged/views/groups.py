@@ -48,7 +48,7 @@ def estimate_summary(estimate: Estimate) -> list[Part]:
         parts.append(score_statement(name, estimate.score_facts.get(name)))
     used = {method for methods in estimate.methods.values() for method in methods}
     legend = [f"By {text}" for method, text in _METHODS.items() if method in used]
-    first = f" Differences are from {estimate.groups[0]!r}." if estimate.groups[1:] else ""
+    first = f" Differences are from {estimate.against!r}." if estimate.groups[1:] else ""
     return [*parts, " ".join([f"The intervals are for the population.{first}", *legend])]
 
 
@@ -63,8 +63,8 @@ def _entries(
 ) -> list[list[str]]:
     values, intervals = [title], [level]
     ends = zip(figures[key], figures[f"{key}_low"], figures[f"{key}_high"], strict=True)
-    for at, (value, low, high) in enumerate(ends):
-        is_blank = np.isnan(value) or (at == 0 and "difference" in key)
+    for value, low, high in ends:
+        is_blank = np.isnan(value) or (low == high == 0 and "difference" in key)
         values.append("-" if is_blank else format(value, form))
         intervals.append("" if is_blank else f"{low:{form}} to {high:{form}}")
     return [values, intervals]
@@ -92,7 +92,7 @@ def draw_figures(key: str, estimate: Estimate, ax: "Axes", style: Style) -> None
     ax.set_xlim(-0.5, len(places) - 0.5)
     ax.set_xlabel(_plain(estimate.by or ""))
     titles = {"mean": "Mean score", "share": "Share above the cut-off"}
-    title = titles.get(key, f"Difference from {names[0]}")
+    title = titles.get(key, f"Difference from {_plain(estimate.against)}")
     ax.set_title(f"{title}, with {100 * estimate.level:g}% intervals", loc="left")
     if key == "difference":
         ax.axhline(0, color="#666666", linewidth=1)

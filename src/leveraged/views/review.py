@@ -64,7 +64,7 @@ def _stability(plan: Plan) -> list[Part]:
     if not shown:
         return []
     columns = [["question", *shown]]
-    remark = f"A stand-in adds at most {MOST_RISE:.0%} to the error, by the model."
+    remark = f"A stand-in adds at most {MOST_RISE:.0%} to the error of any score, by the model."
     if not any(math.isnan(own["chosen"]) for own in shown.values()):
         columns.append(["folds that chose it", *(f"{own['chosen']:.0%}" for own in shown.values())])
         remark += " Folds share most of their rows, so a new sample would agree less often."

@@ -103,6 +103,8 @@ def quotable(plan: Plan) -> list[str]:
     asked = f"{steps:,} of the {count(len(plan.questions), 'question')}"
     if plan.adaptive:
         asked = f"up to {asked}"
+    if plan.repeat:
+        asked = f"{'up to ' * plan.adaptive}{count(steps, 'question')}, some of them again,"
     if plan.known:
         asked += f", {len(plan.known)} of them known beforehand,"
     sentences: list[str] = []

@@ -9,6 +9,7 @@ from leveraged.analysis.theory.design import Design
 from leveraged.analysis.theory.limit import Limit
 from leveraged.analysis.theory.low_shells import PartialCorrelators
 from leveraged.base.arrays import Floats
+from leveraged.core.ledger import scored_apart
 from leveraged.core.result import columns_of
 from leveraged.views.layout import Part, TextTable
 from leveraged.views.text import Style, figure, marked, thinned
@@ -25,7 +26,7 @@ def limit_summary(limit: Limit) -> list[Part]:
     columns = columns_of(limit)
     shown: dict[str, Floats] = {
         name: columns[name]
-        for name in ("t", "gamma", "repeat", "received", "leverage")
+        for name in ("t", "gamma", "repeat", "received", "excess", "leverage", "net_earned")
         if name in columns
     }
     shown |= {f"at n = {n}": columns[f"leverage_n{n}"] for n in limit.finite}
@@ -46,6 +47,23 @@ def limit_summary(limit: Limit) -> list[Part]:
         parts.append(
             f"Noise puts {figure(limit.noise_entropy)} bits into each response, and repeat is what "
             f"a second response holds. The leverage counts {counted}, and pays by {limit.price}."
+        )
+    if limit.excess is not None:
+        parts.append(
+            "The prior is wrong, so these bits are log losses, and the leverage is what it earns. "
+            "net_earned leaves out what only mends its bad start."
+        )
+    if limit.shells is not None:
+        squares, power = limit.shells["mean_square"], limit.shells["power"]
+        parts.append(
+            "The correlators by the questions that they touch: the mean square in a random set, "
+            "and the connected power for each question, where that has a limit."
+        )
+        shells = ["shell", *map(str, range(1, len(power) + 1))]
+        parts.append(
+            TextTable(
+                [shells, ["mean square", *map(figure, squares)], ["power", *map(figure, power)]]
+            )
         )
     if limit.finite:
         parts.append(
@@ -137,16 +155,17 @@ def draw_leverage(result: Limit | Design, ax: "Axes", style: Style) -> None:
         look: Style = {"marker": ".", "linewidth": 1} if len(ledger.received) < 40 else {}
         label = marked(f"n = {n}", ledger.exact)
         shares = np.linspace(0, 1, len(ledger.received))
-        leverage = ledger.leverage
+        column = "earned" if scored_apart(ledger) else "leverage"
+        leverage = getattr(ledger, column)
         (line,) = ax.plot(shares, leverage, label=label, **look)
         if ledger.stderr:
-            draw_band(ax, shares, leverage, ledger.stderr["leverage"], color=line.get_color())
+            draw_band(ax, shares, leverage, ledger.stderr[column], color=line.get_color())
     _draw(result, result.leverage, ax, style, "Leverage", "bits cleared per bit received")
     low, high = ax.get_ylim()
     if abs(np.clip(1, low, high) - 1) < high - low:  # Further off, it would squeeze the curves.
         ax.axhline(1, color="grey", linestyle="--", linewidth=1)
     finite = result.leverage[np.isfinite(result.leverage)]
-    if len(finite) and finite.max() > 5 * finite.min():
+    if len(finite) and finite.max() > 5 * finite.min() > 0:
         ax.set_yscale("log")
 
 

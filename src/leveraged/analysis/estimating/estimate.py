@@ -14,7 +14,7 @@ from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.prediction.new_cases import NewCases, Scoring, plan_of, read_new_cases
 from leveraged.analysis.prediction.predicting import score_facts, with_given
 from leveraged.analysis.prediction.predictors import checked_level
-from leveraged.base.errors import InputError
+from leveraged.base.errors import InputError, unknown
 from leveraged.core.goal import BLANK
 from leveraged.core.protocols import Learner
 from leveraged.evaluation.setup import belief_of
@@ -37,6 +37,7 @@ def estimate(
     *,
     plan: Plan | str | os.PathLike[str] | None = None,
     by: str | None = None,
+    against: object = None,
     scores: ScoreKey = None,
     score_key: str | os.PathLike[str] | None = None,
     sum: bool = False,
@@ -59,6 +60,7 @@ def estimate(
             which questions rotate.
         by: The column of `rows` that names the groups. By default it is the one that the codebook
             calls a group; without that, all rows are one.
+        against: The group that the differences are from. By default, the first.
         scores: By name, the questions to average, as in `predict`.
         score_key: A file of more scores.
         sum: The scores are the sums of their questions, and not the means.
@@ -83,6 +85,12 @@ def estimate(
     if not cases.scores:
         raise InputError("There is no score to estimate. Give --score, or a --plan with some.")
     table = cases.reading.table
+    is_predicted = any(f"{name} chance" in table.cells for name in cases.rows.used)
+    if (is_predicted and "outside" in table.cells) or ".imp" in table.cells:
+        raise InputError(
+            "The new cases are what predict wrote, so most of their answers are guesses. Give the "
+            "table of the answers themselves."
+        )
     if by is None:
         roles = codebook_of(cases.prior).others
         by = next((name for name in table.cells if roles.get(name) == "group"), None)
@@ -91,8 +99,13 @@ def estimate(
         if by is None
         else groups_of(table, cases.reading.sheet, by, " of the new cases")
     )
+    first = groups.names[0] if against is None else str(against)
+    if first not in groups.names:
+        raise unknown("group", first, groups.names)
     with Workers(jobs, progress, executor) as workers:
-        return _estimated(cases, followed, by if by is None else str(by), groups, level, workers)
+        return _estimated(
+            cases, followed, by if by is None else str(by), groups, first, level, workers
+        )
 
 
 def _estimated(
@@ -100,6 +113,7 @@ def _estimated(
     plan: Plan | None,
     by: str | None,
     groups: Groups,
+    against: str,
     level: float,
     workers: Workers,
 ) -> Estimate:
@@ -148,15 +162,18 @@ def _estimated(
         for own in estimator.estimator.scores
     }
     items = {score.name: [space.questions[at] for at in score.columns] for score in cases.scores}
-    notes += size_notes(groups.names, sizes) + method_notes(groups.names, found, items)
+    notes += size_notes(groups.names, sizes, against) + method_notes(groups.names, found, items)
     notes += [warning for name, own in facts.items() for warning in warning_notes(name, own)]
+    reference = groups.names.index(against)
     cutoffs = {score.name: score.cutoff for score in cases.scores if score.cutoff is not None}
     return Estimate(
         groups=groups.names,
         by=by,
+        against=against,
         rows=tuple(int(people.copies[members == at].sum()) for at in range(len(sizes))),
         scores={
-            name: _figures(own, facts[name], name in cutoffs, level) for name, own in found.items()
+            name: _figures(own, facts[name], name in cutoffs, reference, level)
+            for name, own in found.items()
         },
         methods={
             name: tuple(one.method if one else "none" for one in own) for name, own in found.items()
@@ -169,18 +186,18 @@ def _estimated(
 
 
 def _figures(
-    found: list[Found | None], facts: ScoreFacts, has_cutoff: bool, level: float
+    found: list[Found | None], facts: ScoreFacts, has_cutoff: bool, reference: int, level: float
 ) -> GroupFigures:
     means = [own and own.mean for own in found]
     columns = {
         "mean": np.clip(_ends(means, level), facts["low"], facts["high"]),
-        "difference": _ends(_differences(means), level),
+        "difference": _ends(_differences(means, reference), level),
     }
     if has_cutoff:
         shares = [own and own.share for own in found]
         ends = [(own.value, *own.share_interval(level)) if own else [np.nan] * 3 for own in shares]
         columns["share"] = np.clip(ends, 0, 1).T
-        columns["share_difference"] = _ends(_differences(shares), level).clip(-1, 1)
+        columns["share_difference"] = _ends(_differences(shares, reference), level).clip(-1, 1)
     named = {
         name + end: figures
         for name, three in columns.items()
@@ -196,7 +213,8 @@ def _ends(figures: Sequence[Figure | None], level: float) -> np.ndarray:
     ).T
 
 
-def _differences(figures: Sequence[Figure | None]) -> list[Figure | None]:
-    first, *others = figures
-    nothing = Figure(0.0, np.zeros(0, int), np.zeros(0), 2)
-    return [first and nothing, *(own.plus(first, -1) if own and first else None for own in others)]
+def _differences(figures: Sequence[Figure | None], reference: int) -> list[Figure | None]:
+    other = figures[reference]
+    gaps = [own.plus(other, -1) if own and other else None for own in figures]
+    gaps[reference] = other and Figure(0.0, np.zeros(0, int), np.zeros(0), 2)
+    return gaps

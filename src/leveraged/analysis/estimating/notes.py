@@ -11,7 +11,7 @@ _FALSE_ALARMS = 0.02
 _SMALL = 20  # Rows.
 
 
-def size_notes(names: tuple[str, ...], sizes: list[float]) -> list[str]:
+def size_notes(names: tuple[str, ...], sizes: list[float], against: str) -> list[str]:
     """`sizes` are the effective numbers of rows that answered."""
 
     def those(least: float, most: float) -> list[str]:
@@ -27,8 +27,9 @@ def size_notes(names: tuple[str, ...], sizes: list[float]) -> list[str]:
             f"There is only one case in {listing(single, 4)}, which says nothing of a population, "
             "so it has no figures. Merge it with another group, or use predict for that case."
         )
-    if names[0] in empty + single:
-        notes.append(f"Differences are from the first group, {names[0]!r}, so there are none.")
+    if names[1:] and against in those(-1, _SMALL - 0.5):
+        finding = f"The differences are from {against!r}, which is too small for them to say much."
+        notes.append(Note(finding, "Name another group with --against."))
     if small := those(1 + 1e-9, _SMALL - 0.5):
         notes.append(f"With under {_SMALL} cases, the intervals of {listing(small, 4)} are rough.")
     return notes
@@ -51,7 +52,8 @@ def method_notes(
                 "Figures by the model assume that a group answers the unasked questions as the "
                 "sample does at the same score. If not, they are biased, and nothing here shows "
                 "it.",
-                "A plan with --rotate needs no such assumption; nor do some rows that answer all.",
+                "Questions that --rotate, or some rows that answer all, avoid that once a group "
+                "has ten such rows.",
             )
         )
     if any(own.method == "chance" and own.share for *_, own in cells):

@@ -37,8 +37,9 @@ class Estimate(Result):
     Attributes:
         groups: Their names, in sorted order. Without `by` there is one, "all".
         by: The column that names them, or None.
+        against: The group that the differences are from.
         rows: For each group, how many rows were used.
-        scores: By score, for each group: its `mean`, and its `difference` from the first group.
+        scores: By score, for each group: its `mean`, and its `difference` from that one.
             With a cut-off, also the `share` above it, and the `share_difference`. Each has its
             `_low` and its `_high`. A group of fewer than two rows has NaN.
         methods: By score, for each group, what the figures rest on: "answers" if nearly all items
@@ -52,6 +53,7 @@ class Estimate(Result):
 
     groups: tuple[str, ...]
     by: str | None
+    against: str
     rows: tuple[int, ...]
     scores: dict[str, GroupFigures]
     methods: dict[str, tuple[str, ...]]

@@ -79,6 +79,9 @@ def policy_by_gain(evaluation: Evaluation) -> Search[Policy]:
         return np.where(going, first_best(totals), -1)
 
     orders = [sets * math.factorial(min(asked, 100)) for asked, (sets, _) in enumerate(levels)]
+    if (repeats := evaluation.goal.repeats) > 1:
+        choices = float(evaluation.goal.allowed.sum() // repeats)
+        orders = [choices ** min(asked, 50) for asked in range(len(levels))]
     seconds = sum(
         count * _seconds(start, members) for count, (_, members) in zip(orders, levels, strict=True)
     )
@@ -89,10 +92,10 @@ def policy_by_gain(evaluation: Evaluation) -> Search[Policy]:
 
 def _after_opening(evaluation: Evaluation) -> Branches:
     goal = evaluation.goal
-    if goal.until < 1 or evaluation.objective.can_stop:
+    if evaluation.objective.can_stop:
         raise TooLargeError(
-            "An optimal plan with --score, --aim rest, --include, --random or skip logic has a set "
-            "length. Give -k in place of --until, --until-error or --until-sure, or drop --optimal."
+            "An optimal plan for scores has a set length. Give -k in place of --until-error or "
+            "--until-sure, or drop --optimal."
         )
     if any(rule.gate > rule.column for rule in goal.skips.rules):
         raise TooLargeError(

@@ -79,7 +79,7 @@ def plan_notes(
         notes += start_error_notes(result)
     notes += [*choice.remarks, *assessment.figures.notes]
     notes += _why_stopped(choice.expected, own, k, result)
-    if asked.intersection(result.targets or ()):
+    if asked.intersection(result.targets or ()) and own.goal.repeats == 1:
         notes.append(
             Note("The plan asks a target itself.", "To predict one unasked, also --exclude it.")
         )

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from leveraged.analysis.planning.repeating import repeating_plan
 from leveraged.analysis.planning.request import Request, make_plan
 from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.planning.strategies import Strategy
@@ -41,6 +42,7 @@ def plan(
     rotate: int | None = None,
     include: Names = (),
     random: int | None = None,
+    repeat: bool = False,
     ties: bool = False,
     compare: bool = False,
     samples: int | None = None,
@@ -89,6 +91,8 @@ def plan(
         include: Questions that are always asked, first.
         random: How many of the questions to draw at random. `predict` uses those to correct cases
             that are unlike the sample.
+        repeat: Under noise, let a question be asked again, so that `k` may pass their number. The
+            plan then predicts a fresh response to each.
         ties: List every optimal set.
         compare: Add the other three strategies to the plan's `alternatives`.
         samples: Take this many samples, even if exact figures are cheap.
@@ -119,4 +123,6 @@ def plan(
         prior, k, constraints, Sampling(samples, exact, seed), truth, predict, price
     )._replace(by=by)
     with Workers(jobs, progress, executor) as workers:
+        if repeat:
+            return repeating_plan(request, Strategy(adaptive, optimal), workers, ties, compare)
         return make_plan(request, Strategy(adaptive, optimal), workers, ties, compare).plan

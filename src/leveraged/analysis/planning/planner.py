@@ -1,5 +1,7 @@
 """Choosing questions by a belief. How well they then do is for an evaluator to say."""
 
+import dataclasses
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -10,20 +12,17 @@ from leveraged.analysis.planning.best_set import Sets, best_sets
 from leveraged.analysis.planning.best_tree import best_tree
 from leveraged.analysis.planning.exhaustive import policy_by_gain, sets_by_gain
 from leveraged.analysis.planning.greedy import greedy, greedy_where_unforeseen
-from leveraged.analysis.planning.search import Search
 from leveraged.analysis.planning.thinning import thinned_walk
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.streams import Stream
 from leveraged.base.timing import SAMPLING_SECONDS
 from leveraged.core.branches import Branches, Policy, in_turn
-from leveraged.core.protocols import Learner
 from leveraged.evaluation.evaluation import Evaluation
 from leveraged.evaluation.evaluator import Sampling
 from leveraged.evaluation.figures import Figures
 from leveraged.evaluation.tree import Tree
 from leveraged.evaluation.under_prior import under_prior
 from leveraged.evaluation.walk import Walk
-from leveraged.parallel.workers import Workers
 
 Optimum = TypeVar("Optimum")
 
@@ -70,12 +69,7 @@ class Planner:
 
     def optimal_set(self) -> Choice:
         own = self.own
-        if self._has_fast_search:
-            sets, left = self._search(best_sets)
-        else:
-            sets = sets_by_gain(own).result(self.sampling.exact)
-            *_, last = own.start().follow(in_turn(np.array(sets[0], int)))
-            left = float(last.mass @ last.entropy)
+        sets, left = self._shortest(self._best_sets)
         expected = np.linspace(own.first_entropy, left, len(sets[0]) + 1)  # Only its ends count.
         return Choice(order=np.array(sets[0], int), ties=sets, expected=expected)
 
@@ -83,11 +77,7 @@ class Planner:
         return greedy(self.own, adaptive=True)
 
     def optimal_policy(self) -> Policy:
-        if self._has_fast_search:
-            best = self._search(best_tree)[0]
-        else:
-            best = policy_by_gain(self.own).result(self.sampling.exact)
-        return greedy_where_unforeseen(best, self.own)
+        return greedy_where_unforeseen(self._shortest(self._best_policy)[0], self.own)
 
     def tree(self, policy: Policy) -> Choice:
         figures, _, tree = self._walk(policy, with_tree=True)
@@ -98,22 +88,47 @@ class Planner:
 
     @property
     def _has_fast_search(self) -> bool:
-        return self.own.objective.is_table_entropy and not (
-            self.own.goal.opening or self.own.goal.skips
-        )
+        goal = self.own.goal
+        is_plain = not (goal.opening or goal.skips or goal.repeats > 1)
+        return self.own.objective.is_table_entropy and is_plain
 
-    def _search(
-        self, search: Callable[[Learner, Branches, Workers], Search[tuple[Optimum, float]]]
+    def _shortest(
+        self, search: Callable[[Evaluation], tuple[Optimum, float]]
     ) -> tuple[Optimum, float]:
         """The optimum at the horizon, or at the first one that clears the wanted share."""
-        own = self.own
-        for steps in range(1 if own.goal.until < 1 else own.goal.steps, own.goal.steps + 1):
-            start = own.with_goal(steps=steps).start()
-            found, left = search(own.learner, start, own.workers).result(self.sampling.exact)
-            if left <= own.goal.floor(start.entropy[0]):
+        own, goal = self.own, self.own.goal
+        first = max(1, len(goal.opening)) if goal.ends_when_cleared else goal.steps
+        for steps in range(min(first, goal.steps), goal.steps + 1):
+            found, left = search(own.with_goal(steps=steps))
+            if left <= goal.floor(own.first_entropy):
                 break
         return found, left
+
+    def _best_sets(self, own: Evaluation) -> tuple[Sets, float]:
+        if self._has_fast_search:
+            return best_sets(own.learner, own.start(), own.workers).result(self.sampling.exact)
+        sets = sets_by_gain(own).result(self.sampling.exact)
+        return sets, _left_after(own, in_turn(np.array(sets[0], int)))
+
+    def _best_policy(self, own: Evaluation) -> tuple[Policy, float]:
+        if self._has_fast_search:
+            return best_tree(own.learner, own.start(), own.workers).result(self.sampling.exact)
+        whole = policy_by_gain(own).result(self.sampling.exact)
+
+        def policy(branches: Branches) -> Ints:
+            """It looks ahead as far as it was searched for, and then stops."""
+            if branches.asked >= own.goal.steps:
+                return np.full(len(branches.beliefs), -1)
+            goal = dataclasses.replace(branches.goal, steps=own.goal.steps)
+            return whole(dataclasses.replace(branches, goal=goal))
+
+        return policy, _left_after(own, policy) if own.goal.ends_when_cleared else math.inf
 
     def _walk(self, policy: Policy, with_tree: bool) -> Walk:
         evaluator = under_prior(self.own, self.sampling)
         return evaluator.walk(policy, Stream.CHOOSING, self.seconds, with_tree)
+
+
+def _left_after(own: Evaluation, policy: Policy) -> float:
+    *_, last = own.start().follow(policy)
+    return float(last.mass @ last.entropy)

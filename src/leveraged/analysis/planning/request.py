@@ -46,6 +46,8 @@ class Request(NamedTuple):
     price: str
     by: object = None
     """The column by whose groups the errors are given."""
+    repeats: int = 1
+    """How many times the prior holds each question."""
 
     @classmethod
     def of(
@@ -63,9 +65,10 @@ class Request(NamedTuple):
         return cls(prior, k, constraints, sampling, truth, predict, price)
 
     def task(self) -> Task:
-        return task_of(
+        task = task_of(
             self.prior, self.k, self.constraints, self.sampling.seed, self.predict, self.price
         )
+        return task._replace(goal=dataclasses.replace(task.goal, repeats=self.repeats))
 
 
 class Planned(NamedTuple):

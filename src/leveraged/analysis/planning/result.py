@@ -99,7 +99,9 @@ class Plan(Alternative, Terms):
             `alpha`, and the `full_alpha` of all its items.
         stability: For each question that a fixed plan chose for scores: the share of the folds
             that have `chosen` it too, and its `stand_ins`, each with the share that it is expected
-            to add to the error.
+            to add to any error.
+        repeat: Whether a question may be asked again. Such a plan is for study, and no interview or
+            form carries it out.
         by: The column that the rows were grouped by, or None.
         groups: Those groups, in sorted order.
         group_errors: By score, for each group: the `error` and the `bias`, each with its `_stderr`.
@@ -124,6 +126,7 @@ class Plan(Alternative, Terms):
     codebook: dict[str, Any] = field(default_factory=dict)
     reliability: dict[str, Reliability] = field(default_factory=dict)
     stability: dict[str, Stability] = field(default_factory=dict)
+    repeat: bool = False
     by: str | None = None
     groups: tuple[str, ...] = ()
     group_errors: dict[str, GroupErrors] = field(default_factory=dict)
@@ -149,6 +152,8 @@ class Plan(Alternative, Terms):
         Raises:
             InputError: If the tree has no branch for one of the answers.
         """
+        if self.repeat:
+            raise InputError("This plan may ask a question twice. Read its order or its tree.")
         heard = {
             str(question): None if answer is None or answer != answer else str(answer)
             for question, answer in answers.items()

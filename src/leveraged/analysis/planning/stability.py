@@ -9,8 +9,8 @@ from leveraged.base.streams import Stream
 from leveraged.core.goal import UNASKED
 from leveraged.evaluation.evaluation import Evaluation
 
-MOST_RISE = 0.03
-"""A stand-in raises the error of the scores by no more than this share."""
+MOST_RISE = 0.05
+"""A stand-in raises the error of no score by more than this share."""
 _STAND_INS = 3
 _CASES = 128
 _MOST_ANSWERS = 2_000_000  # Of all drawn cases, for all questions of the plan together.
@@ -22,7 +22,7 @@ class Stability(TypedDict):
     chosen: float
     """The share of the folds that chose it too. NaN if there were none."""
     stand_ins: dict[str, float]
-    """Each with the share by which the model expects it to raise the error."""
+    """Each with the share by which the model expects it to raise the error of any score."""
 
 
 def stability(own: Evaluation, order: Ints, fold_orders: tuple[Ints, ...]) -> dict[str, Stability]:
@@ -38,8 +38,9 @@ def stability(own: Evaluation, order: Ints, fold_orders: tuple[Ints, ...]) -> di
     def of(column: int) -> Stability:
         without = heard.copy()
         without[:, column] = UNASKED
-        drops = own.estimator.variance_drops(without).mean(axis=0)
-        rises = np.sqrt(1 + (drops[column] - drops).clip(0) / max(left, 1e-12)) - 1
+        drops = own.estimator.variance_drops(without).mean(axis=1)
+        losses = (drops[:, [column]] - drops).clip(0) / left.clip(1e-12)[:, None]
+        rises = np.sqrt(1 + losses.max(axis=0)) - 1
         rises[~_may_replace(own, order, column)] = np.inf
         best = [
             at for at in np.argsort(rises, kind="stable")[:_STAND_INS] if rises[at] <= MOST_RISE
@@ -59,12 +60,11 @@ def drawn_answers(own: Evaluation, order: Ints, cases: int = _CASES) -> Ints:
     return heard
 
 
-def _variance_left(own: Evaluation, heard: Ints) -> float:
-    """Each score's as a share of its first, added."""
+def _variance_left(own: Evaluation, heard: Ints) -> Floats:
+    """Each score's, as a share of its first."""
     nothing = np.full((1, heard.shape[1]), UNASKED)
     now, first = (own.estimator.variances(answers).mean(axis=1) for answers in (heard, nothing))
-    shares: Floats = now[first > 0] / first[first > 0]
-    return float(shares.sum())
+    return np.asarray(now / np.where(first > 0, first, np.inf))
 
 
 def _may_replace(own: Evaluation, order: Ints, column: int) -> Mask:

@@ -1,7 +1,6 @@
 """Multiple imputation (Rubin, 1987): the open answers of each row, drawn several times."""
 
 import dataclasses
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +21,17 @@ from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.scores.item_values import ItemValues
 from leveraged.scores.latent_regression import Features, LatentRegression
 from leveraged.scores.moments import ScoreMoments
+from leveraged.scores.sampled_items import NEARLY_ALL
 from leveraged.tables.groups import Groups
 from leveraged.tables.new_rows import NewRows
 
 _FEWEST_ROWS = 10  # A smaller group is drawn as the sample would be.
 _COMPONENTS = 4
+_ROUNDS = 10
+_OTHER_COLUMNS = (
+    "The draws know only the answers and the groups, so a relation to any other column comes out "
+    "too weak."
+)
 _MOST_CELLS = 200_000_000
 
 
@@ -92,25 +97,61 @@ def _drawn(
     evidence = np.where(np.array(belief.space.questions) == imputing.by, BLANK, answers)
     features = Features.along(_directions(posteriors, scores, evidence), prior)
     rng = Stream.IMPUTATIONS.rng(seed)
+    first = laws.by_slot @ prior
     # How far each answer's chance is off, if it was counted in the fitted rows.
-    counts = (fit.rows if fit else math.inf) * (laws.by_slot @ prior) + 0.5
-    factors = rng.gamma(counts, 1 / counts, (imputing.draws, len(counts))) if fit else None
+    of_the_fit = _count_errors(fit.rows * first if fit else None, len(first), imputing.draws, rng)
     drawn = np.empty((imputing.draws, *answers.shape), np.int32)
     for group in np.unique(imputing.groups.members):
         members = np.flatnonzero(imputing.groups.members == group)
         is_tilted = len(members) >= _FEWEST_ROWS and (fit or len(imputing.groups.names) > 1)
         own = features if is_tilted else Features.along([], prior)
         regression = LatentRegression(posteriors, own, evidence[members], np.ones(len(members)))
+        factors = of_the_fit.copy()
+        counts = (answers[members] >= 0).sum(axis=0)
+        is_sampled = (counts >= _FEWEST_ROWS) & (counts < NEARLY_ALL * len(members))
+        for column in np.flatnonzero(is_sampled).tolist() if fit else ():
+            slots = slice(laws.starts[column], laws.starts[column + 1])
+            tilt = _own_tilt(regression, laws.of_question(column), evidence[members, column])
+            errors = _count_errors(counts[column] * first[slots], len(tilt), imputing.draws, rng)
+            factors[:, slots] = tilt * errors
         for draw in range(imputing.draws):
             for rows, shares in regression.shares(regression.drawn_slopes(rng)):
                 ends = shares.cumsum(axis=1)
                 classes = (ends < rng.random((len(ends), 1)) * ends[:, -1:]).sum(axis=1)
-                chances = laws.by_slot[:, classes] * (
-                    1.0 if factors is None else factors[draw, :, None]
-                )
+                chances = laws.by_slot[:, classes] * factors[draw, :, None]
                 races = chances / rng.exponential(size=chances.shape)
                 drawn[draw, members[rows]] = likeliest_answers(races, laws.starts).T
     return np.where(answers >= 0, answers, drawn)
+
+
+def _count_errors(counts: Floats | None, size: int, draws: int, rng: np.random.Generator) -> Floats:
+    """(draws, size): factors about 1, which are as far off as such counts are. None is exact."""
+    if counts is None:
+        return np.ones((draws, size))
+    return rng.gamma(counts + 0.5, 1 / (counts + 0.5), (draws, size))
+
+
+def _own_tilt(regression: LatentRegression, laws: Floats, answers: Ints) -> Floats:
+    """By answer to one question: the factor with which the classes give it as the group did.
+
+    Each row that was asked is predicted from its other answers. The factors come from iterative
+    proportional fitting, and a few answers move them only part of the way.
+    """
+    others = np.vstack(
+        [
+            (shares / laws[answers[rows].clip(0)])[answers[rows] >= 0]
+            for rows, shares in regression.shares()
+        ]
+    )
+    by_class = (others / others.sum(axis=1, keepdims=True)).sum(axis=0)
+    seen = np.bincount(answers[answers >= 0], minlength=len(laws))
+    wanted = seen + _FEWEST_ROWS * laws @ by_class / len(others)
+    factors = np.ones(len(laws))
+    for _ in range(_ROUNDS):
+        tilted = laws * factors[:, None]
+        factors *= wanted / (tilted / tilted.sum(axis=0) @ by_class)
+        factors /= factors.max()
+    return factors
 
 
 def _directions(
@@ -157,6 +198,7 @@ def _notes(belief: Learner, groups: Groups, imputing: Imputing, is_given: np.nda
             "Give the column of the groups that you will compare as --by.",
         )
     ] * (imputing.groups is None)
+    notes += [_OTHER_COLUMNS] * (imputing.groups is not None)
     sizes = np.bincount(groups.members[groups.members >= 0], minlength=len(groups.names))
     small = [name for name, size in zip(groups.names, sizes, strict=True) if size < _FEWEST_ROWS]
     if small and imputing.groups:

@@ -90,6 +90,10 @@ def plan_of(plan: Plan | str | os.PathLike[str] | None) -> Plan | None:
     found = read_result(Path(plan)) if isinstance(plan, str | os.PathLike) else plan
     if found is not None and not isinstance(found, Plan):
         raise InputError(f"This {type(found).__name__} is no plan. Give a plan, or its saved file.")
+    if found is not None and found.repeat:
+        raise InputError(
+            "This plan may ask a question twice, which no form can. Plan without --repeat."
+        )
     return found
 
 

@@ -42,8 +42,8 @@ class Wanted(NamedTuple):
 
 
 def checked_level(level: float) -> float:
-    if not 0 < real_number("level", level, 0, 1) < 1:
-        raise InputError(f"level is a share: give over 0 and under 1, not {level!r}.")
+    if not 0 < real_number("level", level) < 1:
+        raise InputError(f"level is a share, such as 0.95: give over 0 and under 1, not {level!r}.")
     return level
 
 

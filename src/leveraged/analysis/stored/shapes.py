@@ -125,6 +125,7 @@ def _prediction(prediction: Prediction) -> None:
 def _estimate(estimate: Estimate) -> None:
     groups = len(estimate.groups)
     require(groups and len(estimate.rows) == groups, "rows", "go by group")
+    require(estimate.against in estimate.groups, "against", "name a group")
     _each_has_shape(estimate.scores, (groups,))
     require(estimate.methods.keys() == estimate.scores.keys(), "methods", "go by score")
     for name, score in estimate.scores.items():
@@ -200,7 +201,9 @@ def _forecast(forecast: Forecast) -> None:
 
 @check_shapes.register
 def _limit(limit: Limit) -> None:
-    _have_length(limit, _length(limit.t, "t"), "gamma", "received", "leverage", "repeat")
+    _have_length(limit, _length(limit.t, "t"), "gamma", "received", "leverage", "repeat", "excess")
+    if limit.shells is not None:
+        _each_has_shape({"shells": limit.shells}, (_length(limit.shells["power"], "shells"),))
     require(((limit.t >= 0) & (limit.t <= 1)).all(), "t", "hold shares from 0 to 1")
     for curve in limit.finite.values():
         require(len(curve.received) > len(curve.questions), "finite", "hold whole curves")

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from leveraged.analysis.curve import curve
 from leveraged.analysis.expected import Curve
+from leveraged.analysis.theory.shell_limits import MOST_SHELLS, ShellLimits, shell_limits
+from leveraged.analysis.theory.wrong_limits import wrong_profile
 from leveraged.base.arrays import Floats, entries
 from leveraged.base.errors import InputError, real_number, whole_number, with_flags
 from leveraged.core.goal import fresh_and_movement
@@ -65,9 +67,15 @@ class Limit(Result):
         repeat: φ(t): the entropy of a second response to a question already asked; None without
             noise.
         noise_entropy: h: the entropy that is left in a response once the truth behind it is known.
+        excess: With a truth: what the learner has paid beyond the truth's own prior; else None.
+            Every entropy above is then a log loss, and the leverage is what is `earned`.
+        start_error: With a truth: how far η₀ lies above the truth's own; else None.
+        shells: On request, for r = 1, 2, ... questions touched: the `mean_square` of a random set's
+            correlators, and the connected `power` for each question.
     """
 
     _COLUMNS = ("t", "gamma", "received", "leverage")
+    _EXTRAS = ("earned", "net_earned")
     _INFINITE = ("leverage",)
 
     eta0: float
@@ -80,23 +88,49 @@ class Limit(Result):
     price: str = "surprisal"
     repeat: Floats | None = None
     noise_entropy: float = 0.0
+    excess: Floats | None = None
+    start_error: float | None = None
+    shells: ShellLimits | None = None
+
+    def __post_init__(self) -> None:
+        # A wrong prior may lose in its boundary layer, and a stored file holds no sign of infinity.
+        self.leverage[~np.isfinite(self.leverage) & (self.gamma > self.eta0)] = -np.inf
+
+    @property
+    def earned(self) -> Floats:
+        """The log loss cleared for each bit received. It is the leverage."""
+        return self.leverage
+
+    @property
+    def net_earned(self) -> Floats:
+        """The same, without what only mends the start error."""
+        if not self.start_error:
+            return self.leverage
+        cleared = self.eta0 - self.start_error - (1 - self.t) * self.gamma
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return difference(self.eta0, self.eta0 - cleared) / self.received
 
     def _columns(self) -> dict[str, Any]:
         """With each finite size's leverage, after the whole number of questions nearest to t."""
         columns = super()._columns()
         if self.repeat is not None:
             columns["repeat"] = self.repeat
+        if self.excess is not None:
+            columns |= {"excess": self.excess, "net_earned": self.net_earned}
+        ratio = "leverage" if self.excess is None else "earned"
         for n, ledger in self.finite.items():
             asked = np.rint(self.t * len(ledger.questions)).astype(int)
-            columns[f"leverage_n{n}"] = ledger.leverage[asked]
+            columns[f"leverage_n{n}"] = getattr(ledger, ratio)[asked]
             if ledger.stderr:
-                columns[f"leverage_n{n}_stderr"] = ledger.stderr["leverage"][asked]
+                columns[f"leverage_n{n}_stderr"] = ledger.stderr[ratio][asked]
         return columns
 
 
 def limit(
     prior: Prior | str | os.PathLike[str] | Callable[[float], float] | Sequence[float],
     *,
+    truth: Prior | str | os.PathLike[str] | None = None,
+    shell: int | None = None,
     at: ArrayLike | None = None,
     eta0: float | None = None,
     noise: float | None = None,
@@ -114,6 +148,8 @@ def limit(
     Args:
         prior: A member of a family that grows with n, or its spec or TOML file, in which n may be
             left out. Or a profile γ: a function of t, or its values at evenly spaced t from 0 to 1.
+        truth: The family that the answers come from, if the prior is wrong.
+        shell: Also give the limits of the correlators that touch up to so many questions.
         at: The shares t of the questions asked. By default, from 0 to 1 in steps of 0.01.
         eta0: With a profile, the entropy of the first answer, if it is above γ(0).
         noise: The chance that a response is wrong.
@@ -131,7 +167,13 @@ def limit(
     """
     fresh, movement = fresh_and_movement(predict, price)
     prior = _with_noise(as_family(prior, any_size=True), noise)
-    profile = _profile(prior, eta0)
+    true = None if truth is None else as_family(truth, any_size=True)
+    if true is not None and (noise or eta0 is not None or not isinstance(prior, Learner)):
+        raise InputError("--truth goes with a family alone. Drop any --noise or profile.")
+    profile = _profile(prior, eta0) if true is None else wrong_profile(prior, true)
+    shells = (
+        None if shell is None else shell_limits(prior, whole_number("shell", shell, 1, MOST_SHELLS))
+    )
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
     sizes = [whole_number("A size", n, 1) for n in listed]
     if sizes and not isinstance(prior, HasLimit):
@@ -169,6 +211,7 @@ def limit(
             try:
                 finite[n] = curve(
                     prior.resized(n),
+                    truth=true and true.resized(n),
                     samples=samples,
                     predict=predict,
                     price=price,
@@ -181,7 +224,15 @@ def limit(
                 cause = with_flags(error)
                 raise InputError(f"At the finite size {n}, which --size sets: {cause}") from None
             notes += zero_error_notes(finite[n], f"n = {n}")
+    excess = start_error = None
+    if true is not None:
+        own = true.limit_profile()
+        paid = _running_means(own.gamma, grid)[np.searchsorted(grid, t)]
+        excess, start_error = t * difference(mean, paid), float(difference(profile.eta0, own.eta0))
     return Limit(
+        excess=excess,
+        start_error=start_error,
+        shells=shells,
         eta0=profile.eta0,
         t=t,
         gamma=gamma,
@@ -224,7 +275,12 @@ def _profile(source: Any, eta0: float | None) -> Profile:
 
 def _remarks(profile: Profile, t: Floats) -> list[str]:
     notes = []
-    if profile.layer:
+    if profile.layer < 0:
+        notes.append(
+            f"The prior's first answers lead it astray, and add {-profile.layer:.4g} bits a "
+            "question to its loss. So the leverage at t = 0 is minus infinity (null in JSON)."
+        )
+    elif profile.layer:
         notes.append(
             f"A boundary layer at t = 0 clears {profile.layer:.4g} bits a question for next to "
             "nothing, so the leverage there is infinite (null in JSON)."

@@ -3,7 +3,6 @@
 It is decoded by the forward-backward algorithm; see Rabiner (1989).
 """
 
-import functools
 import itertools
 import math
 
@@ -14,12 +13,13 @@ from leveraged.base.errors import InputError
 from leveraged.core.profile import Profile
 from leveraged.exact.noise.channel import Channel
 from leveraged.exact.noise.model import Decoded, NoiseModel
-from leveraged.exact.partners import among_asked, in_the_limit, partner_profile
+from leveraged.exact.partners import among_asked
 from leveraged.kernels.chains import forward_backward
 
 _ROUNDING = 1e-14
 _WIDEST = 16  # Half the range of a belief's log odds. Past it, the chain all but never changes.
 _MARGIN = 0.1
+_SHARES = 96  # At which the limit is worked out.
 _MOST_WIDENINGS = 100_000
 _MOST_PRODUCTS = 10**11  # Steps times Chebyshev nodes, squared: about half a minute.
 
@@ -50,27 +50,58 @@ class Chain(NoiseModel):
         return np.stack([among_asked(row, self.questions, count) for row in by_partners])
 
     def profile(self) -> Profile:
-        by_partners = self._by_partners(math.inf)
-        if by_partners is None:
+        """Each question has a response with chance t, so the belief has a stationary law."""
+        if self.channel.size > 2 or (reach := self._reach()) is None:
             raise InputError(
                 "Under noise, the limit of a chain is known for two answers that both recur often. "
                 "Take this one's curve at a large n."
             )
-        return partner_profile([by_partners[0]])._replace(
-            repeat=functools.partial(in_the_limit, by_partners[1]), noise=self.channel.bits
+        start, skip, hear, hear_twice, (first, second) = self._matrices(*reach[:2])
+
+        def ahead(t: float) -> tuple[Floats, Floats]:
+            """That law; and by belief, what it adds to the entropies of all later responses."""
+            inverse = np.linalg.inv(np.eye(len(skip)) - (1 - t) * skip - t * hear + start)
+            return start[0] @ inverse, inverse @ first
+
+        unheard, from_rest = ahead(0.0)
+        eta0 = float(unheard @ first)
+
+        def at(t: float) -> tuple[float, float]:
+            """The slope (γ(0) - γ(t)) / t, and φ(t)."""
+            law, later = ahead(t)
+            slope = law @ (skip - hear) @ (from_rest + later)
+            return float(slope), law @ second + t * law @ (hear_twice - hear) @ later
+
+        # Each value takes a solve, and has its rounding. A smooth curve through a few integrates
+        # well.
+        scale = (1 - abs(self._transition[1, 1] - self._transition[0, 1])) / 2
+        ends = np.log([scale, 1 + scale])
+        places = np.polynomial.chebyshev.chebpts1(_SHARES) * np.ptp(ends) / 2 + ends.mean()
+        slopes, repeats = np.transpose([at(t) for t in np.exp(places) - scale])
+        falls, seconds = (
+            np.polynomial.Chebyshev.fit(places, own, _SHARES - 1, ends)
+            for own in (slopes * np.exp(places), repeats)
         )
 
-    def _by_partners(self, questions: float) -> Floats | None:
+        def slope(t: Floats) -> Floats:
+            return np.asarray(falls(np.log(t + scale)) / (t + scale)).clip(0)
+
+        def repeat(t: Floats) -> Floats:
+            return np.asarray(seconds(np.log(t + scale)))
+
+        return Profile(
+            eta0, lambda t: eta0 - t * slope(t), 0.0, slope, repeat=repeat, noise=self.channel.bits
+        )
+
+    def _by_partners(self, questions: int) -> Floats | None:
         """The entropies by how many questions of the window have a response."""
         if self.channel.size > 2 or (reach := self._reach()) is None:
             return None
         low, high, shrink = reach
         window = int(min(questions - 1, math.log(_ROUNDING) / (2 * math.log(shrink)) + 2))
-        # The functions are analytic within π of the real line.
-        nodes = math.ceil(-math.log(_ROUNDING) / math.asinh(2 * math.pi / (high - low))) + 2
-        if (window * nodes) ** 2 > _MOST_PRODUCTS:
+        if (window * _nodes(low, high)) ** 2 > _MOST_PRODUCTS:
             return None
-        start, skip, hear, hear_twice, bits = self._matrices(low, high, nodes)
+        start, skip, hear, hear_twice, bits = self._matrices(low, high)
 
         # Row i is the law of the belief when i of the questions so far have a response. `doubled`
         # is the change in that law, added over them, if one has two responses.
@@ -116,11 +147,12 @@ class Chain(NoiseModel):
         """The chance that the next true answer is 1."""
         return ones * self._transition[1, 1] + (1 - ones) * self._transition[0, 1]
 
-    def _matrices(self, low: float, high: float, nodes: int) -> tuple[Floats, ...]:
+    def _matrices(self, low: float, high: float) -> tuple[Floats, ...]:
         """The first belief; a question with no response, one and two; and both entropies."""
         from numpy.polynomial.chebyshev import chebpts1, chebvander
         from scipy.special import expit, logit
 
+        nodes = _nodes(low, high)
         points = chebpts1(nodes)
         from_values = np.linalg.inv(chebvander(points, nodes - 1))
         ones = expit(low + (high - low) * (points + 1) / 2)
@@ -141,6 +173,11 @@ class Chain(NoiseModel):
 
         start = read_at(self._stationary[1:])
         return start, step(0), step(1), step(2), self.channel.entropies(laws)
+
+
+def _nodes(low: float, high: float) -> int:
+    """The functions of a belief are analytic within π of the real line."""
+    return math.ceil(-math.log(_ROUNDING) / math.asinh(2 * math.pi / (high - low))) + 2
 
 
 def _one_more(without: Floats, with_response: Floats) -> Floats:

@@ -35,6 +35,10 @@ class Channel(NamedTuple):
         """The law of a response, from that of the true answer along the last axis."""
         return self.right * laws + self.wrong * (1 - laws).clip(0)
 
+    def of_questions(self, columns: Ints) -> "Channel":
+        """The same, since it treats all questions alike."""
+        return self
+
     def likelihoods(self, responses: Ints) -> Floats:
         """(..., A): the chance of each response by true answer. It is 1 for -1, no response."""
         chances = np.where(responses[..., None] == np.arange(self.size), self.right, self.wrong)

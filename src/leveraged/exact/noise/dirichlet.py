@@ -28,6 +28,8 @@ _MOST_TERMS = 10**8  # Nodes times tallies, in one sum.
 class Dirichlet(NoiseModel):
     """A response either copies its true answer or is uniform, and only copies tell of the law."""
 
+    takes_any_likelihoods = False
+
     def __init__(self, channel: Channel, questions: int, alpha: Floats) -> None:
         super().__init__(channel, questions)
         self._alpha = alpha

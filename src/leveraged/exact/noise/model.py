@@ -9,7 +9,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,8 +33,21 @@ class Decoded(NamedTuple):
     """(B,): log2 of the prior's mean of the product of the likelihoods."""
 
 
+class Decoder(Protocol):
+    """Whatever gives the posteriors of the true answers. `NoiseModel` describes the methods."""
+
+    def decode(self, likelihoods: Floats) -> Decoded: ...
+
+    def decode_seconds(self) -> float: ...
+
+    def call_seconds(self) -> float: ...
+
+
 class NoiseModel(ABC):
     """A prior over the true answers to so many questions, and the channel that hides them."""
+
+    takes_any_likelihoods = True
+    """If not, only those of one response through its own channel."""
 
     def __init__(self, channel: Channel, questions: int) -> None:
         self.channel = channel
@@ -47,6 +60,10 @@ class NoiseModel(ABC):
     def decode_seconds(self) -> float:
         """An estimate of the time of one posterior."""
         return DecodingCost.PER_CALL + DecodingCost.PER_CELL * self.questions * self.channel.size
+
+    def call_seconds(self) -> float:
+        """What a call adds to the time of its posteriors."""
+        return 0.0
 
     def exact(self, count: int, repeats: bool) -> Floats | None:
         """The entropies, if they are quick to get. The second row is read only for `repeats`."""
@@ -127,6 +144,7 @@ class Conditioned(NoiseModel):
         super().__init__(model.channel, model.questions)
         self._model = model
         self._allowed = allowed
+        self.takes_any_likelihoods = model.takes_any_likelihoods
 
     def decode(self, likelihoods: Floats) -> Decoded:
         laws, logs = self._model.decode(likelihoods * self._allowed)
@@ -153,6 +171,7 @@ class OneOf(NoiseModel):
         self._models = [model for model, weight in zip(models, weights, strict=True) if weight]
         self._logs = np.log2(weights[weights > 0])
         self._limit = limit
+        self.takes_any_likelihoods = all(model.takes_any_likelihoods for model in self._models)
 
     def decode(self, likelihoods: Floats) -> Decoded:
         parts = [model.decode(likelihoods) for model in self._models]

@@ -1,0 +1,71 @@
+"""Noise that is any matrix, and may differ from question to question."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leveraged.base.arrays import Floats, Ints, real_array
+from leveraged.base.errors import InputError, real_number
+from leveraged.core.space import Space
+
+
+class NoiseMatrices(NamedTuple):
+    """It has the methods of a `Channel`. In their arguments, an axis runs over its questions."""
+
+    chances: Floats
+    """(Q, A, A): by true answer, the chance of each response."""
+
+    @classmethod
+    def of(cls, space: Space, noise: Any) -> "NoiseMatrices":
+        """From a chance or a matrix for all questions, or from a dict or a list of those."""
+        by_column: Mapping[int, Any] = dict.fromkeys(range(len(space)), noise)
+        if hasattr(noise, "items"):
+            by_column = {space.index(question): own for question, own in noise.items()}
+        elif not isinstance(noise, numbers.Real) and real_array(noise, _FORMS).ndim in (1, 3):
+            if len(noise) != len(space):
+                raise InputError(
+                    f"The noise has {len(noise)} entries for {len(space)} questions. {_FORMS}"
+                )
+            by_column = dict(enumerate(noise))
+        chances = np.zeros((len(space), *[space.sizes.max()] * 2))
+        for column, size in enumerate(space.sizes.tolist()):
+            chances[column, :size, :size] = _matrix(
+                by_column.get(column, 0), size, space.questions[column]
+            )
+        return cls(chances)
+
+    def of_questions(self, columns: Ints) -> "NoiseMatrices":
+        return NoiseMatrices(self.chances[columns])
+
+    def responses(self, laws: Floats) -> Floats:
+        return np.asarray(np.einsum("...qa,qar->...qr", laws, self.chances))
+
+    def likelihoods(self, responses: Ints) -> Floats:
+        chances = self.chances[np.arange(len(self.chances)), :, responses.clip(0)]
+        return np.where(responses[..., None] < 0, 1.0, chances)
+
+    def corrupt(self, answers: Ints, rng: np.random.Generator) -> Ints:
+        below = self.chances[np.arange(len(answers)), answers].cumsum(axis=1)
+        return (below <= rng.random((len(answers), 1)) * below[:, -1:]).sum(axis=1)
+
+
+_FORMS = "Give noise as a chance, a square matrix, or a dict of those by question."
+
+
+def _matrix(noise: Any, size: int, question: str) -> Floats:
+    if isinstance(noise, numbers.Real):
+        wrong = real_number("noise", noise, 0, 1) * (size > 1)
+        return np.where(np.eye(size, dtype=bool), 1 - wrong, wrong / max(size - 1, 1))
+    rows = real_array(noise, _FORMS)
+    if rows.shape != (size, size):
+        raise InputError(
+            f"The noise of {question!r} has shape {rows.shape}. Give ({size}, {size}): for each "
+            "true answer, a row that weighs the responses."
+        )
+    if not (np.isfinite(rows).all() and rows.min() >= 0 and rows.any(axis=1).all()):
+        raise InputError(
+            f"Each row of the noise of {question!r} needs weights of at least 0, not all 0."
+        )
+    return np.asarray(rows / rows.sum(axis=1, keepdims=True))

@@ -1,0 +1,182 @@
+"""Bayesian networks and other graphs of factors: from files, from pgmpy, and from pyAgrum."""
+
+import re
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import InputError, missing_extra
+from leveraged.base.files import reading
+from leveraged.io.xdsl import Tables, xdsl_tables
+from leveraged.priors.graphical import Graphical
+
+# By our suffix, the one by which pyAgrum knows the format.
+SUFFIXES = {
+    ".bif": ".bif",
+    ".bifxml": ".bifxml",
+    ".xmlbif": ".bifxml",
+    ".xml": ".bifxml",
+    ".net": ".net",
+    ".xdsl": ".xdsl",
+}
+_SLACK = 0.02  # Files round their chances. A law that is further from adding up to 1 is a slip.
+_NUMBER = re.compile(r"\d*\.\d+(?:[eE][-+]?\d+)?|\d+[eE][-+]?\d+")
+_COMMENT = re.compile(r'("[^"\n]*")|/\*.*?\*/|(?<!\S)//[^\n]*', re.DOTALL)
+_PROPERTY = re.compile(r'\bproperty\s(?:"[^"]*"|[^;"])*;')
+_BIF_NAMES = re.compile(
+    r"(?P<block>\b(?:network|variable)\s)(?P<name>[^{]+)"
+    r"|(?P<start>\]\s*\{|\()(?P<names>(?<=\{)[^}]*|(?:[^()]|\([^()]*\))*)"
+)
+
+
+def is_graph(source: object) -> bool:
+    """Told by its members, so that neither library need be imported."""
+    if isinstance(source, Mapping):
+        return (
+            bool(source)
+            and all(np.ndim(np.array(own, object)) for own in source.values())
+            and all(isinstance(scope, tuple) for scope in source)
+        )
+    if isinstance(source, list):
+        return bool(source) and all(isinstance(own, tuple) and len(own) == 2 for own in source)
+    return any(
+        hasattr(type(source), name) for name in ("get_cpds", "get_factors", "cpt", "factors")
+    )
+
+
+def from_graph(source: Any) -> Graphical:
+    """Of a source that `is_graph`."""
+    if isinstance(source, Mapping | list):
+        return Graphical(source)
+    if hasattr(source, "get_cpds") or hasattr(source, "get_factors"):
+        return _from_pgmpy(source)
+    return Graphical(*_of_pyagrum(source))
+
+
+def read_network(path: Path) -> Graphical:
+    """BIF, XMLBIF, Hugin's .net or GeNIe's .xdsl."""
+    with reading(path):
+        content = path.read_bytes()
+    suffix = SUFFIXES[path.suffix.lower()]
+    try:
+        tables, states = (
+            xdsl_tables(content) if suffix == ".xdsl" else _by_pyagrum(_decoded(content), suffix)
+        )
+    except InputError:
+        raise
+    except (ValueError, KeyError, SyntaxError) as error:
+        raise InputError(
+            f"{path} is no network of discrete variables that can be read ({error}). Mend it "
+            "there, or save it in another format."
+        ) from None
+    if not tables:
+        raise InputError(f"{path} holds no variable. Give a Bayesian network.")
+    return Graphical([(scope, _law(scope[-1], table)) for scope, table in tables], states)
+
+
+def _by_pyagrum(text: str, suffix: str) -> Tables:
+    try:
+        import pyagrum
+    except ImportError:
+        raise missing_extra("Reading this Bayesian network", "networks") from None
+    if suffix == ".bifxml" or text.lstrip().startswith("<"):
+        suffix = ".bifxml"
+        ElementTree.fromstring(text)  # It names any fault of the XML more clearly.
+    names: dict[str, str] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, f"network{suffix}")
+        copy.write_text(_with_plain_names(text, names) if suffix == ".bif" else text, "utf-8")
+        try:
+            tables, states = _of_pyagrum(pyagrum.loadBN(str(copy)))
+        except (pyagrum.GumException, RuntimeError) as error:
+            raise ValueError(
+                " ".join(str(error).replace(str(copy), "line").split())[:160]
+            ) from None
+    # pyAgrum reads single precision, so take each number's digits from the text.
+    exact = {np.float32(own): own for own in map(float, _NUMBER.findall(text)) if own <= 1}
+    restored = np.vectorize(lambda chance: exact.get(np.float32(chance), chance), otypes=[float])
+    original = {plain: name for name, plain in names.items()}
+
+    def spelled(own: Iterable[str]) -> list[str]:
+        return [original.get(name, name) for name in own]
+
+    return (
+        [(spelled(scope), restored(table)) for scope, table in tables],
+        dict(zip(spelled(states), map(spelled, states.values()), strict=True)),
+    )
+
+
+def _decoded(content: bytes) -> str:
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
+
+
+def _with_plain_names(text: str, names: dict[str, str]) -> str:
+    """pyAgrum refuses such names as Asy/Patch and <5. Their stand-ins go in `names`."""
+
+    def plain(listed: str) -> str:
+        found = re.findall(r'"[^"]*"|[^,]+' if "," in listed else r'"[^"]*"|\S+', listed.strip())
+        own = (name.strip().strip('"') for name in found if name.strip())
+        return ", ".join(names.setdefault(name, f"n{len(names)}") for name in own)
+
+    def replaced(match: re.Match[str]) -> str:
+        if match["block"]:
+            return f"{match['block']}{plain(match['name'] + ',')} "
+        child, bar, parents = match["names"].partition("|")
+        if match["start"] != "(" or not text[: match.start()].rstrip().endswith("probability"):
+            whole = match["names"].strip()
+            return match["start"] + plain(whole + "," * (whole in names))
+        if bar:
+            return f"( {plain(child + ',')} | {plain(parents + ',' * (parents.strip() in names))} "
+        first, _, others = plain(child + "," * (child.strip() in names)).partition(", ")
+        return f"( {first} | {others} " if others else f"( {first} "
+
+    text = _PROPERTY.sub("", _COMMENT.sub(lambda match: match[1] or "", text))
+    return _BIF_NAMES.sub(replaced, text)
+
+
+def _law(name: str, table: Floats) -> Floats:
+    """The variable's own axis is the last."""
+    totals = table.sum(axis=-1, keepdims=True)
+    if abs(totals - 1).max() > _SLACK:
+        worst = totals.ravel()[abs(totals - 1).argmax()]
+        raise InputError(
+            f"Some chances of {name!r} add up to {worst:.3g}. Make each law add up to 1."
+        )
+    return np.asarray(table / totals)
+
+
+def _of_pyagrum(model: Any) -> Tables:
+    nodes = sorted(model.nodes())
+    answers = {model.variable(at).name(): list(model.variable(at).labels()) for at in nodes}
+    tensors = map(model.cpt, nodes) if hasattr(model, "cpt") else map(model.factor, model.factors())
+    return [(list(own.names)[::-1], own.toarray()) for own in tensors], answers
+
+
+def _from_pgmpy(model: Any) -> Graphical:
+    factors = model.get_cpds() if hasattr(model, "get_cpds") else model.get_factors()
+    if not factors or not all(hasattr(own, "state_names") for own in factors):
+        raise InputError("This model has no tables of discrete variables. Add or fit them first.")
+    if hasattr(model, "get_cpds") and len(factors) < len(model.nodes()):
+        raise InputError("Some variable of this network has no table. Add or fit it first.")
+    states = {name: own for factor in factors for name, own in factor.state_names.items()}
+    tables = []
+    for factor in factors:
+        table = np.asarray(factor.values)
+        for axis, name in enumerate(
+            factor.variables
+        ):  # Two factors may list the states differently.
+            if set(factor.state_names[name]) != set(states[name]):
+                raise InputError(
+                    f"The tables name the states of {name!r} differently. Make them agree."
+                )
+            table = table.take([factor.state_names[name].index(own) for own in states[name]], axis)
+        tables.append((factor.variables, table))
+    return Graphical(tables, {name: states[name] for name in model.nodes() if name in states})

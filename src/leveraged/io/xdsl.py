@@ -1,0 +1,37 @@
+"""GeNIe's .xdsl files. pyAgrum takes the parents of a table in reverse, so they are read here."""
+
+from xml.etree import ElementTree
+
+import numpy as np
+
+from leveraged.base.arrays import Floats
+from leveraged.base.errors import InputError
+
+Tables = tuple[list[tuple[list[str], Floats]], dict[str, list[str]]]
+"""Each table with its variables, its own last; and the states of each variable."""
+
+
+def xdsl_tables(content: bytes) -> Tables:
+    """A table lists its own states fastest, and then those of its last parent."""
+    root = ElementTree.fromstring(content)
+    nodes = list(root.iterfind("nodes/*"))
+    if root.find("dynamic") is not None:
+        raise InputError("This network is dynamic. Unroll it in GeNIe, and save that.")
+    for node in nodes:
+        if node.tag not in ("cpt", "deterministic"):
+            raise InputError(
+                f"The node {node.get('id')!r} is of the type {node.tag!r}, which is not read. In "
+                "GeNIe, make it a general chance node, or delete it."
+            )
+    states = {
+        node.attrib["id"]: [own.attrib["id"] for own in node.iterfind("state")] for node in nodes
+    }
+    tables = []
+    for node, (name, own) in zip(nodes, states.items(), strict=True):
+        scope = [*node.findtext("parents", "").split(), name]
+        chances = np.array(node.findtext("probabilities", "").split(), float)
+        if node.tag == "deterministic":
+            results = node.findtext("resultingstates", "").split()
+            chances = np.eye(len(own))[list(map(own.index, results))]
+        tables.append((scope, chances.reshape([len(states[other]) for other in scope])))
+    return tables, states
