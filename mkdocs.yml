@@ -30,6 +30,7 @@ nav:
   - Priors and learners:
       - docs/concepts.md
       - docs/priors.md
+      - docs/networks.md
       - docs/theory.md
       - docs/circuits.md
       - docs/learners.md

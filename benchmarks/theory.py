@@ -50,9 +50,8 @@ def filtering():
                 truth = prior.sample(rng)
                 signs = np.outer(2 * truth - 1, 2 * truth - 1)
                 law = multivariate_normal(cov=covariance * signs, seed=0, maxpts=20_000, abseps=0)
-                paid = lv.run(prior, truth.tolist(), order=rng.permutation(2**n).tolist()).received[
-                    -1
-                ]
+                order = rng.permutation(2**n).tolist()
+                paid = lv.run(prior, truth=truth.tolist(), order=order).received[-1]
                 bits.append([paid, -np.log2(law.cdf(np.zeros(2**n)))])
             paid, exact = np.transpose(bits)
             error = np.std(paid - exact) / np.sqrt(len(bits)) / exact.mean()

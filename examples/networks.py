@@ -63,7 +63,7 @@ def main(folder=".", runs=900):
     figure = Figure(figsize=(13, 4), layout="constrained")
     table = []
     for n, ax in zip(BITS, figure.subplots(1, len(BITS), sharey=True), strict=True):
-        curves, rows = study(n, max(2, int(runs) // 2 ** (n - BITS[0]) + int(runs) // 30))
+        curves, rows = study(n, max(2, int(runs) // 2 ** (n - BITS[0])))
         table += rows
         lv.plot(curves, "earned", against="share", ax=ax, marker="")
         ax.set_title(f"{n} input bits", loc="left")

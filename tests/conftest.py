@@ -1,10 +1,13 @@
+import gc
 import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+gc.set_threshold(100_000)
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The tests themselves run side by side.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each command would compile the source anew.
 settings.register_profile(
     "seeded",
     derandomize=True,

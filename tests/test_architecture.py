@@ -65,7 +65,7 @@ def test_a_new_constraint_needs_only_its_field_its_argument_and_its_flag():
     names = set(Constraints.names())
     assert names <= set(inspect.signature(lv.plan).parameters)
     assert names <= set(inspect.signature(lv.report).parameters)
-    assert names - {"scores"} <= {field.name for field in dataclasses.fields(Limits)}
+    assert names - {"scores", "cutoffs"} <= {field.name for field in dataclasses.fields(Limits)}
 
 
 def test_the_typed_table_options_are_those_that_are_read():

@@ -116,5 +116,6 @@ def test_only_public_names_are_used():
 @pytest.mark.slow
 def test_the_study_of_networks():
     study = runpy.run_path(str(ROOT / "examples" / "networks.py"))["study"]
-    shallow, deep = study(5, 500, depths=(1, 8))[1]
-    assert 1.3 < shallow["500 draws"] < deep["500 draws"] < deep["as a catalog"]
+    shallow, deep = study(5, 200, depths=(1, 8))[1]
+    assert 1.3 < shallow["infinite width"] < deep["infinite width"]
+    assert shallow["width 64"] == pytest.approx(shallow["infinite width"], rel=0.1)

@@ -242,7 +242,7 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
     random = record["alternatives"].pop("random order")
     rows = setting.at_random(pool, steps)
     check_ledger(random, rows, prior, has_truth, has_truth and setting.movement and steps > 0)
-    assert random == {"kind": "ledger", "scores": {}}
+    assert random == {"kind": "ledger", "scores": {}, "decisions": {}}
     for question, scale in record.pop("scales").items():  # Those of a table's numbers.
         assert scale == sorted(space.answers[space.index(question)])
     assert set(record.pop("codebook").get("columns", ())) <= set(space.questions)

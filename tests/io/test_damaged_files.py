@@ -164,6 +164,9 @@ SPECS = [
     {"family": "markov", "n": 2, "m": 1, "flip": 0.1},
     {"family": "markov", "n": 2, "transition": [[1, 2], [3, 1]]},
     {"family": "mixed", "priors": ["guide", {"family": "uniform", "n": 2}], "weights": [1, 2]},
+    {"family": "ising", "rows": 2, "columns": 2, "coupling": 0.4, "field": 0.1, "torus": 0},
+    {"family": "gp", "n": 2, "kernel": "relu", "depth": 2, "bias": 0.1},
+    {"family": "gp", "n": 2, "kernel": "rbf", "length": 1},
     {"family": "gibbs", "n": 2, "m": 1, "beta": 1, "alpha": 1, "mu": 0.1},
     *({"family": name, "n": 2, "m": 1} for name in ("occam", "occamer", "pragmatist")),
 ]

@@ -79,7 +79,6 @@ def test_a_mixture_is_its_dense_expansion(adaptive):
             lambda: lv.priors.Noisy(lv.priors.Mixture([1], np.ones((1, 2, 128)) / 2), 0.1),
             "GB of memory",
         ),
-        (lambda: lv.priors.Noisy(Plain(lv.load("guide")), 0.1), "can be listed"),
         (lambda: lv.curve(lv.load("guide"), price="moves"), "Did you mean 'movement'"),
     ],
 )

@@ -1,5 +1,6 @@
 """The report page, in a real browser."""
 
+import base64
 import html
 import re
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from selenium.webdriver.common.action_chains import ActionChains
+from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.select import Select
 
 import cases
@@ -38,10 +40,9 @@ def test_the_finding_comes_first_and_has_the_plans_figures(page, digits):
     page.open(path)
     plan = lv.plan(prior, 4)
     best, random = (1 - p.remaining / p.remaining[0] for p in (plan, lv.curve(prior)))
-    assert page.text("h1").startswith(
-        f"Asking 4 of the 7 questions predicts {plan.accuracy[4]:.1%}"
-    )
-    assert f"That clears {best[4]:.0%} of" in page.text("#finding")
+    assert page.text("h1").startswith(f"Asking 4 of the 7 questions clears {best[4]:.0%} of")
+    assert page.texts("#chosen li") == list(plan.order)
+    assert f"They predict {plan.accuracy[4]:.1%}" in page.text("#outcomes")
     assert page.texts("#best td") == [
         cell
         for at, name in enumerate(plan.order, 1)
@@ -96,6 +97,71 @@ def test_the_map_shows_the_share_that_one_answer_clears_of_another(page, tmp_pat
     close(shown, share(asked, other), atol=0.7)
     assert page.text("#informer option:checked") == str(asked)
 
+    canvas.send_keys(Keys.UP * 2 + Keys.LEFT * 2 + Keys.DOWN)
+    assert page.text("#cell").startswith("“" + page.text("#informer option:checked"))
+    asked, shown, other = map(int, re.findall(r"\d+", page.text("#cell")))
+    close(shown, share(asked, other), atol=0.7)
+    cells = page.texts("#informing td")
+    told = [share(int(name), asked) for name in cells[::2]]
+    close([float(cell[:-1]) for cell in cells[1::2]], sorted(told, reverse=True), atol=0.7)
+    assert told
+
+
+def test_cut_labels_differ_and_equal_rows_are_no_certainty(page, tmp_path):
+    stem = "Thinking about the last twelve months, how satisfied were you with your "
+    names = [f"{stem}{topic} at your present place of work?" for topic in ("pay", "hours")]
+    frame = pd.DataFrame([[0, 0], [0, 1], [1, 1], [1, 1]], list("abcd"), names)
+    lv.report(lv.priors.Catalog(frame), tmp_path / "page.html", 2)
+    page.open(tmp_path / "page.html", 360)
+    cut = page.driver.execute_script(
+        "const parted = partings(arguments[0]);"
+        "return arguments[0].map((name, at) => shortened(name, parted[at], s => s.length < 12))",
+        names,
+    )
+    assert [label.split()[0] for label in cut] == ["…pay", "…hours"]
+    assert page.texts("#questions tr:nth-child(3) .answer") == ["0: 1 (25%)", "1: 3 (75%)"]
+    while page.all("#answers button"):
+        page.answer("1")
+    assert page.text("#question") == "No question tells these 2 rows apart."
+
+
+def test_the_first_screen_of_a_survey_says_what_to_ask_and_how_far_off(page, tmp_path):
+    frame = cases.ratings(200, 6).astype(float)
+    frame.iloc[:70, 0] = np.nan
+    frame.columns = [f"How often does thing {at} happen to you?" for at in range(6)]
+    prior, names = lv.load(frame), list(frame.columns)
+    key = {f"<s>{at}": [names[at], names[at + 1]] for at in range(4)}
+    key["back"] = [names[4], f"-{names[5]}"]
+    lv.report(prior, tmp_path / "page.html", 2, scores=key)
+    page.open(tmp_path / "page.html", 360)
+    plan = lv.plan(prior, 2, scores=key)
+    assert page.text("h1") == "Ask these 2 of the 6 questions"
+    assert page.texts("#chosen li") == list(plan.order)
+    for name, line in zip(key, page.texts("#outcomes li"), strict=True):
+        shown = re.match(rf"{name}: off by about (.+) on a scale of 1 to 5; (.+) with random", line)
+        errors = [way.scores[name]["error"][2] for way in (plan, plan.alternatives["random order"])]
+        close(list(map(float, shown.groups())), errors, rtol=0.05)
+    outcomes = page.all("#outcomes")[0].rect
+    assert outcomes["y"] + outcomes["height"] < 640
+    assert "bits" not in page.text("#finding")
+    assert page.texts("#reading .score li:has(b)") == [f"{names[5]} reversed"]
+    counts = frame[names[0]].value_counts().sort_index()
+    assert page.texts("#questions tr:nth-child(2) .answer") == [
+        f"{answer:g}: {rows} ({rows / 130:.0%})" for answer, rows in counts.items()
+    ]
+    assert "70 of 200 rows give no answer" in page.text("#questions")
+
+    for link in page.all("a[download]"):
+        content = base64.b64decode(link.get_attribute("href").partition(",")[2])
+        (tmp_path / link.get_attribute("download")).write_bytes(content)
+    for to, name in ("weights", "rule.csv"), ("qualtrics", "qualtrics.txt"):
+        lv.export(tmp_path / "plan.json", tmp_path / f"own-{name}", to=to)
+        assert (tmp_path / f"own-{name}").read_bytes() == (tmp_path / name).read_bytes()
+    page.driver.execute_script("navigator.clipboard.writeText = async (s) => { window.held = s }")
+    page.click("#copy")
+    assert page.driver.execute_script("return window.held") == "\n".join(plan.order)
+    page.assert_clean()
+
 
 def test_names_stay_text(page, tmp_path):
     attack = "</script><img src=x onerror=document.title='run'>"
@@ -144,8 +210,7 @@ def test_541_questions_read_well_on_a_phone(page, tmp_path):
         (
             lambda: lv.load(pd.DataFrame(np.random.default_rng(0).random((40, 4)) < 0.5)),
             {"k": 2},
-            "next to nothing about the other questions. The table was read as a sample of 40 "
-            "rows. 40 rows are too few to trust",
+            "Random questions do about as well. 40 rows are too few to trust",
         ),
     ],
 )
@@ -168,10 +233,7 @@ def test_a_finding_that_is_none_is_said_so(page, tmp_path, make, options, said):
         (lambda: lv.load(ratings(20, 2)).fit(), {"truth": lv.load(ratings(9, 2))}, "test table's"),
     ],
 )
-def test_the_finding_says_what_limits_it(tmp_path, monkeypatch, make, options, said):
-    monkeypatch.setattr(
-        "leveraged.views.report.page.chart", lambda *_, **__: b""
-    )  # Most of the time.
+def test_the_finding_says_what_limits_it(tmp_path, make, options, said):
     lv.report(make(), tmp_path / "page.html", **options)
     assert said in html.unescape((tmp_path / "page.html").read_text("utf-8").split("</header>")[0])
 
@@ -223,7 +285,7 @@ def test_scores_the_short_form_and_not_knowing(page, tmp_path):
     lv.report(prior, tmp_path / "page.html", 3, scores="mood")
     page.open(tmp_path / "page.html", 360)
     plan = lv.plan(prior, 3, scores="mood")
-    assert f"the score 'mood' to within {plan.scores['mood']['error'][3]:.3f}" in page.text("h1")
+    assert f"mean error is {plan.scores['mood']['error'][3]:.3f}" in page.text("#errors")
     assert len(page.all("#errors img")) == 3
     assert [" ".join(text.split()) for text in page.texts("#form li")] == [
         " ".join([question, *SCALE]) for question in plan.order
@@ -260,4 +322,4 @@ def test_a_sample_is_asked_what_tells_about_the_rest(page, tmp_path):
         lv.report(prior, tmp_path / "page.html", 2, aim=aim)
         page.open(tmp_path / "page.html")
         assert ("district" in page.text("#form")) == asks_district
-        assert ("tell about the others, not for" in page.text("#finding")) != asks_district
+        assert ("tell about the others, not for" in page.text("#best")) != asks_district

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from leveraged.analysis.expected import Curve, binomial_means
 from leveraged.analysis.theory.limit import Limit
@@ -15,6 +14,9 @@ from leveraged.base.errors import InputError, one_of
 from leveraged.base.notes import prefixed
 from leveraged.core.ledger import Ledger, ratio, scored_apart
 from leveraged.core.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 COLUMNS_TO_COMPARE = (
     "leverage",

@@ -10,12 +10,16 @@ from leveraged.base.flags import with_arguments
 class NoteKind(enum.Enum):
     READING = enum.auto()
     """A decision that was taken while a table was read."""
+    DOUBTFUL_READING = enum.auto()
+    """One that may well be wrong, or that changes what the answers are."""
     BASIS = enum.auto()
     """What the rows were taken for: a sample, or all that there is."""
     DOUBT = enum.auto()
     """Why the rows may not bear the figures out."""
+    METHOD = enum.auto()
+    """How a figure was computed, where that is the usual way."""
     REMARK = enum.auto()
-    """Anything else, such as how a figure was computed."""
+    """Anything else."""
 
 
 class Note(str):

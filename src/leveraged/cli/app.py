@@ -31,13 +31,15 @@ from leveraged.cli import (
     run,
 )
 from leveraged.cli.groups import with_groups
-from leveraged.cli.help import GroupedCommand
-from leveraged.cli.output import Notes, discard, say
+from leveraged.cli.help import CommandsByUser, GroupedCommand
+from leveraged.cli.output import Notes, discard, say, say_compiling
+from leveraged.kernels.jit import on_compiling
 
 _REFUSED = 2
 _INTERRUPTED = 130  # The shell's status for SIGINT.
 
 app = typer.Typer(
+    cls=CommandsByUser,
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     no_args_is_help=True,
@@ -83,8 +85,7 @@ def _root(
 ) -> None:
     """Choose the questions that tell most, and measure how much one answer tells of the others.
 
-    For a survey or a benchmark, start with `inspect`, then `report` or `plan`, then `export` and
-    `predict`. For a prior, start with `priors` and `curve`. Each --help ends with an example.
+    Each group is in the order of use. Each command's --help ends with an example.
     """
 
 
@@ -97,6 +98,7 @@ def _out_of_memory(error: MemoryError) -> str:
 def main() -> None:
     """Exit with 0, with 2 on bad input or too little memory or disk, or with 130 on Ctrl-C."""
     logging.getLogger("leveraged").handlers = [Notes()]
+    on_compiling[:] = [say_compiling]
     for stream in sys.stdin, sys.stdout:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -1,9 +1,9 @@
-"""The layout of `--help`: flags in groups, and an example for each command."""
+"""The layout of `--help`: commands and flags in groups, and an example for each command."""
 
 import dataclasses
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from leveraged.cli import options
 from leveraged.cli.sources import TableFlags
@@ -43,7 +43,16 @@ _GROUPS = {
     "What may be asked": _names(options.Limits),
     "Where the answers come from": {"truth", "test", "true_map", "row"},
     "Noise": {"noise", "repeat", "predict", "price"},
-    "Output": {"json", "file", "output", "plot", "title", "bits", *_names(options.SideBySide)},
+    "Output": {
+        "json",
+        "file",
+        "output",
+        "plot",
+        "title",
+        "bits",
+        "details",
+        *_names(options.SideBySide),
+    },
     "Reading a table (each is worked out from it, unless given)": _names(TableFlags),
     "Computing": {
         "fit",
@@ -53,6 +62,29 @@ _GROUPS = {
         *_names(options.Machines),
     },
 }
+
+
+USERS = {
+    "If you run a survey or a benchmark": "inspect report plan export ask predict estimate fit",
+    "If you study a prior": (
+        "priors curve run forecast limit correlators design circuit circuit-tables"
+    ),
+    "If you study a model": "measure",
+}
+
+
+class CommandsByUser(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        room = formatter.width - 4 - width
+        for title, names in USERS.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), self.commands[name].get_short_help_str(room))
+                        for name in names.split()
+                    ]
+                )
 
 
 class GroupedCommand(TyperCommand):

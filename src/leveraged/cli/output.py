@@ -1,6 +1,7 @@
 """Results to standard output and files; notes and progress to standard error."""
 
 import contextlib
+import functools
 import logging
 import math
 import os
@@ -9,22 +10,26 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 from typer import Option
 
 from leveraged.base.files import check_output, replace
 from leveraged.base.notes import Note, for_command
 from leveraged.base.words import duration
+from leveraged.cli.folding import folded
 from leveraged.cli.options import Json
 from leveraged.cli.overwriting import check_apart
 from leveraged.views.text import printable
 
 if TYPE_CHECKING:
+    from leveraged.analysis.planning.request import Request
     from leveraged.core.result import Result
+    from leveraged.views.layout import Part
 
 _WIPE = "\r\x1b[K"
 _shown: set[str] = set()
+_holding: list[list[str]] = []  # While it has a list, logged notes go there.
 _BAR_WIDTH = 30
 _QUIET_SECONDS = 0.5  # Work that ends sooner gets no bar.
 _REDRAW_SECONDS = 0.1
@@ -47,7 +52,8 @@ def discard(stream: TextIO) -> None:
 
 class Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        show_notes([record.msg if isinstance(record.msg, Note) else record.getMessage()])
+        note = record.msg if isinstance(record.msg, Note) else record.getMessage()
+        (_holding[0].extend if _holding else show_notes)([note])
 
 
 def show_notes(notes: Iterable[str]) -> None:
@@ -56,6 +62,37 @@ def show_notes(notes: Iterable[str]) -> None:
         if note not in _shown:
             _shown.add(note)
             say(f"Note: {note}")
+
+
+def with_folded_notes(load: "Callable[[], Request]", where: str) -> "Request":
+    """The routine notes of loading come as one line, which ends in `where` to find them."""
+    from leveraged.priors.origin import codebook_of
+
+    held: list[str] = []
+    _holding.append(held)
+    try:
+        request = load()
+    except BaseException:
+        _holding.clear()
+        show_notes(held)  # They may explain the error.
+        raise
+    _holding.clear()
+    notes = dict.fromkeys([*held, *getattr(request.prior, "notes", ())])
+    shown, hidden = folded(notes, list(codebook_of(request.prior).others), where)
+    show_notes(shown)
+    pass_over(hidden)
+    return request
+
+
+def pass_over(notes: Iterable[str]) -> None:
+    """Never show these."""
+    _shown.update(map(for_command, notes))
+
+
+@functools.cache
+def say_compiling() -> None:
+    if sys.stderr.isatty():
+        say("Compiling for this machine, which takes some seconds. Later runs skip this.")
 
 
 @contextlib.contextmanager
@@ -119,17 +156,21 @@ class Outputs:
             check_output(self.plot, (".png", ".svg", ".pdf"))
         check_apart({"-o": self.file, "--plot": self.plot, "--checkpoint": checkpoint}, *sources)
 
-    def deliver(self, result: "Result") -> None:
-        """Write and print, so that neither a closed pipe nor a full disk loses the result."""
+    def deliver(self, result: "Result", view: "Callable[[Any], list[Part]] | None" = None) -> None:
+        """Write and print, so that neither a closed pipe nor a full disk loses the result.
+
+        `view` gives the text, in place of the result's whole summary.
+        """
         from leveraged.analysis.stored.records import to_json
         from leveraged.core.result import with_notes_as
-        from leveraged.io.results import save
         from leveraged.views.layout import as_text
         from leveraged.views.summaries import summary
 
         result = with_notes_as(for_command, result)
         try:
             if self.file:
+                from leveraged.io.results import save
+
                 save(result, self.file)
             if self.plot:
                 from leveraged.views.plots import chart
@@ -137,4 +178,4 @@ class Outputs:
                 replace(self.plot, chart(result, self.plot.suffix[1:].lower()))
         finally:
             show_notes(result.notes)
-            print(to_json(result) if self.json else as_text(*summary(result)), flush=True)
+            print(to_json(result) if self.json else as_text(*(view or summary)(result)), flush=True)

@@ -1,11 +1,13 @@
 """`leveraged plan`."""
 
+import functools
 from typing import Annotated
 
 from typer import Option
 
+from leveraged.base.notes import NoteKind, of_kind
 from leveraged.cli import options
-from leveraged.cli.output import Outputs, progress_bar
+from leveraged.cli.output import Outputs, pass_over, progress_bar, with_folded_notes
 from leveraged.cli.sources import SourceFlags
 from leveraged.parallel.workers import Workers
 
@@ -27,6 +29,9 @@ def plan(
     by: Annotated[
         str | None, Option(metavar="COLUMN", help="Give the error and the bias in each group.")
     ] = None,
+    details: Annotated[
+        bool, Option("--details", help="Give every step, every table and every note.")
+    ] = False,
     truth: options.TruthFlag = None,
     test: options.Test = None,
     method: options.Method,
@@ -42,12 +47,17 @@ def plan(
     from leveraged.analysis.planning.repeating import repeating_plan
     from leveraged.analysis.planning.request import make_plan
     from leveraged.analysis.planning.strategies import Strategy
+    from leveraged.views.short_form import short_form
 
     outputs.check(source.source, source.codebook, truth, test, limits.score_key)
-    request = source.request(limits, method, truth, test)._replace(
-        predict=method.predict, price=method.price, by=by
-    )
+    load = functools.partial(source.request, limits, method, truth, test)
+    is_brief = not (details or outputs.json)
+    request = with_folded_notes(load, "--details says more.") if is_brief else load()
+    request = request._replace(predict=method.predict, price=method.price, by=by)
     with progress_bar() as progress, Workers(machines.jobs, progress, machines.executor) as workers:
         arguments = request, Strategy(adaptive, optimal), workers, ties, compare
         planned = repeating_plan(*arguments) if repeat else make_plan(*arguments).plan
-    outputs.deliver(planned)
+    if is_brief:
+        pass_over(of_kind(planned.notes, NoteKind.METHOD))
+    is_short = planned.scores and len(planned.received) > 1 and not (details or ties or compare)
+    outputs.deliver(planned, short_form if is_short else None)

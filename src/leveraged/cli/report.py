@@ -7,7 +7,7 @@ from typer import Option
 
 from leveraged.base.files import check_output
 from leveraged.cli import options
-from leveraged.cli.output import progress_bar, show_notes
+from leveraged.cli.output import progress_bar, with_folded_notes
 from leveraged.cli.overwriting import check_apart
 from leveraged.cli.sources import SourceFlags
 from leveraged.parallel.workers import Workers
@@ -31,8 +31,9 @@ def report(
 
     check_output(output, [".html", ".htm"])
     check_apart({"-o": output}, source.source, source.codebook, truth, test, limits.score_key)
-    request = source.request(limits, sampling, truth, test)
-    show_notes(getattr(request.prior, "notes", ()))
+    request = with_folded_notes(
+        lambda: source.request(limits, sampling, truth, test), "The page says more."
+    )
     name = Path(source.source).name if Path(source.source).exists() else source.source
     with progress_bar() as progress, Workers(machines.jobs, progress, machines.executor) as workers:
         write_report(request, output, title or ("standard input" if name == "-" else name), workers)

@@ -12,6 +12,8 @@ from leveraged.core.space import Space, require_whole
 from leveraged.kernels.entropy import LIKELY, law_entropies
 
 _SLACK = 1e-6  # A learner may well compute in single precision.
+FEW_CHANCES = 16
+"""Up to so many, as in a textbook example, are not worth loading Numba for."""
 
 
 def normalized(weights: ArrayLike) -> Floats:
@@ -81,7 +83,18 @@ def surprisals(laws: Floats) -> Floats:
 def column_entropies(laws: Floats) -> Floats:
     """The entropy of laws that run along axis 0. Over a matrix, they add up to H(M)."""
     flat = np.require(laws.reshape(len(laws), -1), np.float64, ["C", "W"])
-    return law_entropies(flat).reshape(laws.shape[1:])
+    return (_few_entropies if flat.size <= FEW_CHANCES else law_entropies)(flat).reshape(
+        laws.shape[1:]
+    )
+
+
+def _few_entropies(laws: Floats) -> Floats:
+    """As `law_entropies`, without loading Numba."""
+    small = np.where(laws <= LIKELY, laws, 0.0)
+    rests = small.sum(axis=0)
+    rests[rests >= 0.5] = 0.0
+    terms = (small * np.log2(np.where(small > 0, small, 1))).sum(axis=0)
+    return 0.0 - terms - (1 - rests) * np.log1p(-rests) / np.log(2)
 
 
 def expectation(chances: Floats, values: Floats) -> Floats:

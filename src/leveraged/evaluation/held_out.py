@@ -8,7 +8,7 @@ import numpy as np
 
 from leveraged.base.arrays import Ints
 from leveraged.base.errors import note
-from leveraged.base.notes import Note
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.timing import BASELINE_SECONDS, EXACT_SECONDS, PLOT_SECONDS, SAMPLING_SECONDS
 from leveraged.base.words import duration
 from leveraged.core.branches import Policy
@@ -35,9 +35,10 @@ from leveraged.tables.cases import Cases
 from leveraged.tables.table import Table
 
 _PLOTTED_POINTS = 48
-_LISTED = (
+_LISTED = Note(
     "Each line is for the questions listed up to it, less the advantage that they have from being "
-    "chosen on these rows. To measure that, each fold also chose its own."
+    "chosen on these rows. To measure that, each fold also chose its own.",
+    kind=NoteKind.METHOD,
 )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from leveraged.base.errors import InputError, listing
-from leveraged.base.notes import Note
+from leveraged.base.notes import Note, NoteKind
 from leveraged.core.batches import teach
 from leveraged.core.goal import Goal
 from leveraged.core.hooks import HasLabels
@@ -28,8 +28,9 @@ from leveraged.tables.repeats import seen_labels_notes, shared_labels
 from leveraged.tables.table import Table
 
 _TEST_TABLE = "The figures are scored on the rows of the test table."
-_CROSS_VALIDATED = (
-    "The figures are cross-validated: each row is scored by a fit that was made without it."
+_CROSS_VALIDATED = Note(
+    "The figures are cross-validated: each row is scored by a fit that was made without it.",
+    kind=NoteKind.METHOD,
 )
 _LOWER_BOUND = (
     "The draws are exact, and the predictions approximate. So the figures are scored by log loss, "

@@ -11,7 +11,7 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.timing import PairedSweepCost
 from leveraged.core.hooks import Route
 from leveraged.core.ledger import difference
-from leveraged.kernels.lattice import sweep_entries
+from leveraged.exact.sweep import sweep_entries
 from leveraged.kernels.paired import paired_sweep
 from leveraged.parallel.checkpoints import Checkpoint, fingerprint
 from leveraged.parallel.totals import add_up

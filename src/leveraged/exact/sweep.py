@@ -11,11 +11,12 @@ from leveraged.base.arrays import Floats, Ints
 from leveraged.base.timing import SweepCost
 from leveraged.core.hooks import ExpectedBits, Route
 from leveraged.exact.block_entropies import bits_from_entropies
-from leveraged.kernels.lattice import sweep, sweep_entries
+from leveraged.kernels.lattice import sweep
 from leveraged.parallel.checkpoints import Checkpoint, fingerprint
 from leveraged.parallel.totals import add_up
 from leveraged.parallel.workers import Workers
 
+_TINY = 1000  # Entries: NumPy is done with them long before Numba is loaded.
 _SHARED = 5e5  # Entries: worth waking a second thread.
 _SLICE = (4e6, 4e8)  # Entries: worth a thread's while, and small enough for the cache.
 _PIECE = 4e9  # Entries: worth a cluster's while, and soon over.
@@ -46,6 +47,16 @@ def sweep_route(vector: Floats, sizes: Ints, upto: int) -> Route:
 def sweep_seconds(sizes: Ints, upto: int) -> float:
     """The time of `sweep_route`."""
     return sweep_entries(sizes, upto + 1) * SweepCost.PER_ENTRY
+
+
+def sweep_entries(sizes: Ints, largest: int) -> float:
+    """How many sums and entropy terms `sweep` takes."""
+    patterns = [1.0] + [0.0] * largest  # By k, the ways to answer k of the axes so far.
+    sums = 0.0
+    for size in sizes.tolist():
+        sums = sums * size + (size - 1) * sum(patterns)
+        patterns[1:] = [own + size * fewer for fewer, own in itertools.pairwise(patterns)]
+    return sums + sum(patterns)
 
 
 def _around_peak(
@@ -119,10 +130,22 @@ def _short_sweep(
     vector: Floats, sizes: Ints, largest: int, entries: float, workers: Workers
 ) -> Floats:
     """Too short to be cut into pieces. Of binary sets, 5/9 of the work lacks digit 0 or digit 1."""
+    if sweep_entries(sizes, len(sizes)) < _TINY:
+        return _tiny_sweep(vector.reshape(sizes[::-1]))
     part = functools.partial(sweep, vector, sizes, largest)
     if entries < _SHARED or len(sizes) < 3:
         return part(0, len(sizes))
     return np.add(*workers.both(lambda: part(0, 2), lambda: part(2, len(sizes))))
+
+
+def _tiny_sweep(joint: Floats) -> Floats:
+    """Each axis gets one more entry, its sum. The array then holds every marginal."""
+    asked = np.zeros((), int)
+    for axis, size in enumerate(joint.shape):
+        joint = np.concatenate([joint, joint.sum(axis, keepdims=True)], axis)
+        asked = asked[..., None] + (np.arange(size + 1) < size)
+    terms = -joint * np.log2(np.where(joint > 0, joint, 1))
+    return np.bincount(asked.ravel(), terms.ravel()).astype(np.float64)
 
 
 def _sweep_slices(whole: Floats, inner: Ints, largest: int, slices: list[dict[int, int]]) -> Floats:

@@ -76,23 +76,44 @@ def like_the_sample(belief: Learner, posteriors: RowPosteriors) -> RowPosteriors
     return RowPosteriors(posteriors.laws, normalized(weights))
 
 
-def fit_blend(rows: Cases, columns: Columns, fit: str, seed: list[int], workers: Workers) -> Blend:
+class Choice(NamedTuple):
+    """A kind of model, with what held-out rows said of it."""
+
+    share: float
+    kind: type[Fitter]
+    settings: tuple[int, ...]
+
+
+def choose(
+    rows: Cases, columns: Columns, fit: str, seed: list[int], workers: Workers
+) -> list[Choice]:
     """`fit` is one of `FITS`."""
     splits = inner_splits(rows, Stream.INNER_FOLDS.rng(*seed))
     kinds: dict[str, type[Fitter]] = {"classes": ClassFitter, "traits": TraitFitter}
-    if fit == "auto" and splits:
-        fitters = [kind(columns, splits, seed, workers) for kind in kinds.values()]
-        counts = np.concatenate([split.held_out.weights for split in splits])
-        share = _best_share(fitters[0].held_out(), fitters[1].held_out(), counts)
-        shares = [1 - share, share]
-    else:
-        fitters = [kinds.get(fit, ClassFitter)(columns, splits, seed, workers)]
-        shares = [1.0]
+    if fit != "auto" or not splits:
+        kind = kinds.get(fit, ClassFitter)
+        return [Choice(1.0, kind, kind(columns, splits, seed, workers).settings)]
+
+    def tried(kind: type[Fitter]) -> tuple[tuple[int, ...], Floats]:
+        fitter = kind(columns, splits, seed, workers)
+        return fitter.settings, fitter.held_out()
+
+    traits, classes = workers.together(tried, [kinds["traits"], kinds["classes"]])
+    counts = np.concatenate([split.held_out.weights for split in splits])
+    share = _best_share(classes[1], traits[1], counts)
+    choices = Choice(1 - share, ClassFitter, classes[0]), Choice(share, TraitFitter, traits[0])
+    return [choice for choice in choices if choice.share > 0]
+
+
+def fit_blend(
+    rows: Cases, columns: Columns, choices: list[Choice], seed: list[int], workers: Workers
+) -> Blend:
     parts = []
-    for done, (share, fitter) in enumerate(zip(shares, fitters, strict=True)):
-        workers.report(CHOOSING_SHARE + (1 - CHOOSING_SHARE) * done / len(fitters))
-        if share > 0:
-            parts.append(BlendPart(share, fitter.fit(rows)))
+    for done, (share, kind, settings) in enumerate(choices):
+        workers.report(CHOOSING_SHARE + (1 - CHOOSING_SHARE) * done / len(choices))
+        fitter = kind(columns, [], seed, workers)
+        fitter.settings = settings
+        parts.append(BlendPart(share, fitter.fit(rows)))
     # As a piece, so that its matrix products run on one thread whatever else is under way.
     return next(workers.map(lambda space: Blend(parts, space), [columns.space]))
 

@@ -63,15 +63,17 @@ class ClassFitter:
         self._seed = seed
         self._workers = workers
         self._held_out = functools.cache(self._try)
-        self._settings = 0, _SMOOTHING.index(1.0)
-        if splits:
-            self._settings = climb(self._score, self._settings, self._report)
+        first = 0, _SMOOTHING.index(1.0)
+        self.settings: tuple[int, ...] = (
+            climb(self._score, first, self._report) if splits else first
+        )
 
     def held_out(self) -> Floats:
-        return self._held_out(*self._settings)
+        return self._held_out(*self.settings)
 
     def fit(self, rows: Cases) -> Classes:
-        model = self._pooled([rows], *self._settings, _POOLED)[0]
+        size, level = self.settings
+        model = self._pooled([rows], size, level, _POOLED)[0]
         return model._replace(chances=_with_unseen_points(model.chances, rows, self._columns))
 
     def _report(self, size: int) -> None:

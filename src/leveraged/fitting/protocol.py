@@ -68,6 +68,9 @@ class Fitter(Protocol):
     The same rows and seed must give the same model, on any workers.
     """
 
+    settings: tuple[int, ...]
+    """As chosen on the splits. A fitter without splits may be given those of another."""
+
     def __init__(
         self, columns: Columns, splits: list[Split], seed: list[int], workers: Workers
     ) -> None:

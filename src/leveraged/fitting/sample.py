@@ -11,7 +11,7 @@ from leveraged.base.notes import Note, NoteKind
 from leveraged.base.streams import Stream
 from leveraged.core.goal import BLANK
 from leveraged.core.space import Space
-from leveraged.fitting.blend import Blend, fit_blend, with_beyond
+from leveraged.fitting.blend import Blend, Choice, choose, fit_blend, with_beyond
 from leveraged.fitting.numbers import FittedNumbers, NumberFitter
 from leveraged.fitting.protocol import Columns
 from leveraged.kernels.latent import answer_counts
@@ -30,6 +30,10 @@ from leveraged.tables.unseen import with_unseen_answers
 
 _PLENTY = 20_000  # Past this many distinct rows, one held-out fifth is enough.
 _PLENTY_OF_CELLS = 30_000_000  # And past these, two are.
+# From so many rows on, all folds use the settings that were chosen for the whole table. A handful
+# of
+# discrete choices then owes next to nothing to any one fold's rows.
+_SHARED_SETTINGS = 200
 _TRUSTED = 50  # Rows. With fewer, a fit gets a warning.
 
 
@@ -50,6 +54,7 @@ class Sample:
         self._kind = fit
         self._seed = seed
         self._fits: dict[int, Mixture] = {}
+        self._choices: dict[int, list[Choice]] = {}
         self._calibrations: list[Calibration | None] = []  # It holds one, once that is made.
         size = float(self.rows.weights.sum())
         self._doubts = (*_doubts(table, size), *labels.notes, *pasted_rows_notes(table, self.rows))
@@ -82,9 +87,11 @@ class Sample:
         elif self.rows.answers.size > _PLENTY_OF_CELLS:
             used = 2
         splits = self.rows.folds(FOLDS, used, Stream.PLAIN.rng(self._seed))
-        fits = workers.together(
-            lambda fold: self._fit(fold, splits[fold][0], workers), range(len(splits))
-        )
+        if self._shares_settings():
+            self._chosen(FOLDS, self.rows, workers)
+        # The fit to all rows is always wanted too, and fills a core that would be idle.
+        parts = [(FOLDS, self.rows), *enumerate(fitted for fitted, _ in splits)]
+        fits = workers.together(lambda part: self._fit(part[0], part[1], workers), parts)[1:]
         return [(fit, held_out) for fit, (_, held_out) in zip(fits, splits, strict=True)]
 
     def calibration(self, workers: Workers) -> Calibration | None:
@@ -101,7 +108,8 @@ class Sample:
     def _fit(self, part: int, rows: Cases, workers: Workers) -> Mixture:
         if part not in self._fits:
             seed = [self._seed, part]
-            blend = fit_blend(rows, self._columns(), self._kind, seed, workers)
+            choices = self._chosen(part, rows, workers)
+            blend = fit_blend(rows, self._columns(), choices, seed, workers)
             widen = functools.partial(
                 with_beyond,
                 overall=overall_score(self.space, self.codebook),
@@ -111,6 +119,17 @@ class Sample:
             blend = next(workers.map(widen, [blend]))
             self._fits[part] = self._remembering(blend, rows)
         return self._fits[part]
+
+    def _shares_settings(self) -> bool:
+        return min(self.summary.rows, len(self.rows.weights)) >= _SHARED_SETTINGS
+
+    def _chosen(self, part: int, rows: Cases, workers: Workers) -> list[Choice]:
+        if self._shares_settings():
+            part, rows = FOLDS, self.rows
+        if part not in self._choices:
+            seed = [self._seed, part]
+            self._choices[part] = choose(rows, self._columns(), self._kind, seed, workers)
+        return self._choices[part]
 
     def _columns(self) -> Columns:
         orders = []

@@ -1,5 +1,6 @@
 """A prior that is known only by its draws."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -45,14 +46,6 @@ class Sampler(Fitted):
         InputError: If `draw` does not return equally many answers each time.
     """
 
-    def __new__(cls, *arguments: Any, predictor: Learner | None = None, **keys: Any) -> Any:
-        if predictor is None:
-            return super().__new__(cls)
-        draw = arguments[0] if arguments else keys.get("draw")
-        if not callable(draw):
-            raise InputError(_NO_FUNCTION)
-        return Predicted(draw, predictor)
-
     def __init__(
         self,
         draw: Callable[[np.random.Generator], ArrayLike],
@@ -82,6 +75,15 @@ class Sampler(Fitted):
             for fraction in _FRACTIONS
             if draws // fraction >= _FEWEST_DRAWS
         }
+
+    @functools.wraps(__init__)  # type: ignore[misc]  # For the signature that users see.
+    def __new__(cls, *arguments: Any, predictor: Learner | None = None, **keys: Any) -> Any:
+        if predictor is None:
+            return super().__new__(cls)
+        draw = arguments[0] if arguments else keys.get("draw")
+        if not callable(draw):
+            raise InputError(_NO_FUNCTION)
+        return Predicted(draw, predictor)
 
     def _test_table(self) -> tuple[Table, str]:
         return self._fresh, _FRESH

@@ -63,6 +63,8 @@ class Traits(NamedTuple):
 class TraitFitter:
     """Traits that are not needed fade out in the fit, so there are no settings to choose."""
 
+    settings: tuple[int, ...] = ()
+
     def __init__(
         self, columns: Columns, splits: list[Split], seed: list[int], workers: Workers
     ) -> None:

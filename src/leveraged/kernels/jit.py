@@ -2,36 +2,79 @@
 
 import functools
 import logging
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+on_compiling: list[Callable[[], None]] = []
+"""Each is called whenever a kernel has to be compiled, because no cache holds it."""
+_loading = threading.RLock()
 
 
 def kernel(function: Function) -> Function:
     """Compile with strict floating point."""
-    return _compile(function)
+    return cast(Function, _Kernel(function))
 
 
 def vector_kernel(function: Function) -> Function:
     """Compile with leave to reorder sums, which a loop needs to run in vector registers."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return cast(Function, _Kernel(function, fastmath={"reassoc", "contract", "nsz"}))
 
 
 def inline_kernel(function: Function) -> Function:
     """Paste into the caller, which spares a hot loop the reference counting of array arguments."""
-    return _compile(function, inline="always")
+    return cast(Function, _Kernel(function, inline="always"))
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", **options)
-    try:
-        return cast(Function, jit(cache=True)(function))
-    except RuntimeError:  # Numba can write neither beside the source nor in the user's cache.
-        _say_uncached()
-        return cast(Function, jit()(function))
+class _Kernel:
+    """Stands for Numba's dispatcher, so that work which calls no kernel never imports Numba."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self.targetoptions = options  # Numba reads these two names to inline a call.
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any, **keys: Any) -> Any:
+        return (self._dispatcher or self._load())(*arguments, **keys)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one kernel call another."""
+        return self._load()._numba_type_
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    def _load(self) -> Any:
+        with _loading:
+            if self._dispatcher is None:
+                jit = functools.partial(_njit(), **self.targetoptions)
+                try:
+                    self._dispatcher = jit(cache=True)(self.py_func)
+                except RuntimeError:  # It can write neither beside the source nor in a user cache.
+                    _say_uncached()
+                    self._dispatcher = jit()(self.py_func)
+        return self._dispatcher
+
+
+@functools.cache
+def _njit() -> Any:
+    import numba
+    from numba.core import event
+
+    class Compiling(event.Listener):
+        def on_start(self, event: Any) -> None:
+            for tell in on_compiling:
+                tell()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    event.register("numba:compile", Compiling())
+    return functools.partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
 @functools.cache

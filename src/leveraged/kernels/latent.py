@@ -69,8 +69,9 @@ def expected_counts(
                         shares[r, c] += log_laws[slot, c]
 
         for fit in range(fits):
-            top[:] = -np.inf
-            total[:] = 0
+            for r in range(_TILE):
+                top[r] = -np.inf
+                total[r] = 0
             for c in range(len(by_class)):
                 for r in range(_TILE):
                     by_class[c, r] = shares[r, c * fits + fit]
@@ -96,8 +97,10 @@ def expected_counts(
                     for c in range(width):
                         recent[slot, c] += shares[r, c]
         if (begin + rows) % _SUMMED_ROWS == 0 or begin + rows == len(answers):
-            totals += recent
-            recent[:] = 0
+            for slot in range(len(totals)):
+                for c in range(width):
+                    totals[slot, c] += recent[slot, c]
+                    recent[slot, c] = 0
     return members, totals, likelihoods
 
 
@@ -115,11 +118,10 @@ def smoothed_laws(
     width = totals.shape[1]
     laws = np.empty(totals.shape, np.float32)
     members = np.empty(width)
-    pearson = np.empty(width)
     pulls = np.empty(width)
     for q in range(len(starts) - 1):
-        members[:] = 1e-30
-        pearson[:] = 0.0
+        for c in range(width):
+            members[c] = 1e-30
         common = 0
         for slot in range(starts[q], starts[q + 1]):
             seen = 0.0
@@ -128,7 +130,9 @@ def smoothed_laws(
                 seen += totals[slot, c]
             common += seen > 0
         for fit in range(fits):
-            rows = members[fit::fits].sum()
+            rows = 0.0
+            for c in range(fit, width, fits):
+                rows += members[c]
             squares = 0.0
             for slot in range(starts[q], starts[q + 1]):
                 seen = own = 0.0
@@ -142,7 +146,8 @@ def smoothed_laws(
                 classes += min(members[c], 1.0)
             excess = (squares - rows) / max(common - 1, 1) - (classes - 1)
             alike = min(max(excess / max(rows - classes, 1e-9), 1e-9), 1.0)
-            pulls[fit::fits] = max(level * (1 / alike - 1), least)
+            for c in range(fit, width, fits):
+                pulls[c] = max(level * (1 / alike - 1), least)
         for slot in range(starts[q], starts[q + 1]):
             for c in range(width):
                 laws[slot, c] = (totals[slot, c] + pulls[c] * marginal[slot]) / (
@@ -154,11 +159,20 @@ def smoothed_laws(
 @vector_kernel
 def far_apart(answers: Ints, counts: Floats, draws: Floats) -> Ints:
     """A row for each uniform draw, by its count times its squared distance to those before."""
-    distances = np.full(len(answers), float(answers.shape[1]))
-    chosen = np.zeros(len(draws), np.int64)
-    for at, draw in enumerate(draws):
-        odds = (counts * distances**2).cumsum()
-        chosen[at] = np.searchsorted(odds, draw * odds[-1])
+    distances = np.empty(len(answers))
+    chosen = np.empty(len(draws), np.int64)
+    for row in range(len(answers)):
+        distances[row] = answers.shape[1]
+    for at in range(len(draws)):
+        left = 0.0
+        for row in range(len(answers)):
+            left += counts[row] * distances[row] * distances[row]
+        left *= draws[at]
+        for row in range(len(answers)):
+            chosen[at] = row
+            left -= counts[row] * distances[row] * distances[row]
+            if left <= 0:
+                break
         centre = answers[chosen[at]]
         for row in range(len(answers)):
             distance = 0

@@ -83,17 +83,3 @@ def sweep(masses: Floats, sizes: Ints, largest: int, first: int, last: int) -> F
     for depth in range(max(1, axes - largest), axes + 1):
         totals[axes - depth] += term_sum(buffer[base[depth] : stop[depth]])
     return totals
-
-
-@kernel
-def sweep_entries(sizes: Ints, largest: int) -> float:
-    """How many sums and entropy terms `sweep` takes."""
-    # By k, the ways to answer k of the axes so far.
-    patterns = np.zeros(largest + 1)
-    sums = 0.0
-    patterns[0] = 1.0
-    for size in sizes:
-        sums = sums * size + (size - 1) * patterns.sum()
-        for k in range(largest, 0, -1):
-            patterns[k] += size * patterns[k - 1]
-    return float(sums + patterns.sum())

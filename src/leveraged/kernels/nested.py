@@ -9,7 +9,6 @@ level on. The last entry of `level` stands for a column of zeros, independent in
 import math
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from leveraged.base.arrays import Floats, Ints, Mask
 from leveraged.kernels.entropy import complement_term, term
@@ -23,7 +22,8 @@ def _lowest(columns: Ints, at: int, first_word: int) -> int:
     bit = 64 * columns.shape[1]
     for word in range(first_word, columns.shape[1]):
         if columns[at, word]:
-            bit = 64 * word + np.int64(trailing_zeros(columns[at, word]))  # type: ignore[call-arg]
+            alone = columns[at, word] & (~columns[at, word] + np.uint64(1))
+            bit = 64 * word + (np.float64(alone).view(np.int64) >> 52) - 1023  # Its exponent.
             break
     return int(bit)
 

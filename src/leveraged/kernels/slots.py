@@ -54,7 +54,9 @@ def double_entropies(chances: Floats, starts: Ints) -> Floats:
     """(Q, beliefs), right even where a chance rounds to 1."""
     entropies = np.empty((len(starts) - 1, chances.shape[1]))
     for q in range(len(starts) - 1):
-        entropies[q] = law_entropies(chances[starts[q] : starts[q + 1]])
+        own = law_entropies(chances[starts[q] : starts[q + 1]])
+        for b in range(len(own)):  # Assigning the row at once takes seconds more to compile.
+            entropies[q, b] = own[b]
     return entropies
 
 

@@ -40,6 +40,15 @@ def decay(logit: np.float32) -> np.float32:
 
 
 @vector_kernel
+def most_answers(starts: Ints) -> int:
+    """Of any question. As a loop, it compiles a second sooner than NumPy's functions do."""
+    most = 0
+    for q in range(len(starts) - 1):
+        most = max(most, starts[q + 1] - starts[q])
+    return most
+
+
+@vector_kernel
 def softmax_columns(logits: Singles, answers: int, rows: int, spare: Singles) -> None:
     """Turn each column of `logits[:answers, :rows]` into a law. `spare` is (2, rows or more)."""
     top = spare[0]
@@ -88,7 +97,7 @@ def effect_gradients(
     and that of an earlier answer b, summed over the rows.
     """
     pointers, slots, values = contrasts
-    most = np.diff(starts).max()
+    most = most_answers(starts)
     upper = np.empty((most, CHUNK), np.float32)
     lower = np.empty((most, CHUNK), np.float32)
     surplus = np.empty((most, CHUNK), np.float32)
@@ -176,7 +185,7 @@ def average_softmax(logits: Singles, offsets: Singles, starts: Ints) -> None:
 
     `offsets` is (draws, slots). Each draw is added to the logits of every point.
     """
-    most = np.diff(starts).max()
+    most = most_answers(starts)
     law = np.empty((most, CHUNK), np.float32)
     total = np.empty((most, CHUNK), np.float32)
     spare = np.empty((2, CHUNK), np.float32)
@@ -184,7 +193,9 @@ def average_softmax(logits: Singles, offsets: Singles, starts: Ints) -> None:
         size = starts[q + 1] - starts[q]
         for begin in range(0, logits.shape[1], CHUNK):
             points = min(CHUNK, logits.shape[1] - begin)
-            total[:size] = _ZERO
+            for a in range(size):
+                for p in range(points):
+                    total[a, p] = _ZERO
             for offset in offsets:
                 for a in range(size):
                     own = logits[starts[q] + a, begin : begin + points]

@@ -12,7 +12,7 @@ from leveraged.base.errors import InputError, whole_number
 from leveraged.base.memory import require_memory
 from leveraged.base.timing import QUICK_SECONDS
 from leveraged.core.batches import BeliefBatch
-from leveraged.core.belief import impossible, normalized
+from leveraged.core.belief import FEW_CHANCES, column_entropies, impossible, normalized
 from leveraged.core.hooks import (
     ExpectedBits,
     HasBatch,
@@ -117,6 +117,8 @@ class Dense(AnswersSettle, HasProbability, HasExactCurve, HasExactOrder, HasBatc
 
     def entropy(self) -> float:
         """Return the joint entropy of all answers, in bits."""
+        if self.probabilities.size <= FEW_CHANCES:
+            return float(column_entropies(self.probabilities))
         return law_entropy(self.probabilities)
 
     def exact_curve(self, upto: int, workers: Workers) -> Route:

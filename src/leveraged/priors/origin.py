@@ -10,7 +10,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing, note
-from leveraged.base.notes import NoteKind, of_kind
+from leveraged.base.notes import Note, NoteKind, of_kind
 from leveraged.core.protocols import Learner
 from leveraged.parallel.workers import Workers
 from leveraged.scores.calibration import Calibration
@@ -146,7 +146,9 @@ def calibration_of(learner: object, workers: Workers) -> Calibration | None:
 def model_notes(prior: object, belief: object) -> list[str]:
     """What model the `belief` is, where the `prior` was not fitted yet and so could not say."""
     before, after = fit_of(prior), fit_of(belief)
-    return [after.model] if before and after and after.model and not before.model else []
+    if before and after and after.model and not before.model:
+        return [Note(after.model, kind=NoteKind.METHOD)]
+    return []
 
 
 def stored_reading(learner: object) -> dict[str, Any]:

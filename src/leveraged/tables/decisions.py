@@ -166,6 +166,21 @@ class Reason(enum.Enum):
         self.remedy = remedy
 
 
+_DOUBTFUL = {reason for reason in Reason if reason.name.startswith("MAYBE_")} | {
+    Reason.ODD_ROW,
+    Reason.KEY_ROW,
+    Reason.SKIPPED,
+    Reason.DOUBTED,
+    Reason.WEIGHT,
+    Reason.CODES,
+    Reason.ERRORS,
+    Reason.REGION,
+    Reason.GROUPED,
+    Reason.RARE,
+    Reason.ONE_ANSWER,
+}
+
+
 class Decisions:
     """What was decided of each column, gathered as a table is read."""
 
@@ -204,7 +219,8 @@ class Decisions:
             if listed and reason.finding:
                 finding = reason.finding.format(briefly(listed), codes=briefly(codes))
                 columns = (name for name, own in self.reasons.items() if reason in own)
-                self.notes.append(Note(finding, reason.remedy, NoteKind.READING, columns))
+                kind = NoteKind.DOUBTFUL_READING if reason in _DOUBTFUL else NoteKind.READING
+                self.notes.append(Note(finding, reason.remedy, kind, columns))
 
 
 def briefly(names: Collection[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from leveraged.views.layout import Lines, TextTable
-from leveraged.views.text import printable
+from leveraged.views.text import figure, printable
 
 PAGES = jinja2.Environment(
     loader=jinja2.PackageLoader("leveraged.views", "pages"),
@@ -18,6 +18,7 @@ PAGES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
 )
 PAGES.filters["printable"] = printable
+PAGES.globals["figure"] = figure
 PAGES.tests["grid"] = lambda part: isinstance(part, TextTable)
 PAGES.tests["lines"] = lambda part: isinstance(part, Lines)
 
@@ -33,10 +34,10 @@ class Script(NamedTuple):
     """A page's content security policy allows this script alone."""
 
 
-def with_questioner(name: str) -> Script:
-    """A page's own script, after those that run an interview."""
+def with_questioner(*names: str) -> Script:
+    """A page's own scripts, after those that run an interview."""
     folder = Path(__file__).parent / "pages"
-    texts = ((folder / f"{part}.js").read_text("utf-8") for part in (*_QUESTIONER, name))
+    texts = ((folder / f"{part}.js").read_text("utf-8") for part in (*_QUESTIONER, *names))
     text = "\n".join(['"use strict";', *texts])
     return Script(text, base64.b64encode(hashlib.sha256(text.encode()).digest()).decode())
 

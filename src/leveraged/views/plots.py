@@ -25,7 +25,6 @@ from leveraged.base.arrays import Floats
 from leveraged.base.errors import InputError, unknown
 from leveraged.core.ledger import Ledger, difference, scored_apart
 from leveraged.core.result import Result
-from leveraged.evaluation.score_errors import ScorePairs
 from leveraged.views import theory
 from leveraged.views.comparisons import draw_comparison, draw_series, label_axes
 from leveraged.views.findings import headline
@@ -37,7 +36,6 @@ _BLUE = "#2a6fbb"
 _ORANGE = "#e8853a"
 _GREEN = "#2fa37c"
 _GREY = "#666666"
-_MOST_POINTS = 1000
 _DISCRETE = 60  # Past this many points, bars and markers blur into areas and lines.
 
 
@@ -95,12 +93,10 @@ def plot(
     return ax
 
 
-def chart(
-    result: Result, suffix: str, *kinds: str, size: tuple[float, float] | None = None
-) -> bytes:
+def chart(result: Result, suffix: str, *kinds: str) -> bytes:
     """A file with these kinds of plot side by side, by default the first two."""
     kinds = kinds or tuple(kinds_of(result))[:2]
-    size = size or ((13, 5.5) if "tree" in kinds else (max(7, 5.5 * len(kinds)), 4.2))
+    size = (13, 5.5) if "tree" in kinds else (max(7, 5.5 * len(kinds)), 4.2)
     figure = Figure(size, layout="constrained")
     widths = [1 + 0.7 * (k == "tree") for k in kinds]
     axes = figure.subplots(1, len(kinds), width_ratios=widths, squeeze=False)[0]
@@ -212,19 +208,6 @@ def _accuracy(result: Plan, ax: Axes, style: Style) -> None:
     ax.legend(frameon=False)
     title = marked("Unasked answers predicted right", result.accuracy_stderr is None)
     _label(ax, result, title, "share right")
-
-
-def pairs_chart(name: str, pairs: ScorePairs, size: tuple[float, float]) -> bytes:
-    """Each row's estimate of a score against its true value, as SVG."""
-    figure = Figure(size, layout="constrained")
-    ax = figure.add_subplot()
-    rows = slice(None, None, len(pairs.true) // _MOST_POINTS + 1)
-    ax.axline((pairs.true[0],) * 2, slope=1, color=_GREY, linestyle="--", linewidth=1)
-    ax.plot(pairs.true[rows], pairs.estimate[rows], ".", color=_BLUE, alpha=0.35, markeredgewidth=0)
-    ax.set_title(shortened(printable(name), 40), loc="left", parse_math=False)
-    ax.set(xlabel="true score", ylabel="estimate from the short form")
-    ax.spines[["top", "right"]].set_visible(False)
-    return _saved(figure, "svg")
 
 
 def _leverage(result: Ledger, ax: Axes, style: Style) -> None:

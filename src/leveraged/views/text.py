@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich.cells import cell_len, set_cell_size
 
@@ -46,10 +46,23 @@ def shortened(name: str, width: int) -> str:
     return f"{set_cell_size(name, width // 2)}…{end}"
 
 
+class Wording(NamedTuple):
+    """A question in words, and its code unless that would only repeat them."""
+
+    text: str
+    code: str
+
+
+def wording(name: str, text: str) -> Wording:
+    stem = name.partition(": ")[0].removesuffix("…")
+    is_repeat = not text or name == text or (" " in stem and text.startswith(stem))
+    return Wording(text or name, "" if is_repeat else name)
+
+
 def worded(name: str, text: str) -> str:
     """A question's full text, after its name unless that was cut from the text."""
-    stem = name.partition(": ")[0].removesuffix("…")
-    return text if name == text or (" " in stem and text.startswith(stem)) else f"{name}: {text}"
+    text, code = wording(name, text)
+    return f"{code}: {text}" if code else text
 
 
 def printable(name: str) -> str:

@@ -11,7 +11,7 @@ from leveraged.analysis.planning.result import Plan, no_better_than_random
 from leveraged.analysis.planning.stability import drawn_answers
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
-from leveraged.base.notes import Note
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.words import count
 from leveraged.core.ledger import start_error_notes, zero_error_notes
 from leveraged.core.protocols import Learner
@@ -65,8 +65,11 @@ def plan_notes(
         notes.append(own_sake_note(uninformative))
     if own.shortlist and not result.optimal:
         notes.append(
-            f"At each step all questions were screened by an estimate, and the best "
-            f"{own.shortlist} were then compared exactly."
+            Note(
+                f"At each step all questions were screened by an estimate, and the best "
+                f"{own.shortlist} were then compared exactly.",
+                kind=NoteKind.METHOD,
+            )
         )
     for name, facts in result.score_facts.items():
         notes += warning_notes(name, facts)

@@ -14,6 +14,7 @@ from leveraged.analysis.planning.exhaustive import policy_by_gain, sets_by_gain
 from leveraged.analysis.planning.greedy import greedy, greedy_where_unforeseen
 from leveraged.analysis.planning.thinning import thinned_walk
 from leveraged.base.arrays import Floats, Ints
+from leveraged.base.notes import Note, NoteKind
 from leveraged.base.streams import Stream
 from leveraged.base.timing import SAMPLING_SECONDS
 from leveraged.core.branches import Branches, Policy, in_turn
@@ -53,7 +54,8 @@ class Planner:
         policy = greedy(self.own, adaptive=False)
         if self.own.approximate:
             found = thinned_walk(self.own, policy, self.sampling.samples)
-            remark = f"The order was chosen on {found.width:,} sampled paths of answers."
+            how = f"The order was chosen on {found.width:,} sampled paths of answers."
+            remark = Note(how, kind=NoteKind.METHOD)
             return Choice(
                 order=found.order, expected=found.remaining, remarks=(remark,) * found.thinned
             )

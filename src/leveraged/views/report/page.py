@@ -1,7 +1,7 @@
 """Everything about one prior on a page that needs no network."""
 
 import base64
-import dataclasses
+import collections
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -12,18 +12,17 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from leveraged.analysis.planning.request import Request
-from leveraged.analysis.planning.result import Alternative, Plan
+from leveraged.analysis.planning.result import Plan
 from leveraged.analysis.report.overview import Overview, overview
 from leveraged.base.files import FORMAT, check_output, replace
-from leveraged.base.notes import for_command
+from leveraged.base.notes import NoteKind, for_command, of_kind
 from leveraged.base.signatures import also_takes
-from leveraged.core.belief import answer_matrix
-from leveraged.core.ledger import Ledger, scored_apart
-from leveraged.core.protocols import Prior
+from leveraged.core.ledger import scored_apart
+from leveraged.core.protocols import Learner, Prior
 from leveraged.core.result import with_notes_as
-from leveraged.core.space import Space
 from leveraged.evaluation.constraints import Constraints
 from leveraged.evaluation.evaluator import Sampling
+from leveraged.fitting.fitted import Fitted
 from leveraged.io.export.browser_interview import interview_record, tree_record
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
 from leveraged.priors.catalog import Catalog
@@ -31,18 +30,17 @@ from leveraged.priors.origin import (
     caveats_of,
     codebook_of,
     fit_of,
-    response_rates,
 )
 from leveraged.scores.facts import warning_notes
 from leveraged.views import findings
 from leveraged.views.html import fill, inline, with_questioner
-from leveraged.views.plots import chart, pairs_chart
-from leveraged.views.report import verdict
-from leveraged.views.text import printable
+from leveraged.views.report import figures, reading, verdict
+from leveraged.views.report.charts import Chart
+from leveraged.views.report.downloads import downloads
+from leveraged.views.text import Wording, printable, wording
 
-_CHART = (4.7, 3.4)  # Inches: so small that its text is legible on a phone.
+_SCORES_A_CHART = 5
 _LINK_LEVELS = 255
-_SHOWN_ANSWERS = 7
 _PRINTED_ANSWERS = 20
 # Past these, the questioner follows the plan's tree in place of a prior that is no fit.
 _MOST_PARAMETER_BYTES = 3_000_000
@@ -101,9 +99,7 @@ def report(
 def write_report(request: Request, path: Path, title: str | None, workers: Workers) -> None:
     """As `report` describes it. Its reader may have no Python, so the notes name the flags."""
     found = overview(request, workers)
-    found = found._replace(
-        curve=with_notes_as(for_command, found.curve), fixed=with_notes_as(for_command, found.fixed)
-    )
+    found = found._replace(curve=with_notes_as(for_command, found.curve))
     page = _page(
         found, cast(Prior, request.prior), request.truth, path.stem if title is None else title
     )
@@ -114,41 +110,36 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
     curve = found.curve
     fixed = found.fixed
     adaptive = found.adaptive
-    others: dict[str, Alternative] = {adaptive.strategy: adaptive, **fixed.alternatives}
-    plans = dataclasses.replace(fixed, alternatives=others)
-    drawn: dict[str, Ledger] = {"leverage": curve, "bits": curve, "strategies": plans}
     warned = {n for name, facts in fixed.score_facts.items() for n in warning_notes(name, facts)}
+    own_notes = [note for note in fixed.notes if for_command(note) not in curve.notes]
+    basis = of_kind(caveats_of(prior), NoteKind.BASIS)
+    method = of_kind(own_notes, NoteKind.METHOD)
+    doubts = of_kind(getattr(prior, "notes", ()), NoteKind.DOUBTFUL_READING)
+    warnings = [*caveats_of(prior), *doubts, *own_notes, *sorted(warned)]
     return fill(
         "report.html",
         title=title,
-        verdict=verdict.verdict(fixed, adaptive, found.excluded),
+        verdict=verdict.verdict(fixed, adaptive, found.excluded, bool(fit_of(prior))),
         trust=verdict.trust(fixed, prior, truth),
-        caveats=[
-            *map(for_command, caveats_of(prior)),
-            *(note for note in fixed.notes if note not in curve.notes and note not in warned),
-        ],
+        basis=list(map(for_command, basis)),
+        warnings=list(dict.fromkeys(for_command(n) for n in warnings if n not in basis + method)),
+        downloads=downloads(with_notes_as(for_command, fixed), title),
         curve=curve,
         curve_finding=verdict.at_random(curve),
         curve_trust=verdict.trust(curve, prior, truth),
         scored_apart=scored_apart(curve),
-        charts={
-            kind: inline(chart(result, "svg", kind, size=_CHART), "svg+xml")
-            for kind, result in drawn.items()
-            if np.isfinite(result.loss).all()
-        },
-        errors=_error_charts(found),
-        pairs=[
-            inline(pairs_chart(name, pairs, _CHART), "svg+xml")
-            for name, pairs in found.pairs.items()
-        ],
+        **_charts(found),
         form=_form(fixed, prior),
         fixed=fixed,
         steps=_steps(found),
-        columns=_columns(found, prior.space),
-        tabled=bool(getattr(prior, "notes", ())),
-        notes=curve.notes,
+        columns=reading.read_questions(prior, found.belief, found.mapped),
+        others=reading.other_columns(prior),
+        scores=reading.read_scores(fixed, prior),
+        tabled=bool(codebook_of(prior).digest),
+        counted=isinstance(prior, Fitted | Catalog),
+        notes=[*curve.notes, *map(for_command, method)],
         data=_data(found),
-        script=with_questioner("report"),
+        script=with_questioner("report-map", "report"),
         format=FORMAT,
         version=version("leveraged-learning"),
     )
@@ -157,38 +148,44 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
 class _Step(NamedTuple):
     """A question of the fixed plan, with what is cleared by then."""
 
-    question: str
-    text: str
+    wording: Wording
     spent: str
     best: tuple[float, str]
     random: tuple[float, str]
-
-
-class _Column(NamedTuple):
-    """A question on the map."""
-
-    name: str
-    text: str
-    answers: str
-    bits: str
 
 
 class _Item(NamedTuple):
     """A question of the short form."""
 
     name: str
-    text: str
+    wording: Wording
     answers: list[str]
 
 
-def _error_charts(found: Overview) -> dict[str, str]:
-    plan = found.fixed
-    if not plan.order:
-        return {}
-    kinds = ["error"] if plan.scores else []
-    if plan.accuracy is not None and not np.isnan(plan.accuracy[1:]).all():
-        kinds.append("accuracy")
-    return {kind: inline(chart(plan, "svg", kind, size=_CHART), "svg+xml") for kind in kinds}
+def _charts(found: Overview) -> dict[str, Any]:
+    """Each as the address of its image."""
+    curve, plan = found.curve, found.fixed
+    charts: dict[str, Chart] = {}
+    if np.isfinite(curve.loss).all():
+        charts |= {"leverage": figures.leverage(curve), "bits": figures.bits(curve)}
+    if np.isfinite(plan.loss).all():
+        charts["strategies"] = figures.strategies(plan, found.adaptive)
+    if plan.order and plan.accuracy is not None and not np.isnan(plan.accuracy[1:]).all():
+        charts["accuracy"] = figures.accuracy(plan)
+    names = list(plan.scores) if plan.order else []
+    errors = [
+        figures.errors(plan, names[at:][:_SCORES_A_CHART])
+        for at in range(0, len(names), _SCORES_A_CHART)
+    ]
+
+    def image(chart: Chart) -> str:
+        return inline(chart.svg(), "svg+xml")
+
+    return {
+        "charts": {kind: image(chart) for kind, chart in charts.items()},
+        "errors": list(map(image, errors)),
+        "pairs": {name: image(figures.estimates(name, found.pairs[name])) for name in names},
+    }
 
 
 def _form(plan: Plan, prior: Prior) -> list[_Item]:
@@ -198,7 +195,8 @@ def _form(plan: Plan, prior: Prior) -> list[_Item]:
         info = codebook_of(prior).column(name)
         answers = prior.space.answers[prior.space.index(name)]
         listed = codebook_of(prior).offered(name, answers)
-        items.append(_Item(name, info.text, listed if len(listed) <= _PRINTED_ANSWERS else []))
+        listed = listed if len(listed) <= _PRINTED_ANSWERS else []
+        items.append(_Item(name, wording(name, info.text), listed))
     return items
 
 
@@ -207,34 +205,13 @@ def _steps(found: Overview) -> list[_Step]:
     column = findings.headline(plan)[0]
     return [
         _Step(
-            question=question,
-            text=plan.texts.get(question, ""),
+            wording=wording(question, plan.texts.get(question, "")),
             spent=f"{plan.spent[asked]:g}",
             best=verdict.cleared(plan, column, asked),
             random=verdict.cleared(plan.alternatives["random order"], column, asked),
         )
         for asked, question in enumerate(plan.order or (), 1)
     ]
-
-
-def _columns(found: Overview, space: Space) -> list[_Column]:
-    rows = []
-    matrix = answer_matrix(found.belief)
-    answered = response_rates(found.belief)
-    for column, bits in zip(found.mapped, found.links.surprisal, strict=True):
-        law = matrix[:, column]
-        answers = space.answers[column]
-        possible = [at for at in np.argsort(-law, kind="stable")[: len(answers)] if law[at]]
-        info = codebook_of(found.belief).column(space.questions[column])
-        likeliest = [at for at in info.in_order(answers) if at in possible[:_SHOWN_ANSWERS]]
-        listed = likeliest if info.order else possible[:_SHOWN_ANSWERS]
-        shown = ", ".join(f"{answers[at]} ({law[at]:.0%})" for at in listed)
-        if len(possible) > _SHOWN_ANSWERS:
-            shown += f" and {len(possible) - _SHOWN_ANSWERS:,} more"
-        if round(100 * (1 - answered[column])):
-            shown += f"; {1 - answered[column]:.0%} of the rows are blank"
-        rows.append(_Column(space.questions[column], info.text, shown, f"{bits:.2f}"))
-    return rows
 
 
 def _data(found: Overview) -> dict[str, Any]:
@@ -244,12 +221,22 @@ def _data(found: Overview) -> dict[str, Any]:
     mapped = _alike_together(shares)
     levels = (shares[np.ix_(mapped, mapped)] * _LINK_LEVELS).round().astype(np.uint8)
     return {
-        "mapped": [printable(links.questions[at]) for at in mapped],
+        "mapped": _in_words([links.questions[at] for at in mapped], found.belief),
         "first": int(links.drop[mapped].argmax()),
         "links": base64.b64encode(levels.tobytes()).decode(),
         "levels": _LINK_LEVELS,
         "interview": _interview(found),
     }
+
+
+def _in_words(names: list[str], belief: Learner) -> list[str]:
+    """Questions of one wording are told apart by their codes."""
+    texts = [codebook_of(belief).column(name).text or name for name in names]
+    uses = collections.Counter(texts)
+    return [
+        printable(text if uses[text] == 1 else f"{text} ({name})")
+        for name, text in zip(names, texts, strict=True)
+    ]
 
 
 def _interview(found: Overview) -> dict[str, Any]:

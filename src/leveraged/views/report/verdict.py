@@ -1,6 +1,7 @@
 """The report's finding, for a reader who knows no information theory."""
 
 import math
+from typing import NamedTuple
 
 from leveraged.analysis.planning.result import Plan, no_better_than_random
 from leveraged.base.errors import listing
@@ -10,7 +11,8 @@ from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
 from leveraged.priors.origin import fit_of
 from leveraged.views import findings
-from leveraged.views.scores import quotable, score_statement
+from leveraged.views.scores import percent
+from leveraged.views.short_form import advice, conditions
 
 _GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
 _NEAR_ONE = 0.02  # A leverage this close to 1 is called about 1.
@@ -32,52 +34,106 @@ def cleared(ledger: Ledger, column: str, asked: int) -> tuple[float, str]:
     return share, f"{100 * share:z.{digits}f}{_GIVE_OR_TAKE}{error:.{digits}%}"
 
 
-def verdict(fixed: Plan, adaptive: Plan, excluded: list[str]) -> list[str]:
-    """One sentence that stands alone, then those that explain it."""
+class Verdict(NamedTuple):
+    headline: str
+    """It stands alone, above the list of questions."""
+    outcomes: list[str]
+    """What asking them gives, a line for each score."""
+    bits: list[str]
+    """The same in bits. These sentences explain the headline, unless the source is a sample."""
+    is_in_bits: bool = True
+
+
+def verdict(fixed: Plan, adaptive: Plan, excluded: list[str], is_sample: bool) -> Verdict:
     column, ratio = findings.headline(fixed)
     steps = len(fixed.received) - 1
     left = getattr(fixed, column)
     if fixed.remaining[0] == 0:
-        return ["Every answer is certain from the start, so there is nothing to learn."]
+        return Verdict(
+            "Every answer is certain from the start, so there is nothing to learn.", [], []
+        )
     if not steps or not fixed.received[-1]:
-        return ["No question that may be asked tells anything about the answers wanted."]
+        return Verdict(
+            "No question that may be asked tells anything about the answers wanted.", [], []
+        )
     if not math.isfinite(left.sum() + fixed.received[-1]):
-        return [
-            findings.RULED_OUT,
-            "So there are no figures: the notes below give the remedy.",
-        ]
-    (share, best), (random_share, by_chance), (_, reacting) = (
-        cleared(ledger, column, len(ledger.received) - 1)
-        for ledger in (fixed, fixed.alternatives["random order"], adaptive)
-    )
+        remedy = "So there are no figures: the notes below give the remedy."
+        return Verdict(findings.RULED_OUT, [], [remedy])
     about = listing(fixed.targets, 3) if fixed.targets else "all the answers"
     if fixed.given:
         about += f", given {listing([f'{q}={a}' for q, a in fixed.given.items()], 3)}"
-    advice = f"Ask {listing(fixed.order or ())}"
-    if excluded:
-        advice += f" ({listing(excluded, 3)} may not be asked)"
-    advice += f". As many questions at random clear {by_chance}"
-    if share < random_share + TIE and fixed.aim == "all":
-        advice += ", so this choice is no better than chance"
+    clearing = (
+        f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears "
+        f"{cleared(fixed, column, steps)[1]} of the uncertainty about {about}."
+    )
+    bits = [_rivals(fixed, adaptive, excluded), _leverage(fixed, ratio, steps)]
+    outcomes = [_score_line(fixed, name) for name in fixed.scores] or _accuracy_line(fixed)
+    outcomes += conditions(fixed)
+    if is_sample or fixed.scores:
+        return Verdict(advice(fixed), outcomes, [clearing, *bits], is_in_bits=False)
+    return Verdict(clearing, outcomes, bits)
+
+
+def _score_line(plan: Plan, name: str) -> str:
+    facts, random = plan.score_facts[name], plan.alternatives["random order"]
+    asked = min(len(plan.received), len(random.received)) - 1
+    line = (
+        f"{name}: off by about {_roughly(plan.scores[name]['error'][-1])} on a scale of "
+        f"{facts['low']:.4g} to {facts['high']:.4g}; "
+        f"{_roughly(random.scores[name]['error'][asked])} with random questions"
+    )
+    if name in no_better_than_random(plan):
+        line += ", so the choice is no clear gain"
+    if name in plan.decisions:
+        own = plan.decisions[name]
+        line += (
+            f". It puts {own['right'][-1]:.0%} on the right side of {plan.cutoffs[name]:g}: "
+            f"{own['sensitivity'][-1]:.0%} of those who reach it, and "
+            f"{own['specificity'][-1]:.0%} of the others"
+        )
+    return f"{line}."
+
+
+def _roughly(value: float) -> str:
+    """Two digits, and no exponent."""
+    if not 1e-9 < value < math.inf:
+        return f"{value:.0f}"
+    return f"{float(f'{value:.2g}'):,.{max(0, 1 - math.floor(math.log10(value)))}f}"
+
+
+def _accuracy_line(plan: Plan) -> list[str]:
+    if plan.accuracy is None or plan.commonest is None or math.isnan(plan.accuracy[-1]):
+        return []
+    line = (
+        f"They predict {percent(plan.accuracy, plan.accuracy_stderr, -1)} of the "
+        f"{'target' if plan.targets else 'other'} answers right; guessing the commonest answer "
+        f"gets {percent(plan.commonest, plan.commonest_stderr, -1)}."
+    )
+    return [line + " Random questions do about as well." * bool(no_better_than_random(plan))]
+
+
+def _rivals(fixed: Plan, adaptive: Plan, excluded: list[str]) -> str:
+    """What random questions clear, and those of an interview."""
+    (share, _), (random_share, by_chance), (_, reacting) = (
+        cleared(ledger, findings.headline(fixed)[0], len(ledger.received) - 1)
+        for ledger in (fixed, fixed.alternatives["random order"], adaptive)
+    )
+    text = f"As many questions at random clear {by_chance}"
+    if share < random_share + TIE and fixed.aim == "all" and not fixed.scores:
+        text += ", so this choice is no better than chance"
     elif not fixed.scores and no_better_than_random(fixed):
-        advice += ", so this choice is not clearly better than chance"
-    advice += f". Choosing each question after hearing the last answer clears {reacting}"
-    longest = len(adaptive.received) - 1
-    if longest != steps:
-        advice += f", in up to {count(longest, 'question')}"
-    clearing = f"{best} of the uncertainty about {about}"
-    sentences = [
-        f"Asking {steps} of the {count(len(fixed.questions), 'question')} clears {clearing}."
-    ]
-    if quoted := quotable(fixed):
-        sentences = [quoted[0], " ".join([*quoted[1:], f"That clears {clearing}."])]
-        sentences += [score_statement(name, facts) for name, facts in fixed.score_facts.items()]
+        text += ", so this choice is not clearly better than chance"
+    if excluded:
+        text += f" ({listing(excluded, 3)} may not be asked)"
+    text += f". Choosing each question after hearing the last answer clears {reacting}"
+    if len(adaptive.received) != len(fixed.received):
+        text += f", in up to {count(len(adaptive.received) - 1, 'question')}"
     if fixed.aim == "rest":
-        advice += (
+        text += (
             ". The questions were chosen for what they tell about the others, not for their own "
             "uncertainty (--aim all counts both)"
         )
-    return [*sentences, f"{advice}.", _leverage(fixed, ratio, steps)]
+    return f"{text}."
 
 
 def at_random(curve: Ledger) -> str:

@@ -1,0 +1,117 @@
+"""What the report says of each column and each score, as they were read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leveraged.analysis.planning.result import Plan
+from leveraged.base.arrays import Floats, Ints
+from leveraged.base.words import count
+from leveraged.core.belief import answer_matrix
+from leveraged.core.protocols import Learner
+from leveraged.fitting.fitted import Fitted, sample_of
+from leveraged.priors.catalog import Catalog
+from leveraged.priors.origin import codebook_of, origin_of
+from leveraged.tables.codebook import DOUBTS, ColumnInfo
+from leveraged.views.text import Wording, wording
+
+_MOST_ANSWERS = 20
+_MOST_ITEMS = 60
+
+
+class ReadQuestion(NamedTuple):
+    wording: Wording
+    answers: list[str]
+    remarks: list[str]
+
+
+class ReadScore(NamedTuple):
+    name: str
+    makeup: str
+    items: list[tuple[Wording, bool]]
+    """Each with whether it is reversed. Of a long score, the reversed ones alone."""
+
+
+def read_questions(prior: Learner, belief: Learner, columns: Ints) -> list[ReadQuestion]:
+    """A table's own counts, where it is at hand. Else the chances that the `belief` gives."""
+    codebook, space = codebook_of(prior), belief.space
+    rows = sample_of(prior).rows if isinstance(prior, Fitted) else None
+    matrix = answer_matrix(belief)
+    whole = float(rows.weights.sum()) if rows else 1.0
+    if isinstance(prior, Catalog) and np.allclose(
+        tally := matrix * len(prior.labels), tally.round()
+    ):
+        whole = len(prior.labels)
+    found = []
+    for column in columns.tolist():
+        name, answers = space.questions[column], space.answers[column]
+        amounts: Any = whole * matrix[: len(answers), column]
+        if rows:
+            given = rows.answers[:, column]
+            amounts = np.bincount(given[given >= 0], rows.weights[given >= 0], len(answers))
+        info = codebook.column(name)
+        remarks = _remarks(info) + _reasons(prior, name)
+        if (blank := whole - amounts.sum()) >= 0.5 and rows:
+            remarks.append(f"{blank:,.0f} of {whole:,.0f} rows give no answer")
+        shown = _answers(answers, amounts, info, is_counted=whole != 1)
+        found.append(ReadQuestion(wording(name, info.text), shown, remarks))
+    return found
+
+
+def other_columns(prior: Learner) -> list[tuple[str, str]]:
+    """Those that are no questions, each with what it was taken for."""
+    roles = {"aside": "set aside", "empty": "set aside"}
+    return [
+        (name, ": ".join([roles.get(role, role), *_reasons(prior, name)[:1]]))
+        for name, role in codebook_of(prior).others.items()
+    ]
+
+
+def read_scores(plan: Plan, prior: Learner) -> list[ReadScore]:
+    found = []
+    for name, facts in plan.score_facts.items():
+        names = [item.removeprefix("-") if item not in plan.questions else item
+                 for item in plan.score_key[name]]  # fmt: skip
+        mean = "weighted " * (name in plan.score_weights) + ("sum" if plan.sum else "mean")
+        makeup = (
+            f"the {mean} of {count(len(names), 'question')}, from {facts['low']:.4g} to "
+            f"{facts['high']:.4g}, with {len(facts['reversed']) or 'none'} reversed"
+        )
+        items = [
+            (wording(item, codebook_of(prior).column(item).text), item in facts["reversed"])
+            for item in (names if len(names) <= _MOST_ITEMS else facts["reversed"])
+        ]
+        found.append(ReadScore(name, makeup, items))
+    return found
+
+
+def _answers(
+    answers: tuple[str, ...], amounts: Floats, info: ColumnInfo, is_counted: bool
+) -> list[str]:
+    commonest = np.argsort(-amounts, kind="stable").tolist()
+    kept = commonest[:_MOST_ANSWERS]
+    if info.order:
+        kept = [at for at in info.in_order(answers) if at in kept]
+    shown = []
+    for at in kept:
+        share = f"{amounts[at] / (amounts.sum() or 1):.0%}"
+        value = info.scale.get(answers[at])
+        counts_as = "" if value is None or f"{value:g}" == answers[at] else f" = {value:.4g}"
+        tally = f"{amounts[at]:,.0f} ({share})" if is_counted else share
+        shown.append(f"{answers[at]}{counts_as}: {tally}")
+    return shown + [f"and {len(answers) - len(kept):,} more"] * (len(answers) > len(kept))
+
+
+def _remarks(info: ColumnInfo) -> list[str]:
+    remarks = [f"asked only if {other} is {' or '.join(own)}" for other, own in info.ask_if]
+    remarks += [f"right: {', '.join(info.correct)}"] * bool(info.correct)
+    remarks += [f"read as missing: {', '.join(info.missing)}"] * bool(info.missing)
+    return remarks + [
+        f"check: {DOUBTS[kind].finding.format(repr(answer))}" for answer, kind in info.doubts
+    ]
+
+
+def _reasons(prior: Learner, name: str) -> list[str]:
+    dataset = origin_of(prior).dataset
+    reasons = dataset.reading.decisions.reasons.get(name, ()) if dataset else ()
+    return [reason.why for reason in reasons if reason.why]

@@ -1,0 +1,100 @@
+"""A plan for scores on one screen: what to ask, and how far off each score will be."""
+
+import math
+import textwrap
+
+from leveraged.analysis.planning.result import Plan, no_better_than_random
+from leveraged.base.errors import listing
+from leveraged.base.words import count
+from leveraged.views import findings
+from leveraged.views.layout import WIDTH, Lines, Part, TextTable
+from leveraged.views.review import decision_table, group_tables
+from leveraged.views.scores import error_entry
+from leveraged.views.text import printable, worded
+
+_ONE_A_LINE = 12
+_MOST_LISTED = 60
+
+
+def short_form(plan: Plan) -> list[Part]:
+    """The plan has scores, and asks at least one question."""
+    warnings = [
+        f"Warning, for {name!r}: {warning}"
+        for name, facts in plan.score_facts.items()
+        for warning in facts["warnings"]
+    ]
+    how = "Exact." if plan.exact else findings.sampling(plan)
+    return [
+        f"{advice(plan)}{':' if plan.order else '.'}",
+        _questions(plan),
+        " ".join(conditions(plan)),
+        _scores(plan),
+        *decision_table(plan),
+        *group_tables(plan),
+        *warnings,
+        f'"Off by" is the mean error of an estimate, and "at random" that with as many random '
+        f"questions. {how} --details gives each step, the bits, the scoring rule and stand-ins.",
+    ]
+
+
+def advice(plan: Plan) -> str:
+    """What to ask, without a full stop."""
+    steps, whole = len(plan.received) - 1, count(len(plan.questions), "question")
+    if plan.tree:
+        first = plan.tree["question"][0] or ""
+        return (
+            f"Ask up to {steps:,} of the {whole}, each chosen after the last answer. Start with "
+            f"{worded(first, plan.texts.get(first, first)).removesuffix('.')}"
+        )
+    if plan.repeat:
+        return f"Ask these {count(steps, 'question')}, some of them again"
+    return f"Ask {'this one' if steps == 1 else f'these {steps:,}'} of the {whole}"
+
+
+def conditions(plan: Plan) -> list[str]:
+    """What else it takes to carry the plan out."""
+    said = []
+    if plan.given:
+        said.append(f"It is for cases with {listing([f'{q}={a}' for q, a in plan.given.items()])}.")
+    if plan.known:
+        said.append(f"Known beforehand, and so not asked: {listing(plan.known)}.")
+    if plan.random:
+        said.append(f"{len(plan.random):,} of them were drawn at random.")
+    if plan.rotate:
+        said.append(
+            f"Each case also gets {plan.rotate:,} of {len(plan.pool):,} other questions, drawn "
+            "anew. The errors here are without those."
+        )
+    return said
+
+
+def _questions(plan: Plan) -> Part:
+    order = plan.order or ()
+    if len(order) > _ONE_A_LINE and (len(order) > _MOST_LISTED or not plan.texts):
+        more = f", and {len(order) - _MOST_LISTED:,} more in --json" * (len(order) > _MOST_LISTED)
+        return ", ".join(order[:_MOST_LISTED]) + more
+    lines = []
+    for place, name in enumerate(order, 1):
+        text = f"{place:>2}. {printable(worded(name, plan.texts.get(name, name)))}"
+        lines += textwrap.wrap(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+    return Lines(lines) if lines else ""
+
+
+def _scores(plan: Plan) -> TextTable:
+    steps = len(plan.received) - 1
+    doubted = no_better_than_random(plan)
+    lines = [["score", "scale", "reversed", "off by", "at random", "correlation", ""]]
+    for name, errors in plan.scores.items():
+        facts, correlation = plan.score_facts[name], errors["correlation"][-1]
+        lines.append(
+            [
+                name,
+                f"{facts['low']:.4g} to {facts['high']:.4g}",
+                f"{len(facts['reversed'])} of {len(plan.score_key[name]):,}",
+                error_entry(errors, steps),
+                error_entry(plan.alternatives["random order"].scores[name], steps),
+                "-" if math.isnan(correlation) else f"{correlation:.2f}",
+                "no gain" * (name in doubted),
+            ]
+        )
+    return TextTable([list(column) for column in zip(*lines, strict=True)], text=[0])
