@@ -13,6 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 FIRST_RELEASE = "037fb5e"
+SECOND_RELEASE = "14469e2"
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("LEVERAGED_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -47,11 +48,11 @@ def peak_bytes(code):
 
 
 @functools.cache
-def first_release():
-    """An environment in which `leveraged` is that of the first release, taken from git."""
-    folder = Path(tempfile.gettempdir()) / f"leveraged-{FIRST_RELEASE}"
+def released(commit):
+    """An environment in which `leveraged` is that of an earlier release, taken from git."""
+    folder = Path(tempfile.gettempdir()) / f"leveraged-{commit}"
     if not folder.exists():
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "src"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
     return os.environ | {"PYTHONPATH": str(folder / "src")}
@@ -60,7 +61,7 @@ def first_release():
 def command(*arguments, release=False):
     """The seconds and the output of the `leveraged` command: today's, or the first release's."""
     line = [sys.executable, "-m", "leveraged", *map(str, arguments)]
-    env = first_release() if release else None
+    env = released(FIRST_RELEASE) if release else None
     return once(lambda: subprocess.run(line, env=env, capture_output=True, check=True).stdout)
 
 

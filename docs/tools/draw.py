@@ -1,6 +1,7 @@
 """Draws the manual's pictures again: python docs/tools/draw.py [FOLDER]
 
-The picture of the report needs Chromium. That of the networks comes from examples/networks.py.
+The picture of the report needs Chromium. Those of the two studies come from their scripts in
+examples/.
 """
 
 import subprocess
@@ -8,7 +9,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.image import imread, imsave
 
@@ -16,6 +16,7 @@ import leveraged as lv
 
 DOCS = Path(__file__).parents[1]
 EXAMPLES = DOCS.parent / "examples"
+_FIRST_SCREEN = 620  # Pixels.
 
 
 def panels(path, *plots):
@@ -36,15 +37,12 @@ def survey(folder):
     with tempfile.TemporaryDirectory() as scratch:
         page = Path(scratch, "report.html")
         lv.report(prior, page, 6, score_key=key, title="survey.csv")
-        options = "--headless --no-sandbox --hide-scrollbars --window-size=800,1900".split()
+        options = "--headless --no-sandbox --hide-scrollbars --window-size=1000,900".split()
         shot = Path(scratch, "page.png")
         line = ["chromium", *options, f"--screenshot={shot}", page.as_uri()]
         subprocess.run(line, check=True, capture_output=True)
         pixels = imread(shot)
-    # The top of the page in two columns, cut at a blank line.
-    blank = np.flatnonzero((pixels == pixels[0, 0]).all(axis=(1, 2)))
-    cut = blank[abs(blank - 745).argmin()]
-    imsave(folder / "report.png", np.hstack([pixels[:cut], pixels[cut : 2 * cut]]))
+    imsave(folder / "report.png", pixels[:_FIRST_SCREEN])
 
 
 def benchmark(folder):

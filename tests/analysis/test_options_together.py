@@ -271,6 +271,10 @@ def test_a_plan(case, k, known, targets, adaptive, optimal):
         "score_facts": {},
         "include": [],
         "random": [],
+        **dict.fromkeys(("by", "until_sure", "per_score")),
+        **{key: {} for key in ("cutoffs", "decisions", "group_errors", "reliability", "stability")},
+        **{key: [] for key in ("groups", "known", "pool")},
+        **{"sum": False, "repeat": False, "rotate": 0},
     }
 
 

@@ -1,7 +1,7 @@
 """What was released keeps working. Add to the files beside this one, and never change a line.
 
 Version 0.1 is commit 037fb5e, and stores format 1. Version 0.2 is commit 14469e2, and stores fits
-in format 2 and all else in format 1.
+in format 2 and all else in format 1. Version 0.3 keeps those formats.
 """
 
 import dataclasses
@@ -27,6 +27,7 @@ from leveraged.tables.readers.sheets import Layout
 HERE = Path(__file__).parent
 STORED = HERE / "format1"
 STORED_0_2 = HERE / "version0.2"
+STORED_0_3 = HERE / "version0.3"
 
 
 def arguments(function):
@@ -61,7 +62,9 @@ def interface():
     return found
 
 
-@pytest.mark.parametrize("listing", ["interface.txt", "version0.2/interface.txt"])
+@pytest.mark.parametrize(
+    "listing", ["interface.txt", "version0.2/interface.txt", "version0.3/interface.txt"]
+)
 def test_no_name_argument_or_flag_is_gone(listing):
     now = interface()
     for name, *parts in map(str.split, (HERE / listing).read_text().splitlines()):
@@ -70,7 +73,10 @@ def test_no_name_argument_or_flag_is_gone(listing):
 
 def test_each_release_stored_the_formats_on_record():
     formats = {p: json.loads(p.read_text())["format"] for p in HERE.glob("*/*.json")}
-    assert {p: n for p, n in formats.items() if n != 1} == {STORED_0_2 / "fitted.json": 2}
+    assert {p: n for p, n in formats.items() if n != 1} == {
+        STORED_0_2 / "fitted.json": 2,
+        STORED_0_3 / "fitted.json": 2,
+    }
 
 
 def test_no_attribute_that_the_listing_lacks_is_gone():
@@ -160,3 +166,31 @@ def test_a_stored_sweep_over_two_priors_resumes(tmp_path, caplog):
     resumed = lv.curve(learner, truth=truth, checkpoint=path)
     close(resumed.to_frame(), lv.curve(learner, truth=truth).to_frame())
     assert "Resuming" in caplog.text
+
+
+def test_a_stored_fit_with_numbers_and_its_plans_give_what_they_did(tmp_path):
+    fit = lv.load(STORED_0_3 / "fitted.json")
+    lv.save(fit, tmp_path / "again.json")
+    files = tmp_path / "again.json", STORED_0_3 / "fitted.json"
+    assert_holds(*(json.loads(path.read_text()) for path in files))
+    plan, new = STORED_0_3 / "result-plan-rotating.json", STORED_0_3 / "new.csv"
+    for name, again in (
+        ("prediction", lv.predict(fit, new, plan=plan)),
+        ("estimate", lv.estimate(fit, new, plan=plan, by="site")),
+    ):
+        stored = lv.load_result(STORED_0_3 / f"result-{name}.json")
+        close(*(one.to_frame().select_dtypes("number") for one in (again, stored)), atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["interview", "interview-unbiased"])
+def test_a_stored_interview_goes_on(name, tmp_path):
+    path = STORED_0_3 / f"{name}.json"
+    state = lv.interview(lv.load(STORED_0_3 / "fitted.json"), resume=path)
+    lv.save(state, tmp_path / "again.json")
+    assert_holds(*(json.loads(own.read_text()) for own in (tmp_path / "again.json", path)))
+    assert state.question not in [None, *state.answers]
+
+
+def test_a_stored_codebook_reads_its_table_as_it_did():
+    read = lv.load(STORED_0_3 / "table.csv", codebook=STORED_0_3 / "codebook.csv")
+    assert read.space == lv.load(STORED_0_3 / "fitted.json").space

@@ -172,6 +172,7 @@ _DOUBTFUL = {reason for reason in Reason if reason.name.startswith("MAYBE_")} | 
     Reason.SKIPPED,
     Reason.DOUBTED,
     Reason.WEIGHT,
+    Reason.TICKS,
     Reason.CODES,
     Reason.ERRORS,
     Reason.REGION,

@@ -246,7 +246,7 @@ def test_the_commands_take_scores(tmp_path):
     record = json.loads(command("plan", *flags, "--json", cwd=tmp_path).stdout)
     assert (record["order"][0], record["score_key"]) == ("q4", {"s": ["q1", "-q2", "q3"]})
     assert list(record["scores"]["s"]) == ["error", "error_stderr", "correlation", "coverage"]
-    closing = command("plan", *flags, cwd=tmp_path).stdout.split("\n\n")[-1]
+    closing = command("plan", *flags, "--details", cwd=tmp_path).stdout.split("\n\n")[-1]
     assert closing.startswith("Asking 2 of the 4 questions gives the score 's' to within")
     asked = command("ask", *flags, cwd=tmp_path, input="3\nstop\n").stdout
     assert "q4?" in asked

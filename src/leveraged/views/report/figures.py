@@ -95,7 +95,8 @@ def _by_question(ledger: Ledger, title: str, unit: str, lines: list[Line], *show
     # Where all happens in the first few questions, a linear axis would squeeze that to nothing.
     is_log = len(left) > _LONG and left[len(left) // 5] < left[0] / 20
     titles = title, "questions asked" + " (log scale)" * bool(is_log), unit
-    values = np.concatenate([shown, *(line.values for line in lines)])
+    tops = (line.values + 2 * line.errors for line in lines if line.errors is not None)
+    values = np.concatenate([shown, *(line.values for line in lines), *tops])
     chart = Chart(titles, np.array([0, max(length - 1, 1)]), values, is_log)
     for line in lines:
         chart.line(line)

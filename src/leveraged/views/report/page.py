@@ -137,12 +137,18 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         scores=reading.read_scores(fixed, prior),
         tabled=bool(codebook_of(prior).digest),
         counted=isinstance(prior, Fitted | Catalog),
-        notes=[*curve.notes, *map(for_command, method)],
+        notes=[*curve.notes, *(for_command(n) for n in method if n != _model(found))],
         data=_data(found),
         script=with_questioner("report-map", "report"),
         format=FORMAT,
         version=version("leveraged-learning"),
     )
+
+
+def _model(found: Overview) -> str:
+    """The notes of the curve already describe that of a fold."""
+    fit = fit_of(found.belief)
+    return fit.model if fit else ""
 
 
 class _Step(NamedTuple):
