@@ -1,5 +1,6 @@
 """Graphs of factors and their files, against the product of the factors over all maps."""
 
+import gzip
 import itertools
 import math
 
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+import cases
 import leveraged as lv
 import oracle
 from cases import ROOT, close, command, real_table
@@ -207,3 +209,15 @@ def test_which_test_to_order_next(tmp_path):
     assert command("report", CLINIC, *flags, "-o", "page.html", cwd=tmp_path).returncode == 0
     found = lv.predict(lv.load(CLINIC), {"xray": "shadow"})
     close(found.chances[0, 0], 0.15 * 0.8 / (0.4 * 0.03 + 0.45 * 0.1 + 0.15 * 0.8))
+
+
+def test_a_gzipped_network_is_read_and_noise_on_a_target_is_named(tmp_path):
+    source, packed = cases.ROOT / "examples" / "clinic.bif", tmp_path / "clinic.bif.gz"
+    packed.write_bytes(gzip.compress(source.read_bytes()))
+    close(lv.load(packed).matrix(), lv.load(source).matrix())
+    for noise in 0, 0.1:
+        plan = lv.plan(lv.load(packed, noise=noise or None), 1, targets="asthma", exclude="asthma")
+        assert any("on the targets too" in note for note in plan.notes) == bool(noise)
+    packed.write_bytes(packed.read_bytes()[:50])
+    with pytest.raises(lv.InputError, match="is no network"):
+        lv.load(packed)

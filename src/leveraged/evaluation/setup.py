@@ -34,7 +34,8 @@ _CROSS_VALIDATED = Note(
 )
 _LOWER_BOUND = (
     "The draws are exact, and the predictions approximate. So the figures are scored by log loss, "
-    "and what they earn is a lower bound on the leverage of the prior."
+    "and what they have earned after all questions is a lower bound on the leverage of the prior. "
+    "The column leverage is only the predictor's own opinion."
 )
 _UNCHECKED = Note("The figures are that prior's own forecast.", "Give --test TABLE to check them.")
 

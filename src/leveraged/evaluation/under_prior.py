@@ -165,7 +165,7 @@ class Exact(UnderPrior):
         with contextlib.suppress(TooManyBranchesError):
             allowed = np.inf if self.first.exact else seconds
             return followed(self.first, policy, None, allowed, with_tree)
-        note("Following every answer would take too long, so truths are sampled.")
+        note("Following every answer would take too long, so a sample of cases is followed.")
         return self._simulated.walk(policy, stream, seconds, with_tree)
 
     def of_order(self, order: Ints, forecast: Figures | None, again: OrderChooser) -> Assessment:

@@ -217,6 +217,8 @@ def kind_of(source: object) -> str:
         return "table"
     if suffix == ".json" and os.path.isfile(name) and is_inspect_json(Path(name)):
         return "table"
+    if suffix == ".gz" and (inner := networks.inner_suffix(Path(name))) in networks.SUFFIXES:
+        return _FILE_KINDS[inner]
     if suffix in _FILE_KINDS:
         return _FILE_KINDS[suffix]
     if name == "-" or suffix in TABLE_SUFFIXES:

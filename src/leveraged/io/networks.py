@@ -1,7 +1,9 @@
 """Bayesian networks and other graphs of factors: from files, from pgmpy, and from pyAgrum."""
 
+import gzip
 import re
 import tempfile
+import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -58,18 +60,23 @@ def from_graph(source: Any) -> Graphical:
     return Graphical(*_of_pyagrum(source))
 
 
+def inner_suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def read_network(path: Path) -> Graphical:
-    """BIF, XMLBIF, Hugin's .net or GeNIe's .xdsl."""
+    """BIF, XMLBIF, Hugin's .net or GeNIe's .xdsl, perhaps gzipped."""
     with reading(path):
         content = path.read_bytes()
-    suffix = SUFFIXES[path.suffix.lower()]
+    suffix = SUFFIXES[inner_suffix(path)]
     try:
+        content = gzip.decompress(content) if path.suffix.lower() == ".gz" else content
         tables, states = (
             xdsl_tables(content) if suffix == ".xdsl" else _by_pyagrum(_decoded(content), suffix)
         )
     except InputError:
         raise
-    except (ValueError, KeyError, SyntaxError) as error:
+    except (ValueError, KeyError, SyntaxError, EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise InputError(
             f"{path} is no network of discrete variables that can be read ({error}). Mend it "
             "there, or save it in another format."

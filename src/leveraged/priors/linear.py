@@ -215,7 +215,7 @@ def spanning_rows(checks: Mask) -> Mask:
 
 
 def _bits(matrix: Any, name: str) -> Mask:
-    problem = f"{name} must be rows of equal length, with entries 0 and 1."
+    problem = f"{name} must be rows of equal length, with entries 0 and 1. In a spec: 1/0/1+0/1/1."
     dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     rows = np.atleast_2d(real_array(dense, problem))
     if rows.ndim != 2 or not rows.size or not np.isin(rows, [0, 1]).all():

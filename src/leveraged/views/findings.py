@@ -70,8 +70,11 @@ def curve_finding(curve: Curve) -> str:
             "The learner infers nothing from one answer to another: each bit received clears one."
         )
     asked = halfway(left)
+    how = (
+        "by its own choice" if "random order" in getattr(curve, "alternatives", ()) else "at random"
+    )
     finding = (
-        f"Asking {asked:,} of the {count(len(curve.questions), 'question')} at random clears "
+        f"Asking {asked:,} of the {count(len(curve.questions), 'question')} {how} clears "
         f"{1 - left[asked] / left[0]:.0%} of the {figure(left[0])} bits of {_left(curve)}, for "
         f"{entry(curve, 'received', asked)} bits received: each bit received "
         f"{'earns' if apart else 'clears'} {entry(curve, ratio, asked)}."
@@ -94,11 +97,15 @@ def curve_finding(curve: Curve) -> str:
 def yardstick(curve: Curve) -> str:
     """What a measured learner is to be held against."""
     last = len(curve.received) - 1
-    return "".join(
-        f" In the end it has earned {entry(curve, 'earned', last)}, and {name} "
-        f"{entry(ledger, 'earned', last)}."
-        for name, ledger in getattr(curve, "alternatives", {}).items()
-    )
+    others = getattr(curve, "alternatives", {})
+    if not others:
+        return ""
+    text = ""
+    if "random order" in others:  # The order matters most part of the way.
+        asked = halfway(curve.loss)
+        text = f" In random order, as many earn {entry(others['random order'], 'earned', asked)}."
+    ends = ", and ".join(f"{name} {entry(other, 'earned', last)}" for name, other in others.items())
+    return f"{text} In the end it has earned {entry(curve, 'earned', last)}, and {ends}."
 
 
 def run_finding(run: Run) -> str:

@@ -19,7 +19,11 @@ _METHODS = {
     "chance": (
         "'chance': the other questions were put to some rows at random, so the mean is unbiased."
     ),
-    "model": "'model': the unasked questions were predicted, as the sample answers them.",
+    "model": (
+        "'model': the unasked questions were predicted, as the sample answers them. If a group "
+        "answers them otherwise, the truth can lie outside the interval. A plan with --rotate "
+        "needs no such trust."
+    ),
 }
 _MOST_UPRIGHT = 60  # Characters, in the names of all groups.
 

@@ -190,7 +190,7 @@ def _differences(prediction: Prediction, name: str, labels: list[str]) -> list[P
     }
     columns = [[end, *(figure(values[row]) for row in rows)] for end, values in ends.items()]
     return [
-        f"Less that of {prediction.against!r}:",
+        f"The difference from the row {prediction.against!r}:",
         TextTable([labels, *columns, ["", *map(verdict, rows)]], text=[0, 4]),
     ]
 

@@ -48,7 +48,8 @@ def advice(plan: Plan) -> str:
         )
     if plan.repeat:
         return f"Ask these {count(steps, 'question')}, some of them again"
-    return f"Ask {'this one' if steps == 1 else f'these {steps:,}'} of the {whole}"
+    more = f", and {plan.rotate:,} more that rotate" if plan.rotate else ""
+    return f"Ask {'this one' if steps == 1 else f'these {steps:,}'} of the {whole}{more}"
 
 
 def conditions(plan: Plan) -> list[str]:
@@ -63,7 +64,7 @@ def conditions(plan: Plan) -> list[str]:
     if plan.rotate:
         said.append(
             f"Each case also gets {plan.rotate:,} of {len(plan.pool):,} other questions, drawn "
-            "anew. The errors here are without those."
+            "anew; an exported form does that. The errors here are without those."
         )
     return said
 

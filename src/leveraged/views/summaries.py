@@ -52,7 +52,12 @@ def _(ledger: Ledger) -> list[Part]:
         names[-1] = "net_earned"
     if ledger.excess is not None:
         names.append("excess")
-    return [ledger_table(ledger, {name: name for name in names}), _thinning(ledger)]
+    table = ledger_table(ledger, {name: name for name in names})
+    if random := getattr(ledger, "alternatives", {}).get("random order"):
+        rows = _shown(len(ledger.received))
+        earned = (findings.entry(random, "earned", at) for at in rows)
+        table.columns[-1] = ["earned at random", *earned]
+    return [table, _thinning(ledger)]
 
 
 @summary.register

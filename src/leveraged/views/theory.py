@@ -56,8 +56,8 @@ def limit_summary(limit: Limit) -> list[Part]:
     if limit.shells is not None:
         squares, power = limit.shells["mean_square"], limit.shells["power"]
         parts.append(
-            "The correlators by the questions that they touch: the mean square in a random set, "
-            "and the connected power for each question, where that has a limit."
+            "The prior's correlators by the questions that they touch: the mean square in a random "
+            "set, and the connected power for each question, where that has a limit."
         )
         shells = ["shell", *map(str, range(1, len(power) + 1))]
         parts.append(

@@ -185,7 +185,7 @@ def test_too_many_branches_are_sampled_with_a_note(monkeypatch, caplog):
     plan = lv.plan(lv.load("uniform:n=5"), 25, adaptive=True)
     assert not plan.exact
     close(plan.remaining[-1], 7)
-    assert "truths are sampled" in caplog.text
+    assert "a sample of cases is followed" in caplog.text
 
 
 @pytest.mark.parametrize("adaptive", [False, True])

@@ -27,6 +27,7 @@ from leveraged.priors.origin import (
     origin_of,
     response_rates,
 )
+from leveraged.priors.responses import ThroughNoise
 from leveraged.scores.facts import warning_notes
 from leveraged.tables.cases import Cases
 
@@ -60,7 +61,7 @@ def plan_notes(
         notes += _sparse_notes(own, assessment, result.adaptive)
         notes += _partly_shown(own, choice) if result.method == "held-out rows" else []
     if uninformative := asked_for_their_own_sake(
-        own, [name for name in result.questions if name in asked]
+        own, [name for name in result.questions if name in asked - set(result.targets or ())]
     ):
         notes.append(own_sake_note(uninformative))
     if own.shortlist and not result.optimal:
@@ -85,6 +86,11 @@ def plan_notes(
     if asked.intersection(result.targets or ()) and own.goal.repeats == 1:
         notes.append(
             Note("The plan asks a target itself.", "To predict one unasked, also --exclude it.")
+        )
+    if result.targets and isinstance(prior, ThroughNoise):
+        notes.append(
+            "The noise is on the targets too, so the figures are for a noisy reading of them. In "
+            "Python, Noisy takes a dict that puts noise on some questions only."
         )
     rates = zip(result.questions, response_rates(own.learner), strict=True)
     sparse = [

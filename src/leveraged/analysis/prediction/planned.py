@@ -42,7 +42,8 @@ def as_before(
             )
     if lacking := sorted(set(questions) - set(prior.space.questions)):
         raise InputError(
-            f"The {what} is for another prior: it has {listing(lacking)}. Give its source."
+            f"The {what} is for another prior: it has {listing(lacking)}, which this source "
+            "lacks. Give the source that it was made from, with the same --ignore."
         )
     return prior, notes
 

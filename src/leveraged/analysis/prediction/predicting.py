@@ -181,7 +181,8 @@ def _doubts(
             Note(
                 f"The prior rules out the answers of {rows_named(labels, ~possible)}, so nothing "
                 "is predicted there.",
-                "Check those answers. If a catalog is only a sample, drop --catalog.",
+                "Check those answers. If the source is a catalog that is only a sample, drop "
+                "--catalog.",
             )
         )
     if wanted.scores and corrected.any():

@@ -260,6 +260,11 @@ def _with_noise(source: Any, noise: float | None) -> Any:
 def _profile(source: Any, eta0: float | None) -> Profile:
     if isinstance(source, Learner):
         if not isinstance(source, HasLimit):
+            if isinstance(source, Noisy):
+                raise InputError(
+                    "A limit under noise needs a family, and one chance of a wrong response. Use "
+                    "curve for a noise matrix."
+                )
             raise one_size_only(source)
         if eta0 is not None:
             raise InputError("A prior has its own eta0. Give that only with a profile.")

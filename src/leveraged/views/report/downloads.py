@@ -40,7 +40,7 @@ def downloads(plan: Plan, title: str) -> list[Download]:
         ]
     if plan.rules:
         files.append(("scoring rule", "rule.csv", lambda: weights_table(plan, ".csv")))
-    files.append(("plan", "plan.json", lambda: to_json(plan).encode()))
+    files.append(("plan file", "plan.json", lambda: to_json(plan).encode()))
     return [_download(*file) for file in files]
 
 

@@ -146,7 +146,7 @@ def at_random(curve: Ledger) -> str:
     return (
         f"Before any question, {left[0]:,.1f} bits are uncertain. Asking {asked:,} of the "
         f"{count(len(curve.questions), 'question')} at random clears "
-        f"{cleared(curve, column, asked)[1]} of that."
+        f"{cleared(curve, column, asked)[1]} of that, counting all answers."
     )
 
 
@@ -156,7 +156,7 @@ def trust(ledger: Ledger, prior: Prior, truth: Prior | None) -> str:
         rows = f"{ledger.samples:,} rows, each predicted by a model that had not seen it"
         if truth is not None:
             rows = f"the test table's {ledger.samples:,} rows, which must be new to the model"
-        return f"Measured on {rows}; ± is one standard error."
+        return f"Measured on {rows}. Any ± is one standard error."
     how = "Exact: every possible answer is counted." if ledger.exact else findings.sampling(ledger)
     fit = fit_of(prior)
     if truth is None and fit:
