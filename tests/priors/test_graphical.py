@@ -211,13 +211,19 @@ def test_which_test_to_order_next(tmp_path):
     close(found.chances[0, 0], 0.15 * 0.8 / (0.4 * 0.03 + 0.45 * 0.1 + 0.15 * 0.8))
 
 
-def test_a_gzipped_network_is_read_and_noise_on_a_target_is_named(tmp_path):
+def test_a_gzipped_network_is_read(tmp_path):
     source, packed = cases.ROOT / "examples" / "clinic.bif", tmp_path / "clinic.bif.gz"
     packed.write_bytes(gzip.compress(source.read_bytes()))
     close(lv.load(packed).matrix(), lv.load(source).matrix())
-    for noise in 0, 0.1:
-        plan = lv.plan(lv.load(packed, noise=noise or None), 1, targets="asthma", exclude="asthma")
-        assert any("on the targets too" in note for note in plan.notes) == bool(noise)
     packed.write_bytes(packed.read_bytes()[:50])
     with pytest.raises(lv.InputError, match="is no network"):
         lv.load(packed)
+
+
+@pytest.mark.parametrize("source", [CLINIC, "guide", "markov:n=5,flip=0.1"])
+def test_noise_on_a_target_is_named_and_noise_elsewhere_is_not(source):
+    prior = lv.load(source)
+    target, *_, other = prior.space.questions
+    for noise, is_named in (0, False), (0.1, True), ({target: 0.1}, True), ({other: 0.1}, False):
+        plan = lv.plan(lv.priors.Noisy(prior, noise), 1, targets=target, exclude=target, samples=5)
+        assert any("on the targets too" in note for note in plan.notes) == is_named

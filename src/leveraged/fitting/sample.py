@@ -31,8 +31,7 @@ from leveraged.tables.unseen import with_unseen_answers
 _PLENTY = 20_000  # Past this many distinct rows, one held-out fifth is enough.
 _PLENTY_OF_CELLS = 30_000_000  # And past these, two are.
 # From so many rows on, all folds use the settings that were chosen for the whole table. A handful
-# of
-# discrete choices then owes next to nothing to any one fold's rows.
+# of discrete choices then owes next to nothing to any one fold's rows.
 _SHARED_SETTINGS = 200
 _TRUSTED = 50  # Rows. With fewer, a fit gets a warning.
 

@@ -144,6 +144,10 @@ class Heard(DecodedPrior):
         return f"<Noisy: on {self._clean!r}>"
 
 
+def noise_of(prior: Heard) -> Channel | NoiseMatrices:
+    return prior._decoding.noise
+
+
 def repeated_responses(prior: DecodedPrior, space: Space, times: int) -> Heard:
     """With so many responses to each question, side by side. Any that it has heard come first."""
     decoder, _, sources, noise = prior._decoding

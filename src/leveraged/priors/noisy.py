@@ -1,6 +1,7 @@
 """Noise on the answers of any prior."""
 
 import dataclasses
+import itertools
 import numbers
 from abc import ABCMeta
 from typing import Any
@@ -12,7 +13,7 @@ from leveraged.base.errors import InputError, real_number
 from leveraged.base.memory import require_memory
 from leveraged.core.belief import space_of
 from leveraged.core.hooks import HasVector
-from leveraged.core.protocols import Prior
+from leveraged.core.protocols import Learner, Prior
 from leveraged.core.space import count_maps, is_vast
 from leveraged.exact.noise.channel import Channel
 from leveraged.exact.noise.matrices import NoiseMatrices
@@ -21,12 +22,12 @@ from leveraged.exact.noise.taught import Taught
 from leveraged.exact.rows import Rows
 from leveraged.priors.approximate import Approximate
 from leveraged.priors.catalog import listed_rows
-from leveraged.priors.decoded import Decoding, Heard
+from leveraged.priors.decoded import Decoding, Heard, noise_of
 from leveraged.priors.graphical import Graphical, posterior_tree
 from leveraged.priors.listing import vector_of
 from leveraged.priors.mixture import Mixture
 from leveraged.priors.origin import fit_of, origin_of
-from leveraged.priors.responses import Responses, ThroughNoise
+from leveraged.priors.responses import Responses, ThroughNoise, parts_of_noisy
 
 _BYTES_PER_ENTRY = 24  # Three copies of the laws.
 _FEW_MAPS = 2**16
@@ -87,6 +88,7 @@ class UnevenNoise(Mixture):
         rows = _rows(prior)
         super().__init__(rows.weights, _laws(rows, noise), space=prior.space)
         self._origin = dataclasses.replace(origin_of(prior), fit=None, sample=None, dataset=None)
+        self._noise = noise
 
     def __repr__(self) -> str:
         return f"<Noisy: {len(self.weights):,} classes, Q = {len(self.space)}>"
@@ -107,6 +109,19 @@ def through(prior: Prior, noise: NoiseMatrices) -> Prior:
     if not isinstance(prior, Graphical) and count_maps(prior.space.sizes) <= _most_listed(prior):
         return UnevenNoise(prior, noise)
     return Heard(prior, Decoding(_decoder(prior), prior.space, np.arange(len(prior.space)), noise))
+
+
+def noisy_questions(prior: Learner) -> set[str]:
+    """Those whose response can differ from the true answer."""
+    questions = prior.space.questions
+    if isinstance(prior, ThroughNoise):
+        return set(questions) if parts_of_noisy(prior)[1] else set()
+    if not isinstance(prior, UnevenNoise | Heard):
+        return set()
+    noise = noise_of(prior) if isinstance(prior, Heard) else prior._noise
+    if isinstance(noise, Channel):
+        return set(questions) if noise.noise else set()
+    return set(itertools.compress(questions, noise.can_be_wrong()))
 
 
 def _decoder(prior: Prior) -> Decoder:

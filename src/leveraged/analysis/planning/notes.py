@@ -20,6 +20,7 @@ from leveraged.evaluation.evaluator import Assessment
 from leveraged.evaluation.objectives import TheRest
 from leveraged.evaluation.setup import explanations
 from leveraged.evaluation.truths import Truth
+from leveraged.priors.noisy import noisy_questions
 from leveraged.priors.origin import (
     codebook_of,
     fit_of,
@@ -27,7 +28,6 @@ from leveraged.priors.origin import (
     origin_of,
     response_rates,
 )
-from leveraged.priors.responses import ThroughNoise
 from leveraged.scores.facts import warning_notes
 from leveraged.tables.cases import Cases
 
@@ -87,7 +87,7 @@ def plan_notes(
         notes.append(
             Note("The plan asks a target itself.", "To predict one unasked, also --exclude it.")
         )
-    if result.targets and isinstance(prior, ThroughNoise):
+    if noisy_questions(prior).intersection(result.targets or ()):
         notes.append(
             "The noise is on the targets too, so the figures are for a noisy reading of them. In "
             "Python, Noisy takes a dict that puts noise on some questions only."

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leveraged.base.arrays import Floats, Ints, real_array
+from leveraged.base.arrays import Floats, Ints, Mask, real_array
 from leveraged.base.errors import InputError, real_number
 from leveraged.core.space import Space
 
@@ -38,6 +38,10 @@ class NoiseMatrices(NamedTuple):
 
     def of_questions(self, columns: Ints) -> "NoiseMatrices":
         return NoiseMatrices(self.chances[columns])
+
+    def can_be_wrong(self) -> Mask:
+        """(Q,)."""
+        return np.asarray(self.chances[:, ~np.eye(self.chances.shape[1], dtype=bool)].any(axis=1))
 
     def responses(self, laws: Floats) -> Floats:
         return np.asarray(np.einsum("...qa,qar->...qr", laws, self.chances))
