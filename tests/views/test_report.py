@@ -323,3 +323,14 @@ def test_a_sample_is_asked_what_tells_about_the_rest(page, tmp_path):
         page.open(tmp_path / "page.html")
         assert ("district" in page.text("#form")) == asks_district
         assert ("tell about the others, not for" in page.text("#best")) != asks_district
+
+
+def test_a_benchmark_is_told_of_stronger_models_and_a_survey_of_groups(tmp_path):
+    rng = np.random.default_rng(0)
+    for items, said, unsaid in (100, "unbiased=True", "--rotate"), (10, "--rotate", "unbiased"):
+        solved = rng.normal(size=(20, 1)) > rng.logistic(size=(20, items))
+        prior = lv.load(pd.DataFrame(solved.astype(int)), fit="classes")
+        lv.report(prior, tmp_path / "page.html", 2, scores="all", samples=2)
+        advice = re.search(r"Next:.*?</p>", (tmp_path / "page.html").read_text(), re.DOTALL)[0]
+        assert said in advice
+        assert unsaid not in advice

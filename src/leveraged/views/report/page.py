@@ -42,6 +42,7 @@ from leveraged.views.text import Wording, printable, wording
 _SCORES_A_CHART = 5
 _LINK_LEVELS = 255
 _PRINTED_ANSWERS = 20
+_BENCHMARK_ITEMS = 100
 # Past these, the questioner follows the plan's tree in place of a prior that is no fit.
 _MOST_PARAMETER_BYTES = 3_000_000
 _MOST_NODES = 5000
@@ -131,6 +132,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         **_charts(found),
         form=_form(fixed, prior),
         fixed=fixed,
+        is_benchmark=bool(fit_of(prior)) and _has_a_benchmark_score(fixed),
         steps=_steps(found),
         columns=reading.read_questions(prior, found.belief, found.mapped),
         others=reading.other_columns(prior),
@@ -142,6 +144,14 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         script=with_questioner("report-map", "report"),
         format=FORMAT,
         version=version("leveraged-learning"),
+    )
+
+
+def _has_a_benchmark_score(plan: Plan) -> bool:
+    """Whether a score is the share solved of more items than a questionnaire's scale has."""
+    return any(
+        (facts["low"], facts["high"]) == (0, 1) and len(plan.score_key[name]) >= _BENCHMARK_ITEMS
+        for name, facts in plan.score_facts.items()
     )
 
 
