@@ -1,5 +1,6 @@
 """The figures of groups and of a screen, on real surveys, beside the means of predicted rows."""
 
+import collections
 import logging
 
 import numpy as np
@@ -86,6 +87,38 @@ def differences():
         )
 
 
+def shares():
+    """Each table is the population of both the 10 fits and their 20 new samples of 250."""
+    moods = pd.read_csv(table("msq"), na_values="?")
+    depression = pd.read_csv(table("cesd"), na_values="?").filter(like="F1")
+    scales = {name: moods[items.split()] for name, items in MOODS.items()}
+    scales["cesd"] = depression.assign(**3 - depression[REVERSED])
+    rng = np.random.default_rng(0)
+    for name, items in scales.items():
+        items = items.dropna().astype(int)
+        totals = items.sum(axis=1)
+        covered = collections.defaultdict(list)
+        for _ in range(10):
+            prior = lv.load(items.sample(600, replace=True, random_state=rng, ignore_index=True))
+            rows = items.sample(20 * 250, replace=True, random_state=rng, ignore_index=True)
+            rows["sample"] = rows.index % 20
+            for rotate in None, 2:
+                plan = lv.plan(prior, 4, scores="s", sum=True, rotate=rotate)
+                new = fielded(rows, plan, rng, "sample")
+                for cutoff in totals.quantile([0.5, 0.85], "higher"):
+                    found = lv.estimate(prior, new, plan=plan, by="sample", cutoffs={"s": cutoff})
+                    own = found.scores["s"]
+                    for key, true in ("mean", totals.mean()), ("share", (totals >= cutoff).mean()):
+                        holds = (own[f"{key}_low"] <= true) & (true <= own[f"{key}_high"])
+                        covered[rotate, key].append(holds)
+        for rotate in None, 2:
+            report(
+                f"{name}, percent of shares inside the 90% interval, {rotate or 0} of 4 rotating",
+                f"of means {np.mean(covered[rotate, 'mean']):.0%}",
+                100 * np.mean(covered[rotate, "share"]),
+            )
+
+
 def screen():
     frame = pd.read_csv(table("cesd"))
     prior, test = (lv.load(frame[frame.person % 2 == odd].filter(like="F1")) for odd in (0, 1))
@@ -103,4 +136,4 @@ def screen():
 
 if __name__ == "__main__":
     logging.disable()
-    main(change, differences, screen)
+    main(change, differences, shares, screen)

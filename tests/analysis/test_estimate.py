@@ -164,6 +164,7 @@ def test_groups_without_figures_and_their_order():
     [
         ({"by": "gg"}, "Unknown column 'gg' of the new cases. Did you mean 'g'"),
         ({"by": "id"}, "No group has two cases"),
+        ({"label": "ID"}, "Unknown column 'ID' of the new cases"),
         ({"survey_weight": "w"}, "Unknown column 'w'"),
         ({"scores": None, "sum": False}, "no score to estimate"),
         ({"cutoffs": {"s": 31}}, "runs from 0 to 30"),
@@ -218,3 +219,35 @@ def test_the_change_on_a_depression_scale():
         found = lv.estimate(prior, new, plan=plan, by="month", label="person")
         changes.append(found.scores["s"]["difference"][1])
     close(np.mean(changes), -12.6, atol=0.5)
+
+
+def test_a_share_from_a_short_form_is_no_surer_than_from_whole_answers():
+    rows = people(250, rng())
+    for cutoff in 6, 12, 20:
+        found = lv.estimate(PRIOR, asked(rows, ITEMS[:4]), cutoffs={"s": cutoff}, **SUM)
+        share, low, high = ends(found, "share")
+        assert high - low >= 0.99 * 2 * 1.645 * np.sqrt(share * (1 - share) / 250)
+    assert found.to_frame().iloc[0][["cutoff", "level"]].tolist() == [20, 0.9]
+
+
+def test_differences_are_from_the_first_group_that_has_figures():
+    rows = people(41, rng()).assign(g=["a", *"bc" * 20])
+    found = lv.estimate(PRIOR, rows, by="g", **SUM)
+    means = rows[ITEMS].sum(axis=1).groupby(rows.g).mean()
+    assert found.against == "b"
+    close(ends(found, "difference")[0], means["c"] - means["b"])
+
+
+def test_blanks_that_no_plan_accounts_for_are_named_as_an_assumption():
+    plan = lv.plan(PRIOR, 4, rotate=2, samples=20, **SUM)
+    new = asked(people(100, rng()), plan.order, 2, rng())
+    assert noted(lv.estimate(PRIOR, new, **SUM), "skipped them by choice")
+    assert not noted(lv.estimate(PRIOR, new, plan=plan), "skipped them by choice")
+
+
+def test_a_score_has_one_colour_in_each_chart():
+    key = {"a": ITEMS[:5], "b": ITEMS[5:]}
+    found = lv.estimate(PRIOR, people(30, rng()), scores=key, cutoffs={"b": 1})
+    means, shares = (lv.plot(found, kind).containers[-1] for kind in ("mean", "share"))
+    assert means[0].get_color() == shares[0].get_color()
+    assert shares.get_label() == " b ≥ 1"

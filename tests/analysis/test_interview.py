@@ -290,3 +290,12 @@ def test_a_key_file_is_no_name_for_a_score(rated):
 def test_random_questions_pay_for_the_included_ones_too(rated):
     plan = lv.plan(rated, 2, scores={"a": KEY["a"]}, include="q8")
     close(plan.alternatives["random order"].scores["a"]["error"][1], plan.scores["a"]["error"][1])
+
+
+def test_an_interview_that_ends_on_the_fits_word_alone_says_so():
+    rng = np.random.default_rng(0)
+    solved = pd.DataFrame(2 * rng.normal(size=(40, 1)) > rng.logistic(size=(40, 100))).astype(int)
+    prior, row = lv.load(solved, fit="classes").fit(), solved.iloc[0].rename(str)
+    for options, is_said in ({}, True), ({"unbiased": True}, False), ({"until_error": None}, False):
+        done = run(lv.interview(prior, 12, scores="s", **{"until_error": 0.2} | options), row, 6)
+        assert any("too few to tell" in note for note in done.prediction().notes) == is_said

@@ -114,14 +114,14 @@ def test_a_read_only_install_caches_elsewhere_or_says_that_it_cannot(tmp_path):
     shutil.copytree(Path(lv.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "kernels" / "__pycache__").touch()
     (tmp_path / "blocked").touch()
+    np.save(tmp_path / "large.npy", 1 + np.arange(2**14) % 9)  # A small prior needs no kernel.
 
     def curve(home):
         settings = {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_DEBUG_CACHE": "1"}
         env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-        done = spawn(
-            "curve", "guide", cwd=tmp_path, env=env | {k: str(v) for k, v in settings.items()}
-        )
-        assert "2.707" in done.stdout
+        env |= {k: str(v) for k, v in settings.items()}
+        done = spawn("curve", "large.npy", cwd=tmp_path, env=env)
+        assert "(dense sweep)" in done.stdout
         return done
 
     assert "NUMBA_CACHE_DIR" in curve(tmp_path / "blocked").stderr

@@ -79,7 +79,7 @@ def use_result(result):
     to_json(result)
     result.to_frame()
     as_text(*summary(result))
-    if isinstance(result, lv.Plan):
+    if isinstance(result, lv.Plan) and not result.repeat:  # That one is only for reading.
         result.next_question({})
 
 

@@ -62,7 +62,11 @@ def test_every_listed_example_runs_plans_and_meets_another_truth(name, monkeypat
     prior = lv.load(FAMILIES[name][1])
     assert lv.run(prior, upto=2).received[2] > 0
     assert lv.plan(prior, 1).leverage[1] >= 1
-    close(lv.curve(prior, truth=prior, upto=2, samples=4).excess, 0)
+    excess = lv.curve(prior, truth=prior, upto=2, samples=4).excess
+    if name == "gp":  # Nobody knows what its exact predictions would pay.
+        assert excess is None
+    else:
+        close(excess, 0)
 
 
 def test_closed_forms_hold_at_a_million_questions():

@@ -210,6 +210,8 @@ def test_every_listed_example_takes_noise_or_is_a_large_code(name):
     done = command("curve", FAMILIES[name][1], "--noise", 0.1, "--upto", 2, "--json", cwd=ROOT)
     if name in ("degree", "code", "ldpc"):
         assert (done.returncode, "Use a smaller code" in done.stderr) == (2, True)
+    elif name == "gp":
+        assert (done.returncode, "take no noise" in done.stderr) == (2, True)
     else:
         assert (done.returncode, '"exact": true' in done.stdout) == (0, True)
 

@@ -189,7 +189,9 @@ def expected_curve(
     )
     notes = explanations(prior, evaluation.truth, figures)
     for model in model_notes(prior, evaluation.learner):
-        notes.append(model if truth is not None else f"In the first fold, {model[0].lower()}{model[1:]}")
+        notes.append(
+            model if truth is not None else f"In the first fold, {model[0].lower()}{model[1:]}"
+        )
     return with_notes(
         result, [*figures.notes, *zero_error_notes(result), *start_error_notes(result), *notes]
     )

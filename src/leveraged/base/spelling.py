@@ -7,6 +7,7 @@ import unicodedata
 JOINER = "\N{WORD JOINER}"
 """It is invisible, and keeps a survey tool from taking the marks beside it for markup."""
 _DECIMAL = re.compile(r"([+-]?\d+)[.,](\d*?)0*")
+_FLOAT_NOISE = re.compile(r"(?=\d{14})\d{0,4}[1-9](0{10,}|9{10,})\d{1,2}")  # As in 0.1 + 0.2.
 _FORMULA = re.compile(r"\s*[-+=@]")
 _PLAIN_NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _GUARD = re.compile(r"^'(?=[-+=@])")
@@ -22,7 +23,9 @@ def tidy(text: str) -> str:
     """And for decimals too. Leading zeros stay: 01 may not be 1."""
     text = tidy_name(text)
     if match := _DECIMAL.fullmatch(text):
-        return f"{match[1]}.{match[2]}".rstrip(".")
+        text = f"{match[1]}.{match[2]}".rstrip(".")
+        if _FLOAT_NOISE.fullmatch(match[2]):
+            return f"{float(text):.10f}".rstrip("0").rstrip(".")
     return text
 
 

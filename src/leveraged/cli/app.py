@@ -31,8 +31,9 @@ from leveraged.cli import (
     run,
 )
 from leveraged.cli.groups import with_groups
-from leveraged.cli.help import CommandsByUser, GroupedCommand
+from leveraged.cli.help import CommandsByUser
 from leveraged.cli.output import Notes, discard, say, say_compiling
+from leveraged.cli.parsing import Command
 from leveraged.kernels.jit import on_compiling
 
 _REFUSED = 2
@@ -66,7 +67,7 @@ for command in (
     circuit.circuit,
     circuit.circuit_tables,
 ):
-    app.command(cls=GroupedCommand)(with_groups(command))
+    app.command(cls=Command)(with_groups(command))
 
 
 def _show_version(wanted: bool) -> None:

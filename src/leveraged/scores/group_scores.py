@@ -200,7 +200,14 @@ class GroupScore:
         doubt = max(people.mean(by_row * (1 - by_row)).value, 0)
         level, slope = np.multiply(density, self._by_the_model.of_the_fit).tolist()
         level = max(level, math.sqrt(doubt / self._model.fitted_rows))
-        return _Share(dataclasses.replace(figure, of_the_fit=(level, slope)), by_row, density)
+        # A mean of chances varies less than a count of cases does, but only if the model has the
+        # shape of the scores right. So it is never called surer than whole answers would be.
+        counted = figure.value * (1 - figure.value) / people.independent()
+        own_variance = figure.own_variance + min(
+            max(counted - figure.stderr**2, 0), doubt / people.independent()
+        )
+        figure = dataclasses.replace(figure, own_variance=own_variance, of_the_fit=(level, slope))
+        return _Share(figure, by_row, density)
 
     def _expected(
         self, regression: LatentRegression, by_class: Callable[[slice], Floats]

@@ -10,6 +10,7 @@ import numpy as np
 
 from leveraged.base.arrays import Floats, Ints
 from leveraged.base.errors import InputError, as_names, listing, note, real_number
+from leveraged.base.notes import Note
 from leveraged.base.spelling import meaning, number
 from leveraged.core.space import Space, is_vast
 from leveraged.tables.codebook import Codebook
@@ -130,6 +131,9 @@ def _score(
         raise InputError("A score has no name. Give --score a name before its questions.")
     if not entries and "." in name and os.path.isfile(name):
         raise InputError(f"{name!r} is a file, and no name for a score. Give it as --score-key.")
+    if not entries and 1 < sum(q.startswith(name) for q in space.questions) < len(space):
+        finding = f"The score {name!r} is of all questions, though only some start with its name."
+        note(Note(finding, f"For those alone, list them as {name}*."))
     items: dict[int, Item] = {}
     unvalued = []
     for entry, weight in (entries or {"*": 1.0}).items():

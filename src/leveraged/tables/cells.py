@@ -106,6 +106,17 @@ class Sheet(NamedTuple):
             described={names.get(name, name): info for name, info in self.described.items()},
         )
 
+    def transposed(self, names: str) -> Self:
+        """The cells of the column `names` become headings, and the other headings name rows."""
+        cases = [name for name in self.columns if name != names]
+        lines = [
+            dict(zip(self.columns, self.row(at), strict=True)) for at in range(len(self.places))
+        ]
+        every = np.arange(len(cases), dtype=np.int32)
+        cells = [cases, *([line[case] for case in cases] for line in lines)]
+        columns = [Column(own, every).in_natural_order() for own in cells]
+        return self.of(["case", *(line[names] for line in lines)], columns, every + 2, "column")
+
     def row(self, at: int) -> list[str]:
         """The cells of one row."""
         return [values[codes[at]] for values, codes in self.columns.values()]

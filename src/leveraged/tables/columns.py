@@ -24,6 +24,7 @@ from leveraged.tables.steps.contents import (
 from leveraged.tables.steps.draft import Draft, instructions_of
 from leveraged.tables.steps.non_answers import drop_missing
 from leveraged.tables.steps.records import set_aside_records, weights_of_rows
+from leveraged.tables.steps.shares import put_shares_on_one_scale
 from leveraged.tables.steps.splitting import add_column
 from leveraged.tables.steps.values import check_scales, follow_codebook
 from leveraged.tables.table import Table, row_labels
@@ -80,6 +81,7 @@ def reading_of(draft: Draft) -> Reading:
     for name in measured:
         if name in draft.questions:
             bin_numbers(draft, name, counts)
+    put_shares_on_one_scale(draft)
     check_scales(draft)
     note_oddities(draft)
     follow_codebook(draft)

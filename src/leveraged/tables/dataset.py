@@ -14,7 +14,7 @@ from leveraged.tables.codebooks.entries import Instructions
 from leveraged.tables.codebooks.files import read_codebook
 from leveraged.tables.columns import Reading, interpret
 from leveraged.tables.form_names import as_shown, questions_by_heading
-from leveraged.tables.long import long_by_names
+from leveraged.tables.long import column_of_questions, long_by_names
 from leveraged.tables.new_cells import cells_alone
 from leveraged.tables.readers.formats import read_sheet
 from leveraged.tables.readers.sheets import Layout
@@ -100,6 +100,15 @@ class Dataset:
 
     def new_cases(self, questions: Collection[str], codebook: Codebook) -> Reading:
         """Its cells alone. The flags may be another table's, and name columns that it lacks."""
+        is_settled = self.roles.long_columns or self._sheet.long
+        if not is_settled and (names := column_of_questions(self._sheet, questions)):
+            other = copy.copy(self)
+            other._sheet = self._sheet.transposed(names)
+            other._notes = [
+                *self._notes,
+                "Each row was read as a question, and each column as a case.",
+            ]
+            return other.new_cases(questions, codebook)
         has = self._sheet.columns.keys()
         long = self.roles.long_columns or codebook.long
         if not (long and has >= set(long)) and self._sheet.long is None:

@@ -50,6 +50,11 @@ class Reason(enum.Enum):
         "The reading of {} is in doubt.",
         "Write a codebook with inspect -o to see why, and correct it for --codebook.",
     )
+    SHARES = (
+        "a share, from 0 to 1",
+        "Read as shares, on one scale from 0 to 1: {}",
+        "(--keep overrules).",
+    )
     LISTED = "as the codebook says", ""
     GROUP = "it groups the rows", ""
     RENAMED = ("its name is a repeat", "Repeated names were numbered: {}.")

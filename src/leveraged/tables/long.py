@@ -29,7 +29,8 @@ _QUESTION = re.compile(
 )
 _ANSWER = re.compile(
     r"(item_?|is_?)?(resp|response|answer|value|score|correct|acc|accuracy|rating|result|outcome|"
-    r"score_\w+|solved|passed|success|exact_?match|label|choice|antwort|wert|r[ée]ponse|valeur|respuesta|valor|"
+    r"score_\w+|solved|passed|pass(_?rate|(@|_?at)?_?\d+)?|success|exact_?match|label|choice|"
+    r"antwort|wert|r[ée]ponse|valeur|respuesta|valor|"
     r"antwoord|waarde|risposta|resposta)"
 )
 RUN_HEADING = re.compile(
@@ -126,6 +127,22 @@ def long_by_names(sheet: Sheet, questions: Collection[str]) -> Long | None:
                 next((n for n in rest if _CASE.fullmatch(words[n])), rest[0]), question, answer
             )
     return None
+
+
+def column_of_questions(sheet: Sheet, questions: Collection[str]) -> str | None:
+    """That of a table whose rows are the known questions, and whose other columns are cases."""
+    first, *rest = sheet.columns
+    values, known = sheet.columns[first].values, set(questions)
+    if not rest or not known.isdisjoint(sheet.columns) or len(values) < len(sheet.places):
+        return None
+
+    def marks_a_long_table(name: str) -> bool:
+        own, heading = sheet.columns[name].values, plain_heading(name)
+        names_one_case = len(own) == 1 and _are_words(own)
+        return bool(names_one_case or _CASE.fullmatch(heading) or _ANSWER.fullmatch(heading))
+
+    is_long = len(rest) > 1 and any(map(marks_a_long_table, rest))
+    return first if 2 * len(known.intersection(values)) > len(values) and not is_long else None
 
 
 def same_within(sheet: Sheet, group: str, name: str) -> bool:

@@ -144,6 +144,8 @@ class AnswerReader:
             self._check_direction(question)
             codes = by_value
             self.found[_BY_VALUE][question] = []
+        if spelled.keys() == {"0", "1"}:
+            codes = {"false": spelled["0"], "true": spelled["1"]} | codes
         meant = {}
         for cell in strange:
             parts = [cell]

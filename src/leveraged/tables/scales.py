@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -134,6 +135,9 @@ def _on_scale(answers: Sequence[str], scales: list[list[str]]) -> ColumnInfo:
     best = max(scales, key=lambda scale: len(own.intersection(map(meaning, scale))), default=[])
     if not own or len(own.intersection(map(meaning, best))) < min(2, len(own)):
         return ColumnInfo()
+    numbers = tuple(map(number, best))
+    if all(low < high for low, high in itertools.pairwise(numbers)):  # They count as themselves.
+        return _respelled(ColumnInfo(order=tuple(best), values=numbers), answers)
     return _respelled(_counted(best), answers)
 
 

@@ -148,6 +148,10 @@ def plan_finding(plan: Plan) -> str:
     steps = len(plan.received) - 1
     random = plan.alternatives["random order"]
     own, other = (getattr(ledger, headline(plan)[0]) for ledger in (plan, random))
+    if not steps and plan.rotate:
+        return (
+            "All questions rotate, so the plan has no figures. Those of groups come from estimate."
+        )
     if not steps or not (own[0] or plan.scores):
         return "No question is worth asking."
     if not own[0] or plan.until_sure:

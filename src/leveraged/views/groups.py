@@ -88,14 +88,16 @@ def draw_figures(key: str, estimate: Estimate, ax: "Axes", style: Style) -> None
     for at, (name, own) in enumerate(scores.items()):
         shift = (at - (len(scores) - 1) / 2) * min(0.12, 0.6 / len(scores))
         reach = np.clip([own[key] - own[f"{key}_low"], own[f"{key}_high"] - own[key]], 0, None)
-        look: Style = {"fmt": "o", "capsize": 3, "label": " " + _plain(name)} | style
+        label = " " + _plain(name) + (f" ≥ {estimate.cutoffs[name]:g}" if key == "share" else "")
+        colour = f"C{list(estimate.scores).index(name)}"  # The same in each chart of the estimate.
+        look: Style = {"fmt": "o", "capsize": 3, "label": label, "color": colour} | style
         ax.errorbar(places + shift, own[key], reach, **look)
     names = list(map(_plain, estimate.groups))
     is_crowded = sum(map(len, names)) > _MOST_UPRIGHT
     ax.set_xticks(places, names, rotation=45 * is_crowded, ha="right" if is_crowded else "center")
     ax.set_xlim(-0.5, len(places) - 0.5)
     ax.set_xlabel(_plain(estimate.by or ""))
-    titles = {"mean": "Mean score", "share": "Share above the cut-off"}
+    titles = {"mean": "Mean score", "share": "Share at the cut-off or above"}
     title = titles.get(key, f"Difference from {_plain(estimate.against)}")
     ax.set_title(f"{title}, with {100 * estimate.level:g}% intervals", loc="left")
     if key == "difference":

@@ -9,7 +9,7 @@ from rich.cells import cell_len, set_cell_size
 from leveraged.views.text import printable, shortened
 
 WIDTH = 80
-_NARROWEST = 4
+_NARROWEST = 6
 
 
 class TextTable(NamedTuple):

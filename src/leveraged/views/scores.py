@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from leveraged.analysis.planning.result import Plan, no_better_than_random
+from leveraged.analysis.planning.result import (
+    Plan,
+    as_many_at_random,
+    no_better_than_random,
+    usual_length,
+)
 from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.arrays import Floats
 from leveraged.base.errors import listing
@@ -97,12 +102,30 @@ def decision_statement(plan: Plan, name: str) -> str:
     )
 
 
+def on_average(plan: Plan) -> str:
+    """A remark to follow the most questions that it asks, if cases often stop sooner."""
+    usual = usual_length(plan)
+    is_sooner = usual < len(plan.received) - 1.05
+    return f" ({usual - len(plan.known):.1f} on average)" if is_sooner else ""
+
+
+def accuracy_statement(plan: Plan) -> str:
+    """How many of the answers that it does not ask are predicted right. Empty if none is left."""
+    if plan.accuracy is None or plan.commonest is None or np.isnan(plan.accuracy[-1]):
+        return ""
+    which = f"the answers to {listing(plan.targets, 3)}" if plan.targets else "the other answers"
+    return (
+        f"They predict {percent(plan.accuracy, plan.accuracy_stderr, -1)} of {which} right; "
+        f"guessing the commonest answer gets {percent(plan.commonest, plan.commonest_stderr, -1)}."
+    )
+
+
 def quotable(plan: Plan) -> list[str]:
     """What the plan achieves, in a survey researcher's terms: its scores, then its accuracy."""
     steps = len(plan.received) - 1
     asked = f"{steps:,} of the {count(len(plan.questions), 'question')}"
     if plan.adaptive:
-        asked = f"up to {asked}"
+        asked = f"up to {asked}{on_average(plan)}"
     if plan.repeat:
         asked = f"{'up to ' * plan.adaptive}{count(steps, 'question')}, some of them again,"
     if plan.known:
@@ -112,7 +135,8 @@ def quotable(plan: Plan) -> list[str]:
         if name in plan.decisions:
             sentences.append(decision_statement(plan, name))
             continue
-        at_random = error_entry(plan.alternatives["random order"].scores[name], steps)
+        random = plan.alternatives["random order"].scores[name]
+        at_random = error_entry(random, as_many_at_random(plan))
         correlation = errors["correlation"][-1]
         agreement = "" if np.isnan(correlation) else f" (correlation {correlation:.3f})"
         lead = "They give" if sentences else f"Asking {asked} gives"

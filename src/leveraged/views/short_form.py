@@ -3,13 +3,13 @@
 import math
 import textwrap
 
-from leveraged.analysis.planning.result import Plan, no_better_than_random
+from leveraged.analysis.planning.result import Plan, as_many_at_random, no_better_than_random
 from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.views import findings
 from leveraged.views.layout import WIDTH, Lines, Part, TextTable
 from leveraged.views.review import decision_table, group_tables
-from leveraged.views.scores import error_entry
+from leveraged.views.scores import accuracy_statement, error_entry, on_average
 from leveraged.views.text import printable, worded
 
 _ONE_A_LINE = 12
@@ -29,6 +29,7 @@ def short_form(plan: Plan) -> list[Part]:
         _questions(plan),
         " ".join(conditions(plan)),
         _scores(plan),
+        accuracy_statement(plan) if plan.targets else "",
         *decision_table(plan),
         *group_tables(plan),
         *warnings,
@@ -39,15 +40,18 @@ def short_form(plan: Plan) -> list[Part]:
 
 def advice(plan: Plan) -> str:
     """What to ask, without a full stop."""
-    steps, whole = len(plan.received) - 1, count(len(plan.questions), "question")
+    steps = len(plan.received) - 1 - len(plan.known)
+    whole = count(len(plan.questions), "question")
     if plan.tree:
         first = plan.tree["question"][0] or ""
         return (
-            f"Ask up to {steps:,} of the {whole}, each chosen after the last answer. Start with "
-            f"{worded(first, plan.texts.get(first, first)).removesuffix('.')}"
+            f"Ask up to {steps:,} of the {whole}{on_average(plan)}, each chosen after the last "
+            f"answer. Start with {worded(first, plan.texts.get(first, first)).removesuffix('.')}"
         )
     if plan.repeat:
         return f"Ask these {count(steps, 'question')}, some of them again"
+    if plan.rotate and not steps:
+        return f"Ask {plan.rotate:,} of the {whole}, all drawn anew for each case"
     more = f", and {plan.rotate:,} more that rotate" if plan.rotate else ""
     return f"Ask {'this one' if steps == 1 else f'these {steps:,}'} of the {whole}{more}"
 
@@ -58,7 +62,10 @@ def conditions(plan: Plan) -> list[str]:
     if plan.given:
         said.append(f"It is for cases with {listing([f'{q}={a}' for q, a in plan.given.items()])}.")
     if plan.known:
-        said.append(f"Known beforehand, and so not asked: {listing(plan.known)}.")
+        said.append(
+            f"Known beforehand, and so not asked: {listing(plan.known)}. Give those answers with "
+            "the others; an exported form has a field for each."
+        )
     if plan.random:
         said.append(f"{len(plan.random):,} of them were drawn at random.")
     if plan.rotate:
@@ -70,7 +77,7 @@ def conditions(plan: Plan) -> list[str]:
 
 
 def _questions(plan: Plan) -> Part:
-    order = plan.order or ()
+    order = [name for name in plan.order or () if name not in plan.known]
     if len(order) > _ONE_A_LINE and (len(order) > _MOST_LISTED or not plan.texts):
         more = f", and {len(order) - _MOST_LISTED:,} more in --json" * (len(order) > _MOST_LISTED)
         return ", ".join(order[:_MOST_LISTED]) + more
@@ -93,7 +100,9 @@ def _scores(plan: Plan) -> TextTable:
                 f"{facts['low']:.4g} to {facts['high']:.4g}",
                 f"{len(facts['reversed'])} of {len(plan.score_key[name]):,}",
                 error_entry(errors, steps),
-                error_entry(plan.alternatives["random order"].scores[name], steps),
+                error_entry(
+                    plan.alternatives["random order"].scores[name], as_many_at_random(plan)
+                ),
                 "-" if math.isnan(correlation) else f"{correlation:.2f}",
                 "no gain" * (name in doubted),
             ]

@@ -24,11 +24,11 @@ def figure(value: float, error: float | None = None) -> str:
 def _with_error(value: float, error: float) -> str:
     """No more decimals than the error's first two digits support."""
     decimals = 3 if not error >= 0.1 else 2 if error < 1 else 1 if error < 10 else 0
-    if 0 < abs(value) < 5e-4:
+    if 0 < abs(value) < 5e-4 and error < 1e-3:
         return f"{value:.0e}±{error:.0e}"
     if error > 0:
         error = max(error, 0.001)  # Rounded down, it would claim that there is none.
-    return f"{value + 0.0:.{decimals}f}±{error:.{decimals}f}"
+    return f"{value:z.{decimals}f}±{error:.{decimals}f}"
 
 
 def thinned(shown: int, rows: int) -> str:

@@ -6,7 +6,7 @@ from typing import Any, Unpack, cast
 
 import numpy as np
 
-from leveraged.analysis.estimating.notes import method_notes, size_notes
+from leveraged.analysis.estimating.notes import method_notes, size_notes, unplanned_notes
 from leveraged.analysis.estimating.one_group import Found, GroupEstimator
 from leveraged.analysis.estimating.people import part_of, people_of
 from leveraged.analysis.estimating.result import Estimate, GroupFigures
@@ -60,7 +60,7 @@ def estimate(
             which questions rotate.
         by: The column of `rows` that names the groups. By default it is the one that the codebook
             calls a group; without that, all rows are one.
-        against: The group that the differences are from. By default, the first.
+        against: The group that the differences are from. By default, the first that has figures.
         scores: By name, the questions to average, as in `predict`.
         score_key: A file of more scores.
         sum: The scores are the sums of their questions, and not the means.
@@ -99,8 +99,8 @@ def estimate(
         if by is None
         else groups_of(table, cases.reading.sheet, by, " of the new cases")
     )
-    first = groups.names[0] if against is None else str(against)
-    if first not in groups.names:
+    first = None if against is None else str(against)
+    if first is not None and first not in groups.names:
         raise unknown("group", first, groups.names)
     with Workers(jobs, progress, executor) as workers:
         return _estimated(
@@ -113,7 +113,7 @@ def _estimated(
     plan: Plan | None,
     by: str | None,
     groups: Groups,
-    against: str,
+    against: str | None,
     level: float,
     workers: Workers,
 ) -> Estimate:
@@ -149,6 +149,11 @@ def _estimated(
             "rows or fewer groups, or use predict for single cases."
         )
 
+    if against is None:
+        against = next(
+            name for name, size in zip(groups.names, sizes, strict=True) if size > 1 + 1e-9
+        )
+
     def of_group(at: int) -> list[Found | None]:
         rows = members == at
         if sizes[at] <= 1 + 1e-9:
@@ -163,6 +168,7 @@ def _estimated(
     }
     items = {score.name: [space.questions[at] for at in score.columns] for score in cases.scores}
     notes += size_notes(groups.names, sizes, against) + method_notes(groups.names, found, items)
+    notes += [] if plan and plan.pool else unplanned_notes(found)
     notes += [warning for name, own in facts.items() for warning in warning_notes(name, own)]
     reference = groups.names.index(against)
     cutoffs = {score.name: score.cutoff for score in cases.scores if score.cutoff is not None}

@@ -28,7 +28,7 @@ def size_notes(names: tuple[str, ...], sizes: list[float], against: str) -> list
             "so it has no figures. Merge it with another group, or use predict for that case."
         )
     if names[1:] and against in those(-1, _SMALL - 0.5):
-        finding = f"The differences are from {against!r}, which is too small for them to say much."
+        finding = f"The differences are from {against!r}, which is too small to be compared with."
         notes.append(Note(finding, "Name another group with --against."))
     if small := those(1 + 1e-9, _SMALL - 0.5):
         notes.append(f"With under {_SMALL} cases, the intervals of {listing(small, 4)} are rough.")
@@ -58,8 +58,8 @@ def method_notes(
         )
     if any(own.method == "chance" and own.share for *_, own in cells):
         notes.append(
-            "Rotating questions make a mean unbiased. A share also takes the spread of the scores "
-            "from the model, unless at least 30 rows of its group answer everything."
+            "Questions that are drawn by chance make a mean unbiased. A share also takes the "
+            "spread of the scores from the model, unless 30 rows of its group answer everything."
         )
     if selected := list(dict.fromkeys(group for _, group, own in cells if own.is_selected)):
         notes.append(
@@ -78,6 +78,17 @@ def method_notes(
     for score, group, own in checked:
         notes += _differently(score, group, own, items[score], len(checked))
     return notes
+
+
+def unplanned_notes(found: dict[str, list[Found | None]]) -> list[str]:
+    """For when no plan says which questions rotate."""
+    if not any(own and own.method == "chance" for by_group in found.values() for own in by_group):
+        return []
+    finding = (
+        "The blanks were taken for questions that chance left unasked. If people skipped them by "
+        "choice, 'chance' promises too much, and the figures may be biased."
+    )
+    return [Note(finding, "If the questions rotated by a plan, give it as --plan.")]
 
 
 def _differently(score: str, group: str, found: Found, items: list[str], checks: int) -> list[str]:

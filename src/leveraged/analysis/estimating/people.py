@@ -23,6 +23,8 @@ def people_of(cases: NewCases, groups: Groups) -> tuple[People, list[str]]:
     weights, are_counts, notes = _weights(cases)
     label = cases.roles.label
     if label is not None and str(label) not in cases.reading.sheet.columns:
+        if str(label) not in codebook_of(cases.prior).others:
+            raise unknown("column", str(label), cases.reading.sheet.columns, " of the new cases")
         notes.append(f"The new cases have no column {label!r}, so no rows are paired by it.")
     shared = shared_labels(cases.reading.table).numbers
     clusters = np.arange(len(weights))

@@ -69,7 +69,9 @@ class Estimate(Result):
         for name, figures in self.scores.items():
             own: dict[str, Any] = {"score": name, "rows": self.rows, **figures}
             index = pd.Index(self.groups, name="group")
-            frames.append(pd.DataFrame(own | {"method": self.methods[name]}, index))
+            own |= {"method": self.methods[name], "against": self.against, "level": self.level}
+            own |= {"cutoff": self.cutoffs[name]} if name in self.cutoffs else {}
+            frames.append(pd.DataFrame(own, index))
         return pd.concat(frames)
 
     def __repr__(self) -> str:

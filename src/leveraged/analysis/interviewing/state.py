@@ -14,15 +14,18 @@ from leveraged.analysis.prediction.predicting import predict_rows
 from leveraged.analysis.prediction.predictors import Wanted, checked_level
 from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.errors import InputError, listing, note, whole_number
+from leveraged.base.notes import Note
 from leveraged.base.ranges import answer_meant
 from leveraged.base.words import count
 from leveraged.core.branches import Branches
 from leveraged.core.goal import BLANK
 from leveraged.parallel.workers import Workers
-from leveraged.priors.origin import codebook_of
+from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.scores.estimates import LEVEL
 from leveraged.tables.new_answers import answer_given
 from leveraged.tables.new_rows import one_row
+
+_ANSWERS_TO_TELL = 20  # Fewer seldom show that a case is unlike the sample.
 
 Turns = tuple[tuple[str, str | None], ...]
 """Each question so far with its answer, or with None if it was skipped."""
@@ -205,7 +208,8 @@ class Interview:
             key_of(terms),
         )
         with Workers(1) as workers:
-            return predict_rows(prior, new, wanted, workers)
+            prediction = predict_rows(prior, new, wanted, workers)
+        return dataclasses.replace(prediction, notes=(*prediction.notes, *self._early_end_notes()))
 
     def __repr__(self) -> str:
         then = "finished" if self.question is None else f"next {self.question!r}"
@@ -220,6 +224,19 @@ class Interview:
     @functools.cached_property
     def _column(self) -> int | None:
         return self._interviewer.next_column(self._branches)
+
+    def _early_end_notes(self) -> list[str]:
+        """A fit may be sure of a long test's score before any answer could have shown it wrong."""
+        prior, terms, evaluation = self._interviewer
+        items = max((len(score.items) for score in evaluation.objective.scores), default=0)
+        is_early = len(self.answers) < _ANSWERS_TO_TELL <= items / 5
+        if not (is_early and terms.until_error and fit_of(prior) and self.question is None):
+            return []
+        finding = (
+            f"The interview ended after {count(len(self.answers), 'answer')}, too few to tell a "
+            "case unlike the sample. Such a case may be far off, and is not marked outside."
+        )
+        return [Note(finding, "Give -k in place of --until-error, or ask with --unbiased.")]
 
     def _batch(self, count: int) -> list[int]:
         if self._column is None:

@@ -76,6 +76,9 @@ class UnbiasedInterview(Interview):
             )
         return dataclasses.replace(found, scores=scores, notes=tuple(notes))
 
+    def _early_end_notes(self) -> list[str]:
+        return []
+
     def _batch(self, count: int) -> list[int]:
         draws = (*self._waiting, *self._fresh)[:count]
         return [self._interviewer.prior.space.index(draw.question) for draw in draws]

@@ -56,9 +56,9 @@ def plan_notes(
     notes += explanations(prior, truth, assessment.figures)
     notes += model_notes(prior, own.learner)
     asked = set(result.tree["question"] if result.tree else result.order or ())
+    sparse_notes = _sparse_notes(own, assessment, result.adaptive)
     if result.scores:
-        notes += own.estimator.notes(fit_of(own.learner) is not None)
-        notes += _sparse_notes(own, assessment, result.adaptive)
+        notes += own.estimator.notes(fit_of(own.learner) is not None) + sparse_notes
         notes += _partly_shown(own, choice) if result.method == "held-out rows" else []
     if uninformative := asked_for_their_own_sake(
         own, [name for name in result.questions if name in asked - set(result.targets or ())]
@@ -75,7 +75,7 @@ def plan_notes(
     for name, facts in result.score_facts.items():
         notes += warning_notes(name, facts)
     notes += assessment.notes
-    notes += _against_random(result)
+    notes += _against_random(result, is_sparse=bool(sparse_notes))
     notes += _design_notes(result, own)
     if result.reliability and fit_of(prior) and origin_of(prior).sample is None:
         notes.append("The alphas are the fit's, and may be too low. The table gives its own.")
@@ -145,10 +145,11 @@ def _partly_shown(own: Evaluation, choice: Choice) -> list[str]:
 def _design_notes(result: Plan, own: Evaluation) -> list[str]:
     notes: list[str] = []
     if result.rotate:
-        notes.append(
+        rotating = (
             f"Each case also gets {result.rotate} of {count(len(result.pool), 'other question')}, "
             "drawn at random. The figures and the scoring rules are without those."
         )
+        notes.append(Note(rotating, kind=NoteKind.METHOD if result.scores else NoteKind.REMARK))
     if (quotas := own.goal.quotas) and result.order is not None:
         short = quotas.lacking(np.isin(result.questions, result.order)[None])[0]
         if names := [name for name, more in zip(result.scores, short, strict=True) if more]:
@@ -167,10 +168,12 @@ def _design_notes(result: Plan, own: Evaluation) -> list[str]:
     return notes
 
 
-def _against_random(result: Plan) -> list[str]:
+def _against_random(result: Plan, is_sparse: bool) -> list[str]:
     if not (names := no_better_than_random(result)):
         return []
     what = f" for {listing(names)}" if result.scores else ""
+    if is_sparse:
+        return [f"The rows answer too few of the chosen questions to show a gain{what}."]
     advice = (
         " Random questions are then the safer choice." if len(names) >= len(result.scores) else ""
     )

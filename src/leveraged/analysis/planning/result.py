@@ -206,6 +206,20 @@ class Plan(Alternative, Terms):
         return frame
 
 
+def usual_length(plan: Plan) -> float:
+    """How many questions a case answers; on average, where each stops once its scores allow."""
+    if plan.decisions:
+        return float(next(iter(plan.decisions.values()))["questions"][-1])
+    if plan.adaptive and plan.until_error is not None and not plan.costs:
+        return float(plan.spent[-1])
+    return len(plan.received) - 1
+
+
+def as_many_at_random(plan: Plan) -> int:
+    """The place in the figures of the random order that the whole plan is held against."""
+    return min(round(usual_length(plan)), len(plan.alternatives["random order"].received) - 1)
+
+
 def no_better_than_random(plan: Plan) -> list[str]:
     """The scores, or else "loss", on which held-out rows show no clear gain.
 
@@ -233,11 +247,11 @@ def no_better_than_random(plan: Plan) -> list[str]:
 def _is_clearly_better(plan: Plan, random: Alternative, name: str) -> bool:
     """At the end, by a one-sided test at 5%. If both errors are 0, there is nothing to warn of."""
     own, other = plan.scores[name], random.scores[name]
+    asked = as_many_at_random(plan)
     if name in plan.decisions:  # The plan may have stopped early, and is judged by its decisions.
         ours, theirs = plan.decisions[name], random.decisions[name]
-        asked = round(ours["questions"][-1])
         spread = math.hypot(ours["right_stderr"][-1], theirs["right_stderr"][asked])
         if ours["right"][-1] - theirs["right"][asked] >= _ONE_SIDED * spread:
             return True
-    spread = math.hypot(own["error_stderr"][-1], other["error_stderr"][-1])
-    return bool(other["error"][-1] - own["error"][-1] >= _ONE_SIDED * spread)
+    spread = math.hypot(own["error_stderr"][-1], other["error_stderr"][asked])
+    return bool(other["error"][asked] - own["error"][-1] >= _ONE_SIDED * spread)

@@ -94,7 +94,9 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
             own["above"] = np.where(np.isnan(own["estimate"]), np.nan, chance)
     counted = {name for key in wanted.key.values() for name in by_patterns(key, new.further)}
     if spare := [name for name in new.further if name not in counted]:
-        notes.append(f"Not used, as no fitted row answers them: {listing(spare)}.")
+        remedy = "A plan's scores keep their own items. Give --score again to count these too."
+        finding = f"Not used, as no fitted row answers them: {listing(spare)}."
+        notes.append(Note(finding, remedy if wanted.plan and wanted.scores else ""))
     if wanted.against is not None:
         # Only a fit errs alike on two cases. Under a right prior they are independent.
         correlations = np.zeros((len(scores), shape[0]))

@@ -1,6 +1,7 @@
 """Whether the parts of a stored result fit together. Their types are already known to be right."""
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -185,7 +186,7 @@ def _tree(tree: Tree) -> None:
     for node, parent in enumerate(parents[1:], 1):
         require(parent is not None and 0 <= parent < node, "tree", "list each parent first")
         require(tree["answer"][node] is not None, "tree", "have an answer on each branch")
-    figures = tree["probability"] + tree["remaining"]
+    figures = [*tree["probability"], *tree["remaining"], *itertools.chain(*tree.get("above", ()))]
     require(all(map(math.isfinite, figures)), "tree", "hold finite numbers")
     asking = {node for node, question in enumerate(tree["question"]) if question is not None}
     require(asking == set(parents[1:]), "tree", "branch where it has a question")

@@ -11,6 +11,7 @@ from leveraged.analysis.stored.records import to_json
 from leveraged.base.errors import InputError, with_flags
 from leveraged.base.notes import for_command
 from leveraged.io.export.form import form_of
+from leveraged.io.export.harness import harness_samples
 from leveraged.io.export.qualtrics import qualtrics
 from leveraged.io.export.redcap import redcap
 from leveraged.io.export.weights import weights_table
@@ -28,11 +29,13 @@ class Download(NamedTuple):
     """What `export` would say."""
 
 
-def downloads(plan: Plan, title: str) -> list[Download]:
+def downloads(plan: Plan, title: str, is_benchmark: bool) -> list[Download]:
     if not plan.order:
         return []
     files: list[tuple[str, str, Callable[[], bytes]]] = []
-    if plan.codebook and len(plan.order) <= _MOST_FIELDS:
+    if is_benchmark:
+        files.append(("samples for lm_eval", "samples.json", lambda: harness_samples(plan, None)))
+    elif plan.codebook and len(plan.order) <= _MOST_FIELDS:
         files += [
             ("ODK or Kobo form", "form.xlsx", lambda: xlsform(form_of(plan, title))),
             ("REDCap form", "redcap.csv", lambda: redcap(form_of(plan, title))),

@@ -117,6 +117,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
     method = of_kind(own_notes, NoteKind.METHOD)
     doubts = of_kind(getattr(prior, "notes", ()), NoteKind.DOUBTFUL_READING)
     warnings = [*caveats_of(prior), *doubts, *own_notes, *sorted(warned)]
+    is_benchmark = bool(fit_of(prior)) and _has_a_benchmark_score(fixed)
     return fill(
         "report.html",
         title=title,
@@ -124,7 +125,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         trust=verdict.trust(fixed, prior, truth),
         basis=list(map(for_command, basis)),
         warnings=list(dict.fromkeys(for_command(n) for n in warnings if n not in basis + method)),
-        downloads=downloads(with_notes_as(for_command, fixed), title),
+        downloads=downloads(with_notes_as(for_command, fixed), title, is_benchmark),
         curve=curve,
         curve_finding=verdict.at_random(curve),
         curve_trust=verdict.trust(curve, prior, truth),
@@ -132,7 +133,7 @@ def _page(found: Overview, prior: Prior, truth: Prior | None, title: str) -> str
         **_charts(found),
         form=_form(fixed, prior),
         fixed=fixed,
-        is_benchmark=bool(fit_of(prior)) and _has_a_benchmark_score(fixed),
+        is_benchmark=is_benchmark,
         steps=_steps(found),
         columns=reading.read_questions(prior, found.belief, found.mapped),
         others=reading.other_columns(prior),
@@ -207,7 +208,7 @@ def _charts(found: Overview) -> dict[str, Any]:
 def _form(plan: Plan, prior: Prior) -> list[_Item]:
     """Each question with all its answers; with none, where they are better written in."""
     items = []
-    for name in plan.order or ():
+    for name in (own for own in plan.order or () if own not in plan.known):
         info = codebook_of(prior).column(name)
         answers = prior.space.answers[prior.space.index(name)]
         listed = codebook_of(prior).offered(name, answers)

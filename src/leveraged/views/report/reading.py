@@ -75,7 +75,7 @@ def read_scores(plan: Plan, prior: Learner) -> list[ReadScore]:
         mean = "weighted " * (name in plan.score_weights) + ("sum" if plan.sum else "mean")
         makeup = (
             f"the {mean} of {count(len(names), 'question')}, from {facts['low']:.4g} to "
-            f"{facts['high']:.4g}, with {len(facts['reversed']) or 'none'} of them reversed"
+            f"{facts['high']:.4g}, with {len(facts['reversed']) or 'nothing'} reversed"
         )
         items = [
             (wording(item, codebook_of(prior).column(item).text), item in facts["reversed"])

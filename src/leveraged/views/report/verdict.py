@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from leveraged.analysis.planning.result import Plan, no_better_than_random
+from leveraged.analysis.planning.result import Plan, as_many_at_random, no_better_than_random
 from leveraged.base.errors import listing
 from leveraged.base.words import count
 from leveraged.core.goal import TIE
@@ -11,7 +11,7 @@ from leveraged.core.ledger import Ledger
 from leveraged.core.protocols import Prior
 from leveraged.priors.origin import fit_of
 from leveraged.views import findings
-from leveraged.views.scores import percent
+from leveraged.views.scores import accuracy_statement
 from leveraged.views.short_form import advice, conditions
 
 _GIVE_OR_TAKE = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
@@ -52,6 +52,8 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str], is_sample: bool) -
         return Verdict(
             "Every answer is certain from the start, so there is nothing to learn.", [], []
         )
+    if not steps and fixed.rotate:
+        return Verdict(advice(fixed), conditions(fixed), [], is_in_bits=False)
     if not steps or not fixed.received[-1]:
         return Verdict(
             "No question that may be asked tells anything about the answers wanted.", [], []
@@ -67,7 +69,7 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str], is_sample: bool) -
         f"{cleared(fixed, column, steps)[1]} of the uncertainty about {about}."
     )
     bits = [_rivals(fixed, adaptive, excluded), _leverage(fixed, ratio, steps)]
-    outcomes = [_score_line(fixed, name) for name in fixed.scores] or _accuracy_line(fixed)
+    outcomes = [_score_line(fixed, name) for name in fixed.scores] + _accuracy_line(fixed)
     outcomes += conditions(fixed)
     if is_sample or fixed.scores:
         return Verdict(advice(fixed), outcomes, [clearing, *bits], is_in_bits=False)
@@ -76,7 +78,7 @@ def verdict(fixed: Plan, adaptive: Plan, excluded: list[str], is_sample: bool) -
 
 def _score_line(plan: Plan, name: str) -> str:
     facts, random = plan.score_facts[name], plan.alternatives["random order"]
-    asked = min(len(plan.received), len(random.received)) - 1
+    asked = as_many_at_random(plan)
     line = (
         f"{name}: off by about {_roughly(plan.scores[name]['error'][-1])} on a scale of "
         f"{facts['low']:.4g} to {facts['high']:.4g}; "
@@ -102,14 +104,11 @@ def _roughly(value: float) -> str:
 
 
 def _accuracy_line(plan: Plan) -> list[str]:
-    if plan.accuracy is None or plan.commonest is None or math.isnan(plan.accuracy[-1]):
+    """Beside scores, only targets get one."""
+    if not (line := accuracy_statement(plan)) or (plan.scores and not plan.targets):
         return []
-    line = (
-        f"They predict {percent(plan.accuracy, plan.accuracy_stderr, -1)} of the "
-        f"{'target' if plan.targets else 'other'} answers right; guessing the commonest answer "
-        f"gets {percent(plan.commonest, plan.commonest_stderr, -1)}."
-    )
-    return [line + " Random questions do about as well." * bool(no_better_than_random(plan))]
+    is_no_gain = no_better_than_random(plan) == ["loss"]
+    return [line + " Random questions do about as well." * is_no_gain]
 
 
 def _rivals(fixed: Plan, adaptive: Plan, excluded: list[str]) -> str:
