@@ -1,7 +1,10 @@
 """The estimator of some scores under a belief."""
 
+import math
+
 from leveraged.core.protocols import Learner
 from leveraged.core.skips import SkipRules
+from leveraged.fitting.blend import like_the_sample
 from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.parallel.workers import Workers
 from leveraged.priors.mixture import Mixture, observed_answers
@@ -10,6 +13,7 @@ from leveraged.scores.calibration import Calibration
 from leveraged.scores.estimates import ScoreEstimator
 from leveraged.scores.facts import item_ends
 from leveraged.scores.number_scores import NumberScore
+from leveraged.scores.outside import Extremes
 from leveraged.scores.score import Score
 
 
@@ -44,3 +48,9 @@ def calibration_for(
 def _holds_numbers(learner: Learner, score: Score) -> bool:
     codebook, names = codebook_of(learner), learner.space.questions
     return any(codebook.column(names[item.column]).limits for item in score.items)
+
+
+def extremes_of(belief: Learner, posteriors: RowPosteriors, scores: tuple[Score, ...]) -> Extremes:
+    """For a fit. Without classes beyond its sample, it marks as earlier releases did."""
+    usual, fit = like_the_sample(belief, posteriors), fit_of(belief)
+    return Extremes(usual, scores, fit.rows if fit and usual is not posteriors else math.inf)

@@ -19,6 +19,9 @@ from leveraged.scores.score import Score
 from leveraged.tables.codebook import Codebook
 
 _TAIL = 0.03  # The share of a sample that is called extreme, at each end, over all its scores.
+# A fit to few rows spreads its tails well past them. It calls so many rows' worth extreme instead.
+_TAIL_ROWS = 2
+_WIDEST_TAIL = 0.06
 _CLASSES = 256  # So many stand for the fit in its tails.
 FEWEST_RANDOM = 3
 # Few random answers may all agree by chance. So their spread is taken as if there were so many
@@ -30,12 +33,13 @@ SURPRISE = 3.0  # Standard errors. Random answers that are further off mark thei
 class Extremes:
     """Tells the rows whose score, or whose mean on its known items, is extreme for the sample."""
 
-    def __init__(self, posteriors: RowPosteriors, scores: tuple[Score, ...]) -> None:
+    def __init__(self, posteriors: RowPosteriors, scores: tuple[Score, ...], rows: float) -> None:
+        """The fit was made of so many `rows`."""
         self.classes, self.shares = posteriors.representatives(_CLASSES)
         laws = np.ascontiguousarray(posteriors.laws.by_slot[:, self.classes])
         few = RowPosteriors(ClassLaws(posteriors.space, laws), self.shares)
         self._scores = [ScoreMoments(score, few) for score in scores]
-        self.tail = _TAIL / len(scores)
+        self.tail = float(np.clip(_TAIL_ROWS / rows, _TAIL, _WIDEST_TAIL)) / len(scores)
 
     def of(self, at: int, values: Floats, estimates: Floats) -> Mask:
         """(rows,), for the score at this place. `values` is as `ScoreMoments` takes it."""

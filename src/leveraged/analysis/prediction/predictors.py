@@ -12,9 +12,8 @@ from leveraged.core.belief import answer_matrix
 from leveraged.core.goal import BLANK, question_mask
 from leveraged.core.predictions import Guesses, likeliest
 from leveraged.core.protocols import Learner
-from leveraged.evaluation.estimators import estimator_of
+from leveraged.evaluation.estimators import estimator_of, extremes_of
 from leveraged.evaluation.truths import as_prior
-from leveraged.fitting.blend import like_the_sample
 from leveraged.mixtures.row_posteriors import RowPosteriors
 from leveraged.priors.origin import codebook_of, fit_of
 from leveraged.scores.calibration import Calibration
@@ -22,7 +21,7 @@ from leveraged.scores.cutoffs import SLACK, by_interval
 from leveraged.scores.differences import error_correlations
 from leveraged.scores.estimates import Estimates
 from leveraged.scores.item_values import ItemValues
-from leveraged.scores.outside import Extremes, beyond_constants, constants_of, corrected
+from leveraged.scores.outside import beyond_constants, constants_of, corrected
 from leveraged.scores.score import Entries, Score, overall_score
 from leveraged.tables.amounts import amounts_of
 from leveraged.tables.new_rows import NewRows
@@ -83,7 +82,7 @@ class ByMixture:
         )
         self._extremes = None
         if is_fitted and scores:
-            self._extremes = Extremes(like_the_sample(belief, posteriors), scores)
+            self._extremes = extremes_of(belief, posteriors, scores)
         self._constants = [
             constants_of(own, belief.space, codebook) for own in self.estimator.scores
         ]

@@ -13,11 +13,10 @@ from leveraged.core.ledger import ROUNDING
 from leveraged.core.protocols import Learner
 from leveraged.core.skips import SkipRules
 from leveraged.core.space import Space
-from leveraged.evaluation.estimators import estimator_of
+from leveraged.evaluation.estimators import estimator_of, extremes_of
 from leveraged.evaluation.objectives import ScoresAndTargets, TheRest
 from leveraged.evaluation.setup import belief_of
 from leveraged.evaluation.tree import Tree
-from leveraged.fitting.blend import like_the_sample
 from leveraged.io.export.browser_model import model_record, packed, runnable_posteriors
 from leveraged.io.saved_estimates import calibration_record
 from leveraged.mixtures.mixture_batch import SINGLE_ROUNDING
@@ -29,7 +28,7 @@ from leveraged.scores.cutoffs import LEAST_DOUBT
 from leveraged.scores.estimates import BESIDE_A_DECISION, LEVEL
 from leveraged.scores.item_values import ItemValues
 from leveraged.scores.numbers import NumberModel
-from leveraged.scores.outside import FEWEST_RANDOM, STRAY_ANSWERS, SURPRISE, Extremes, constants_of
+from leveraged.scores.outside import FEWEST_RANDOM, STRAY_ANSWERS, SURPRISE, constants_of
 from leveraged.tables.codebook import ColumnInfo
 from leveraged.tables.form_names import takes_a_number
 from leveraged.tables.new_answers import plausible_numbers
@@ -193,7 +192,7 @@ def _scores(
     for numbers in list(estimator.by_numbers.values())[:1]:
         found["numbers"] = _number_model(numbers.model)
     if fit_of(belief):
-        extremes = Extremes(like_the_sample(belief, posteriors), scores)
+        extremes = extremes_of(belief, posteriors, scores)
         classes, shares = extremes.classes.tolist(), extremes.shares.tolist()
         found["extremes"] = {"classes": classes, "shares": shares, "tail": extremes.tail}
         found["correction"] = _correction([belief.space.index(name) for name in terms.random])
