@@ -149,7 +149,7 @@ def _mean_of_draws(
 def random_orders(goal: Goal, count: int, rng: np.random.Generator) -> Ints:
     """(count, steps): orders of the allowed questions."""
     pool = np.flatnonzero(goal.allowed)
-    return np.stack([rng.permutation(pool)[: goal.steps] for _ in range(count)])
+    return rng.permuted(np.tile(pool, (count, 1)), axis=1)[:, : goal.steps].copy()
 
 
 def by_case(steps: Iterable[Branches]) -> Floats:

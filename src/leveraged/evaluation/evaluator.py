@@ -141,13 +141,13 @@ class Evaluator(ABC):
         rng = Stream.SCORE_ORDERS.rng(first.seed)
         askable = np.union1d(np.flatnonzero(first.goal.allowed), first.goal.copies).astype(int)
         is_item = first.objective.items(len(first.goal.allowed))[askable]
-
+        items, others = askable[is_item], askable[~is_item]
         included = np.array(first.goal.included, int)
+        is_free = ~np.isin(np.arange(len(first.goal.allowed)), included)
 
         def order() -> Ints:
-            items, others = askable[is_item], askable[~is_item]
-            drawn = np.append(rng.permutation(items), rng.permutation(others))
-            drawn = np.append(included, drawn[~np.isin(drawn, included)])[:steps]
+            drawn = np.concatenate([rng.permutation(items), rng.permutation(others)])
+            drawn = np.concatenate([included, drawn[is_free[drawn]]])[:steps]
             if first.goal.skips:  # They pay for their filters, as a plan does.
                 drawn = np.array(first.goal.skips.with_filters(drawn.tolist(), askable)[:steps])
             return drawn

@@ -144,7 +144,7 @@ def load_for(
         raise InputError(f"--fit is for a sample of cases, and this source is {what}. Drop it.")
 
     if kind == "table":
-        from leveraged.tables.dataset import Dataset  # It takes half a second, for pandas.
+        from leveraged.tables.dataset import Dataset  # Only a table needs the readers.
 
         prior: Prior = _table_prior(
             Dataset(source, catalog, options).with_questions(asked), seed, fit

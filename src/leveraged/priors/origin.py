@@ -17,7 +17,7 @@ from leveraged.scores.calibration import Calibration
 from leveraged.scores.numbers import NumberModel
 from leveraged.tables.codebook import Codebook
 
-if TYPE_CHECKING:  # They take half a second to import, for pandas.
+if TYPE_CHECKING:  # Only a table needs the readers.
     from leveraged.tables.dataset import Dataset
     from leveraged.tables.table import Table
 

@@ -45,7 +45,7 @@ def with_key_file(scores: ScoreKey, path: str | os.PathLike[str] | None) -> dict
 
 
 def _read(path: Path) -> dict[str, Entries]:
-    # The readers take half a second to import, for pandas.
+    # Here, so that priors without a table start without the readers.
     from leveraged.tables.readers.delimited import decoded, text_grid
     from leveraged.tables.readers.files import file_at
     from leveraged.tables.readers.workbooks import WORKBOOKS

@@ -7,7 +7,6 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from leveraged.base.arrays import Ints
 from leveraged.tables.cells import (
@@ -155,9 +154,10 @@ def same_within(sheet: Sheet, group: str, name: str) -> bool:
 
 
 def count_distinct(pairs: Ints) -> int:
-    """By a table of all pairs where that is small, which unlike hashing stays in the cache."""
+    """By a table of all pairs where that is small, which is quicker than sorting them."""
     if pairs.max(initial=0) > _DENSE * len(pairs):
-        return len(pd.unique(pairs))
+        ordered = np.sort(pairs)
+        return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
     seen = np.zeros(pairs.max(initial=0) + 1, bool)
     seen[pairs] = True
     return int(np.count_nonzero(seen))

@@ -6,7 +6,6 @@ import shlex
 from collections.abc import Collection
 
 import numpy as np
-import pandas as pd
 
 from leveraged.base.arrays import Mask
 from leveraged.base.errors import InputError
@@ -179,6 +178,8 @@ def _with_runs_averaged(sheet: Sheet, long: Long, decisions: Decisions) -> Sheet
         for value, cell in zip(values, answers.values, strict=True)
     ):
         return sheet
+    import pandas as pd  # Here, so that a wide table is read without it.
+
     pair = pd.factorize(pairs)[0]
     scores = values[answers.codes]
     runs = np.bincount(pair, ~np.isnan(scores))
@@ -203,12 +204,14 @@ def _check_repeats(sheet: Sheet, long: Long, differs: Mask, decisions: Decisions
     if count_distinct(pairs) == len(pairs):
         return
     different = count_distinct(pairs)
-    at = int(differs.argmax() if differs.any() else pd.Index(pairs).duplicated().argmax())
+    is_repeat = np.ones(len(pairs), bool)
+    is_repeat[np.unique(pairs, return_index=True)[1]] = False
+    at = int((differs if differs.any() else is_repeat).argmax())
     case, question = (
         sheet.columns[name].values[sheet.columns[name].codes[at]] for name in long[:2]
     )
     example = f"such as {case!r} and {question!r} at {sheet.place(at)}"
-    conflicts = len(pd.unique(pairs[differs]))
+    conflicts = count_distinct(pairs[differs])
     lines = count(len(pairs) - different, "line")
     text = f"A pair of a case and a question is repeated on {lines}, {example}. "
     if conflicts:

@@ -75,6 +75,8 @@ class Planned(NamedTuple):
     plan: Plan
     pairs: dict[str, ScorePairs]
     """By score: each row's true score, and its estimate after the last question."""
+    at_random: Assessment
+    """Of as many random questions."""
 
 
 def make_plan(
@@ -83,8 +85,9 @@ def make_plan(
     workers: Workers,
     ties: bool = False,
     compare: bool = False,
+    at_random: Assessment | None = None,
 ) -> Planned:
-    """As `plan` describes it."""
+    """As `plan` describes it. `at_random` may come from another plan for the same request."""
     if ties and (strategy.adaptive or not strategy.optimal):
         raise InputError("Ties are listed for the optimal set. Give --optimal without --adaptive.")
     if request.constraints.rotate is not None and strategy.adaptive:
@@ -108,7 +111,9 @@ def make_plan(
         choice, assessment = just_long_enough(planner, evaluator, error)
     else:
         choice, assessment = strategy.carried_out(planner, evaluator)
-    others = {"random order": evaluator.at_random(assessment.figures.steps)}
+    if at_random is None or at_random.figures.steps != assessment.figures.steps:
+        at_random = evaluator.at_random(assessment.figures.steps)
+    others = {"random order": at_random}
     if compare:
         others |= _other_strategies(planner, evaluator, strategy)
     if choice.tree is not None:
@@ -147,7 +152,7 @@ def make_plan(
     k = request.k and min(request.k + len(result.known) - result.rotate, len(questions))
     notes = plan_notes(result, prior, k, own, evaluator.first.truth, choice, assessment)
     notes += groups.notes if groups else ()
-    return Planned(with_notes(result, notes), assessment.scored.pairs)
+    return Planned(with_notes(result, notes), assessment.scored.pairs, at_random)
 
 
 def _reviewed(

@@ -61,7 +61,7 @@ def read_new_cases(
     by: object = None,
 ) -> NewCases:
     """The column `by` and the weights have a use, so no note calls them unknown."""
-    from leveraged.tables.dataset import Dataset  # It takes half a second, for pandas.
+    from leveraged.tables.dataset import Dataset  # Only a table needs the readers.
 
     key, are_sums, cutoffs = scoring.with_those_of(plan)
     space_of(prior)

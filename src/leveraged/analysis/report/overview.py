@@ -73,10 +73,10 @@ def overview(request: Request, workers: Workers) -> Overview:
             k=min(opening + min(_PLANNED, (len(space) + 1) // 2), len(space))
         )
         depth = min(opening + (_KEY_DEPTH if is_key else _PLANNED), len(space))
-    fixed, pairs = make_plan(request, GREEDY_FIXED, workers)
+    fixed, pairs, at_random = make_plan(request, GREEDY_FIXED, workers)
     constraints = dataclasses.replace(constraints, rotate=None)  # Only a fixed form rotates.
     request = request._replace(constraints=constraints)
-    adaptive = make_plan(request, GREEDY_ADAPTIVE, workers).plan
+    adaptive = make_plan(request, GREEDY_ADAPTIVE, workers, at_random=at_random).plan
     whole = expected_curve(
         prior,
         request.truth,

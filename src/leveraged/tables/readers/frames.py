@@ -1,14 +1,16 @@
 """Tables that are already in memory: pandas, polars, Arrow and NumPy. And Parquet files."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from leveraged.base.errors import InputError, missing_extra
 from leveraged.tables.cells import Sheet, check_size, sheet_of
 from leveraged.tables.readers.files import File
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def frame_sheet(source: Any, transpose: bool | None) -> Sheet:
@@ -17,7 +19,7 @@ def frame_sheet(source: Any, transpose: bool | None) -> Sheet:
     return sheet_of(frame.T if transpose else frame)
 
 
-def parquet_frame(file: File) -> pd.DataFrame:
+def parquet_frame(file: File) -> "pd.DataFrame":
     """The table in a Parquet file."""
     try:
         from pyarrow import ArrowException, parquet
@@ -35,7 +37,7 @@ def parquet_frame(file: File) -> pd.DataFrame:
     return frame
 
 
-def parquet_folder(folder: Path) -> pd.DataFrame:
+def parquet_folder(folder: Path) -> "pd.DataFrame":
     """The table whose parts lie in a folder, as Spark and Arrow write it."""
     try:
         from pyarrow import ArrowException, dataset
@@ -54,7 +56,9 @@ def parquet_folder(folder: Path) -> pd.DataFrame:
         ) from None
 
 
-def _as_pandas(source: Any) -> pd.DataFrame:
+def _as_pandas(source: Any) -> "pd.DataFrame":
+    import pandas as pd  # Here, so that a text file is read without it.
+
     if isinstance(source, pd.DataFrame):
         return source
     if isinstance(source, tuple):  # The records and their description, from SciPy's loadarff.

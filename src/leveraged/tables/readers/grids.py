@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from leveraged.base.arrays import Ints, Texts
+from leveraged.base.arrays import Ints
 from leveraged.tables.cells import Column, check_lengths, check_size
 
 _BATCH_CELLS = 2**18
@@ -44,7 +43,9 @@ def grid_of(rows: Iterable[tuple[int, list[str]]]) -> Grid:
     widest = 0
 
     def flush() -> None:
-        parts.append(_positions(np.array(batch, object), words))
+        distinct = list(dict.fromkeys(batch))
+        position = dict(zip(distinct, _positions(distinct, words), strict=True))
+        parts.append(np.fromiter(map(position.__getitem__, batch), np.int32, len(batch)))
         batch.clear()
         check_size(len(lines), widest)
 
@@ -73,6 +74,8 @@ def even_grid(text: str, separator: str) -> Grid | None:
     marks = (separator * (width - 1) + "\n").encode()
     if content.translate(None, bytes(set(range(256)) - set(marks))) != marks * lines:
         return None
+    import pandas as pd  # It loads for longer than a small table takes to read.
+
     check_size(lines, width)
     words = {"": 0}
     cells = np.empty((lines, width), np.int32)
@@ -88,22 +91,26 @@ def even_grid(text: str, separator: str) -> Grid | None:
     )
     for batch in batches:
         for at in range(width):
-            cells[batch.index.to_numpy(), at] = _positions(batch[at].to_numpy(), words)
+            codes, distinct = pd.factorize(batch[at].to_numpy())
+            positions = np.array(_positions(distinct.tolist(), words), np.int32)
+            cells[batch.index.to_numpy(), at] = positions[codes]
     return Grid(list(words), cells, np.arange(1, lines + 1), np.full(lines, width))
 
 
-def _positions(cells: Texts, words: dict[str, int]) -> Ints:
+def _positions(distinct: list[str], words: dict[str, int]) -> list[int]:
     """Of each cell in `words`, to which the new ones are added."""
-    codes, values = pd.factorize(cells)
-    check_lengths(values)
-    known = [words.setdefault(value.strip(), len(words)) for value in values]
-    return np.array(known, np.int32)[codes]
+    check_lengths(distinct)
+    return [words.setdefault(cell.strip(), len(words)) for cell in distinct]
 
 
 def grid_columns(words: list[str], cells: Ints) -> list[Column]:
-    """Each column of `cells`, with only the words that occur in it."""
+    """Each column of `cells`, with only the words that occur in it, in order of appearance."""
     columns = []
+    rows = np.arange(len(cells), dtype=np.int32)
+    first_row, local = np.empty((2, len(words)), np.int32)
     for codes in np.ascontiguousarray(cells.T):
-        local, values = pd.factorize(codes)
-        columns.append(Column([words[code] for code in values], local.astype(np.int32)))
+        first_row[codes[::-1]] = rows[::-1]  # The last assignment to a word holds.
+        used = codes[first_row[codes] == rows]
+        local[used] = rows[: len(used)]
+        columns.append(Column([words[code] for code in used.tolist()], local[codes]))
     return columns
