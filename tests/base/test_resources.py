@@ -139,3 +139,10 @@ with one_blas_thread():
     print({pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"})
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "{1}"
+
+
+def test_a_text_table_is_read_without_pandas(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("a,b\n" + "yes,no\nno,yes\nyes,yes\n" * 20)
+    code = f"import sys, leveraged; leveraged.load({str(path)!r}); print('pandas' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -85,7 +85,8 @@ class Fitter(Protocol):
 
 def log_likelihoods(model: Model, columns: Columns, rows: Cases) -> Floats:
     """(rows,), in nats."""
-    by_class = class_logits(rows.answers, columns.starts, np.log(model.laws(columns)))
+    answers = rows.answers.astype(np.int32)
+    by_class = class_logits(answers, columns.starts, np.log(model.laws(columns)))
     by_class += np.log(model.weights).astype(np.float32)
     top = by_class.max(axis=1)
     return top + np.log(np.exp(by_class - top[:, None]).sum(axis=1, dtype=np.float64))

@@ -24,7 +24,7 @@ from leveraged.tables.cases import Cases
 _MOST_TRAITS = 24
 _TRIAL_STEPS = 40  # Enough to tell whether traits suit a table.
 _BINARY_STEPS = 60
-_STEPS = 120  # The contrasts of one question pull on each other, which slows them.
+_STEPS = 80  # The contrasts of one question pull on each other, which slows them.
 # Steps are Newton's, on the diagonal alone. That overshoots, so they are damped and bounded.
 _RATE = 0.4
 _MOMENTUM = 0.6
@@ -99,7 +99,7 @@ class _Likelihood:
         matrix = contrasts.matrix
         self._entries = matrix.indptr.astype(int), matrix.indices.astype(int), matrix.data
         self._to_effects = matrix
-        self._to_slots = matrix.T.tocsr()
+        self.to_slots = matrix.T.tocsr()
         sizes = np.diff(starts)[contrasts.questions, None]
         self._coupled = (sizes > 2) & (sizes <= COUPLED)
         _, self._heads, self._groups = np.unique(contrasts.questions, True, True)
@@ -149,7 +149,7 @@ class _Likelihood:
         if self._coupled.any():
             # A trait moves all contrasts of a question at once. Counted apart, as so far, doubt
             # about it would seem too cheap.
-            by_logit = information_times(pairs, self._starts, self._to_slots @ loadings.mean)
+            by_logit = information_times(pairs, self._starts, self.to_slots @ loadings.mean)
             together = self._to_effects @ by_logit
             doubts = self._by_question(loading_bends[:, :count]) / self._by_question(information)
             costs = np.where(self._coupled, doubts * together, costs)
@@ -240,7 +240,7 @@ def infer(
 
         centre = shares @ traits.mean
         traits.mean -= centre
-        intercepts.mean += contrasts.matrix.T @ (loadings.mean @ centre)
+        intercepts.mean += likelihood.to_slots @ (loadings.mean @ centre)
         explained = shares @ traits.mean**2
         spread = np.sqrt(explained + shares @ traits.variance)
         traits.scale(1 / spread)

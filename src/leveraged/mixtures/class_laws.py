@@ -94,6 +94,7 @@ class ClassLaws:
     def posteriors(self, logs: NDArray[Any], parents: Ints, slots: Ints) -> Shares:
         """The beliefs of the `parents` after the answer in each one's slot, or none at -1."""
         if self.single:
+            parents = np.ascontiguousarray(parents)
             return Shares(*single_posteriors(self.by_slot, logs, parents, slots))
         logs = logs[parents]
         seen, which = np.unique(slots[slots >= 0], return_inverse=True)

@@ -29,7 +29,8 @@ class RowPosteriors:
 
     def given(self, answers: Ints) -> Posteriors:
         """`answers` is (rows, Q). One that is negative, or new to the mixture, tells nothing."""
-        usable = np.where(answers < self.space.sizes, answers, -1)
+        # One type and layout, since Numba compiles a kernel anew for each.
+        usable = np.where(answers < self.space.sizes, answers, -1).astype(np.int32, "C", copy=False)
         logs = class_logits(usable, self.laws.starts, self._log_laws) + self.prior.logs
         top = logs.max(axis=1, keepdims=True)
         possible = np.isfinite(top[:, 0])
@@ -43,7 +44,8 @@ class RowPosteriors:
         shares = normalized(self.prior.shares[0])
         laws = self.laws.by_slot[:, rng.choice(len(shares), count, p=shares)]
         # The largest of chance over an exponential draw falls on each answer with that chance.
-        return likeliest_answers(laws / rng.exponential(size=laws.shape), self.laws.starts).T
+        races = (laws / rng.exponential(size=laws.shape)).astype(laws.dtype, copy=False)
+        return likeliest_answers(races, self.laws.starts).T
 
     def representatives(self, count: int) -> tuple[Ints, Floats]:
         """At most so many classes, with weights, that are spread as all of them are."""

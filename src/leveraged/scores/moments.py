@@ -88,7 +88,7 @@ class ScoreMoments:
 
     def values_of(self, answers: Ints, amounts: Floats | None = None) -> Floats:
         """From (rows, Q) positions of answers, and the numbers behind those that are ranges."""
-        own = answers[:, self.columns]
+        own = answers.take(self.columns, axis=1)  # Unlike indexing, this keeps each row together.
         known = (own >= 0) & (own < np.diff(self._starts))
         values = np.where(known, self._values[np.where(known, own + self._starts[:-1], 0)], np.nan)
         if amounts is None:
