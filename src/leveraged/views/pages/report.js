@@ -87,9 +87,11 @@ function startCopy() {
 }
 
 function openForPrint() {
+  const mostLines = 200; // A longer list fills many pages, so it prints only if it was opened.
+  const isShort = (part) => part.querySelectorAll("li, tr").length <= mostLines;
   let closed = [];
   addEventListener("beforeprint", () => {
-    closed = [...document.querySelectorAll("#reading details:not([open])")];
+    closed = [...document.querySelectorAll("#reading details:not([open])")].filter(isShort);
     for (const part of closed) part.open = true;
   });
   addEventListener("afterprint", () => closed.forEach((part) => (part.open = false)));
