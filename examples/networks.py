@@ -3,8 +3,8 @@
     python examples/networks.py [FOLDER] [RUNS]
 
 It writes networks.csv and networks.png. Each curve is what a Gaussian process earns on exact draws,
-and so a lower bound. Networks of finite width are scored by the same predictor. It takes a few
-minutes.
+and so a lower bound. Networks of finite width are scored by the same predictor. With 200 runs a
+curve, it takes about half an hour.
 """
 
 import sys
@@ -59,15 +59,15 @@ def study(n, runs, depths=DEPTHS):
     return curves, rows
 
 
-def main(folder=".", runs=900):
+def main(folder=".", runs=200):
     figure = Figure(figsize=(13, 4), layout="constrained")
     table = []
     for n, ax in zip(BITS, figure.subplots(1, len(BITS), sharey=True), strict=True):
-        curves, rows = study(n, max(2, int(runs) // 2 ** (n - BITS[0])))
+        curves, rows = study(n, int(runs))
         table += rows
         lv.plot(curves, "earned", against="share", ax=ax, marker="")
         ax.set_title(f"{n} input bits", loc="left")
-        ax.set_yscale("log")
+        ax.set(yscale="log", ylim=(1, 1000))
     Path(folder).mkdir(parents=True, exist_ok=True)
     figure.savefig(Path(folder) / "networks.png", dpi=100)
     table = pd.DataFrame(table).round(2)

@@ -3,6 +3,7 @@
 import gzip
 import itertools
 import math
+import re
 
 import numpy as np
 import pyagrum
@@ -67,6 +68,18 @@ def test_curves_plans_and_pairs(case):
     close(found, oracle.greedy_tree_remaining(belief, steps, every, every))
 
 
+@settings(max_examples=30)
+@given(graphs(), st.data())
+def test_plans_for_a_few_targets(case, data):
+    prior, belief = case
+    every = list(range(len(prior.space)))
+    targets = data.draw(st.lists(st.sampled_from(every), min_size=1, max_size=2, unique=True))
+    allowed = data.draw(st.lists(st.sampled_from(every), min_size=1, unique=True).map(sorted))
+    steps, excluded = min(2, len(allowed)), sorted({*every} - {*allowed})
+    plan = lv.plan(prior, steps, adaptive=True, targets=targets, exclude=excluded)
+    close(plan.remaining[-1], oracle.greedy_tree_remaining(belief, steps, allowed, targets))
+
+
 def test_draws_follow_the_posterior():
     prior = lv.load(CLINIC).observe("xray", "shadow")
     rng = np.random.default_rng(0)
@@ -120,7 +133,9 @@ FILES = {
         potential ( b ) { data = (0.2 0.3 0.5); }
         potential ( c | a b ) {
         data = (((0.1 0.9) (0.2 0.8) (0.3 0.7)) ((0.4 0.6) (0.5 0.5) (0.6 0.4))); }""",
-    "xmlbif": """<BIF VERSION="0.3"><NETWORK><NAME>n</NAME>
+    "xmlbif": """<?xml version="1.0" encoding="US-ASCII"?>
+        <!DOCTYPE BIF [ <!ELEMENT BIF ( NETWORK )*> <!ATTLIST BIF VERSION CDATA #REQUIRED> ]>
+        <BIF VERSION="0.3"><NETWORK><NAME>n</NAME>
         <VARIABLE TYPE="nature"><NAME>a</NAME><OUTCOME>no</OUTCOME><OUTCOME>yes</OUTCOME></VARIABLE>
         <VARIABLE TYPE="nature"><NAME>b</NAME><OUTCOME>x</OUTCOME><OUTCOME>y</OUTCOME>
         <OUTCOME>z</OUTCOME></VARIABLE>
@@ -209,6 +224,26 @@ def test_which_test_to_order_next(tmp_path):
     assert command("report", CLINIC, *flags, "-o", "page.html", cwd=tmp_path).returncode == 0
     found = lv.predict(lv.load(CLINIC), {"xray": "shadow"})
     close(found.chances[0, 0], 0.15 * 0.8 / (0.4 * 0.03 + 0.45 * 0.1 + 0.15 * 0.8))
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("curve linear:generator=golay.txt", "A spec reads no file"),
+        ("plan guide --noise 0.2 -k 7", "ask again with --repeat"),
+        ("limit markov:flip=0.1 --noise 9/1+3/7", "Use curve for a noise matrix"),
+        ("curve ising:rows=30,coupling=0.4", "simulate cases"),
+    ],
+)
+def test_a_refusal_names_a_way_on(line, remedy):
+    done = command(*line.split())
+    assert (done.returncode, remedy in done.stderr) == (2, True), done.stderr
+
+
+def test_a_sampled_share_has_its_error_and_a_symmetric_start_no_warning():
+    done = command("curve", "ising:rows=5,coupling=0.4", "--samples", 30, "--upto", 4)
+    assert re.search(r"clears \d+±\d% of", " ".join(done.stdout.split()))
+    assert "rare case" not in done.stderr
 
 
 def test_a_gzipped_network_is_read(tmp_path):

@@ -77,7 +77,7 @@ def limit(
                 shell=shell,
                 at=at or None,
                 eta0=eta0 if name == "profile" or profile is None else None,
-                noise=noise,
+                noise=_chance(noise),
                 predict=predict,
                 price=price,
                 sizes=sizes,
@@ -89,6 +89,16 @@ def limit(
         if not is_alone:
             results |= {f"{name} at n = {n}": curve for n, curve in results[name].finite.items()}
     outputs.deliver(side_by_side.of(results))
+
+
+def _chance(noise: str | None) -> float | None:
+    chance = options.noise_of([noise] if noise else None)
+    if not isinstance(chance, float | None):
+        raise lv.InputError(
+            "A limit takes one chance of a wrong response. Use curve for a noise matrix, or for "
+            "noise by question."
+        )
+    return chance
 
 
 def _family(source: str) -> Any:

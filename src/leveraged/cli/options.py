@@ -42,7 +42,7 @@ Price = Annotated[
     ),
 ]
 Noise = Annotated[
-    float | None, Option(metavar="P", help="The chance that an answer of SOURCE is wrong.")
+    str | None, Option(metavar="P", help="The chance that an answer of SOURCE is wrong.")
 ]
 Level = Annotated[
     float, Option(metavar="SHARE", help="How often an interval is to hold the true figure.")

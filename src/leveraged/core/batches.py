@@ -48,6 +48,10 @@ class BeliefBatch(ABC):
     def seconds(self, members: float, with_drops: bool) -> float:
         """An estimate of the time that one step takes for this many members."""
 
+    def drops_seconds(self, members: float, targets: Mask) -> float:
+        """The same for a step with `drops`, which few targets may make quicker."""
+        return self.seconds(members, True)
+
     def chunks(self) -> Iterator[slice]:
         """The members, as few at a time as keeps their matrices small."""
         step = max(1, _CHUNK_ENTRIES // (len(self.space) * int(self.space.sizes.max())))

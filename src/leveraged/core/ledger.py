@@ -155,7 +155,8 @@ def unvaried(ledger: Ledger) -> list[int]:
     last = len(ledger.questions)
     zero["remaining"][last:] = False
     zero["loss"][last:] = False
-    if ledger.method == "sampled truths":  # The mean cost of a plan's first answer is exact.
+    # The first answer's cost is often the same by symmetry. A missed case shows in what remains.
+    if ledger.method in ("sampled truths", "sampled runs", ON_DRAWS):
         for name in zero.keys() & {"received", "excess"}:
             zero[name][:2] = False
     if ledger.method == "sampled orders":

@@ -97,7 +97,7 @@ class TableEntropy(Objective):
     def gains_seconds(self, evaluation: "Evaluation", members: float) -> float:
         if evaluation.shortlist:
             return evaluation.beliefs.screened_seconds(members)
-        return evaluation.beliefs.seconds(members, True)
+        return evaluation.beliefs.drops_seconds(members, evaluation.goal.targets)
 
     def _counted(self, branches: Branches, drops: Floats) -> Floats:
         return drops

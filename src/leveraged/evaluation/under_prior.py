@@ -11,7 +11,7 @@ from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, note
 from leveraged.base.notes import Note
 from leveraged.base.streams import Stream
-from leveraged.base.timing import EXACT_SECONDS, MAX_SECONDS, SAMPLING_SECONDS
+from leveraged.base.timing import BASELINE_SECONDS, EXACT_SECONDS, MAX_SECONDS, SAMPLING_SECONDS
 from leveraged.base.words import duration
 from leveraged.core.branches import Policy, in_turn
 from leveraged.core.hooks import Route
@@ -51,7 +51,9 @@ class UnderPrior(Evaluator):
 
     def of_order(self, order: Ints, forecast: Figures | None, again: OrderChooser) -> Assessment:
         # An order that was chosen on sampled truths is scored on others.
-        return self._assessed(in_turn(order), None if forecast and forecast.sampled else forecast)
+        if forecast is None or forecast.sampled or not self.first.truth.is_own:
+            forecast = self._walk_in_order(order, 2 * SAMPLING_SECONDS).figures
+        return self._with_scores(forecast, in_turn(order))
 
     def of_set(self, order: Ints, again: OrderChooser) -> Assessment:
         pool = np.isin(np.arange(len(self.first.goal.costs)), order)
@@ -66,16 +68,19 @@ class UnderPrior(Evaluator):
     def of_policy(
         self, policy: Policy, own: Evaluation, forecast: Figures | None, again: PolicyChooser
     ) -> Assessment:
-        return self._assessed(policy, forecast)
-
-    def _assessed(self, policy: Policy, forecast: Figures | None) -> Assessment:
         if forecast is None or not self.first.truth.is_own:
             forecast = self.walk(policy, Stream.SCORING, 2 * SAMPLING_SECONDS).figures
         return self._with_scores(forecast, policy)
 
     def _accuracy(self, order: Ints) -> Accuracy | None:
         """Of one order, where the bits came by another route."""
-        return self.walk(in_turn(order), Stream.SCORING, SAMPLING_SECONDS).figures.accuracy
+        return self._walk_in_order(order, SAMPLING_SECONDS).figures.accuracy
+
+    def _walk_in_order(self, order: Ints, seconds: float) -> Walk:
+        """A walk is priced as if it chose its questions. This one may take more truths."""
+        choosing = self.first.seconds_each(with_drops=True) / self.first.seconds_each()
+        seconds = max(seconds, BASELINE_SECONDS * choosing)
+        return self.walk(in_turn(order), Stream.SCORING, seconds)
 
     def _with_scores(self, figures: Figures, policy: Policy) -> Assessment:
         first = self.first

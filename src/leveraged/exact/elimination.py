@@ -44,8 +44,9 @@ def cheapest_elimination(scopes: Iterable[Sequence[int]], sizes: Sequence[int]) 
 
 def too_wide(width: str) -> InputError:
     return InputError(
-        f"This graph is too wide for exact inference: the best order found has width {width}. Use "
-        "a narrower one, or draw from it for leveraged.priors.Sampler."
+        f"This graph is too wide for exact inference: the best order found has width {width}. The "
+        f"limit is {amount(MOST_ENTRIES)} numbers. Use a narrower graph, or simulate cases with "
+        "another tool, such as pgmpy, and give those as a table."
     )
 
 

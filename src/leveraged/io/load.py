@@ -213,7 +213,13 @@ def kind_of(source: object) -> str:
         )
     name = os.fspath(source)
     suffix = Path(source).suffix.lower()
-    if name.partition(":")[0] not in FAMILIES and os.path.isdir(name) and suffix not in _FILE_KINDS:
+    family, colon, _ = name.partition(":")
+    if colon and family in FAMILIES and suffix in TABLE_SUFFIXES and not os.path.exists(name):
+        raise InputError(
+            f"A spec reads no file, and {name!r} names one. Write its rows as 1/0/1+0/1/1, or put "
+            "the family and its keys in a .toml file."
+        )
+    if family not in FAMILIES and os.path.isdir(name) and suffix not in _FILE_KINDS:
         return "table"
     if suffix == ".json" and os.path.isfile(name) and is_inspect_json(Path(name)):
         return "table"

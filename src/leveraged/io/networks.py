@@ -93,7 +93,8 @@ def _by_pyagrum(text: str, suffix: str) -> Tables:
         raise missing_extra("Reading this Bayesian network", "networks") from None
     if suffix == ".bifxml" or text.lstrip().startswith("<"):
         suffix = ".bifxml"
-        ElementTree.fromstring(text)  # It names any fault of the XML more clearly.
+        # pyAgrum fails on the format's own DOCTYPE, which this drops.
+        text = ElementTree.tostring(ElementTree.fromstring(text), "unicode")
     names: dict[str, str] = {}
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, f"network{suffix}")

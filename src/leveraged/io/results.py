@@ -23,8 +23,8 @@ from leveraged.priors.specs import to_toml
 from leveraged.tables.cells import unique_names
 
 _NO_AVERAGES = Note(
-    "Do not average or correlate these rows: each estimate leans toward the sample, so differences "
-    "come out too small and correlations too large.",
+    "Do not average or correlate these rows: each estimate leans toward the usual case, so "
+    "differences come out too small and correlations too large.",
     "For the figures of groups use estimate, and for other analyses --draws.",
 )
 

@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -205,27 +206,42 @@ class DecodedBatch(BeliefBatch):
         now = self.matrices(slice(None))
         before = column_entropies(now)
         is_open = candidates & (self._heard < 0) & (before > 0)
-        answers, members, columns = np.nonzero(now * is_open)
-        wanted = np.flatnonzero(targets.any(axis=0))
-
-        def left(some: slice) -> Floats:
-            after = self.observe(members[some], columns[some], answers[some])
-            entropies = column_entropies(after.matrices(slice(None))[:, :, wanted])
-            return (entropies * targets[members[some]][:, wanted]).sum(axis=1)
-
-        step = max(1, _BLOCK_ENTRIES // now[:, 0].size)
-        pieces = [slice(first, first + step) for first in range(0, len(members), step)]
-        expected = np.zeros(candidates.shape)
-        for some, bits in zip(pieces, workers.map(left, pieces), strict=True):
-            cells = members[some], columns[some]
-            np.add.at(expected, cells, now[answers[some], *cells] * bits)
-        return difference((before * targets).sum(axis=1, keepdims=True), expected) * is_open
+        is_unknown = targets & (before > 0)
+        by_candidate, by_target = (np.nonzero(now * tried) for tried in (is_open, is_unknown))
+        left = np.zeros(candidates.shape)
+        # Information is mutual: a test tells as much of a disease as the disease does of the test.
+        # So it is enough to try the answers of whichever side has fewer.
+        if len(by_target[0]) < len(by_candidate[0]) and not self._fresh:
+            for (answers, members, columns), bits in self._entropies_after(by_target, workers):
+                np.add.at(left, members, now[answers, members, columns, None] * bits)
+            return difference(before * is_unknown.sum(axis=1, keepdims=True), left) * is_open
+        for (answers, members, columns), bits in self._entropies_after(by_candidate, workers):
+            totals = (bits * targets[members]).sum(axis=1)
+            np.add.at(left, (members, columns), now[answers, members, columns] * totals)
+        return difference((before * targets).sum(axis=1, keepdims=True), left) * is_open
 
     def seconds(self, members: float, with_drops: bool) -> float:
+        reads = self._laws.shape[1] * self.space.sizes.mean() if with_drops else 1
         decoder, answers = self._decoding.decoder, int(self.space.sizes.sum())
-        reads = self._laws.shape[1] * answers / len(self.space) if with_drops else 1
         each = decoder.decode_seconds() + DecodedCost.PER_ENTRY * answers
-        return decoder.call_seconds() + members * reads * each
+        return decoder.call_seconds() + members * float(reads) * each
+
+    def drops_seconds(self, members: float, targets: Mask) -> float:
+        share = 1.0 if self._fresh else self.space.sizes[targets].sum() / self.space.sizes.sum()
+        return self.seconds(members * float(share), True)
+
+    def _entropies_after(
+        self, tried: tuple[Ints, ...], workers: Workers
+    ) -> Iterator[tuple[list[Ints], Floats]]:
+        """Pieces of the (answers, members, columns), each with the (tries, Q) entropies after."""
+        step = max(1, _BLOCK_ENTRIES // (len(self.space) * int(self.space.sizes.max())))
+        pieces = [[own[at : at + step] for own in tried] for at in range(0, len(tried[0]), step)]
+
+        def entropies(piece: list[Ints]) -> Floats:
+            answers, members, columns = piece
+            return column_entropies(self.observe(members, columns, answers).matrices(slice(None)))
+
+        return zip(pieces, workers.map(entropies, pieces), strict=True)
 
     def _true_laws(self, columns: Ints) -> Floats:
         return self._laws[np.arange(len(self)), self._decoding.sources[columns]]

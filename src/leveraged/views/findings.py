@@ -15,6 +15,22 @@ from leveraged.views.text import figure
 RULED_OUT = "The truth can give answers that the learner rules out, and those cost infinitely much."
 
 
+def share_error(result: Ledger, column: str, asked: int) -> float:
+    """The standard error of the share of `column` that is gone."""
+    if not result.stderr:
+        return 0.0
+    left, errors = getattr(result, column), result.stderr[column]
+    # As if start and end erred apart; they mostly err together.
+    return float(np.hypot(errors[asked], left[asked] / left[0] * errors[0]) / left[0])
+
+
+def _share(result: Ledger, column: str, asked: int) -> str:
+    """That share, with its error unless that is lost in the rounding."""
+    left, error = getattr(result, column), share_error(result, column, asked)
+    percent = f"{100 * (1 - left[asked] / left[0]):z.0f}"
+    return f"{percent}±{error:.0%}" if error > 0.005 else f"{percent}%"
+
+
 def entry(result: Ledger, column: str, asked: int) -> str:
     """One figure of the ledger, with its error if it depends on the sample."""
     if asked >= len(result.received):
@@ -75,7 +91,7 @@ def curve_finding(curve: Curve) -> str:
     )
     finding = (
         f"Asking {asked:,} of the {count(len(curve.questions), 'question')} {how} clears "
-        f"{1 - left[asked] / left[0]:.0%} of the {figure(left[0])} bits of {_left(curve)}, for "
+        f"{_share(curve, column, asked)} of the {figure(left[0])} bits of {_left(curve)}, for "
         f"{entry(curve, 'received', asked)} bits received: each bit received "
         f"{'earns' if apart else 'clears'} {entry(curve, ratio, asked)}."
     )
@@ -147,7 +163,8 @@ def plan_finding(plan: Plan) -> str:
     """What the plan clears, beside as many random questions."""
     steps = len(plan.received) - 1
     random = plan.alternatives["random order"]
-    own, other = (getattr(ledger, headline(plan)[0]) for ledger in (plan, random))
+    column = headline(plan)[0]
+    own, other = (getattr(ledger, column) for ledger in (plan, random))
     if not steps and plan.rotate:
         return (
             "All questions rotate, so the plan has no figures. Those of groups come from estimate."
@@ -165,11 +182,11 @@ def plan_finding(plan: Plan) -> str:
     lead = " ".join([*quoted, "That clears"]) if quoted else f"Asking {asked} this way clears"
     finding = (
         f"{lead} "
-        f"{1 - own[-1] / own[0]:.0%} of the {figure(own[0])} bits of {_left(plan)}, for "
+        f"{_share(plan, column, steps)} of the {figure(own[0])} bits of {_left(plan)}, for "
         f"{entry(plan, 'received', steps)} bits received."
     )
     if np.isfinite(other[-1]):
-        finding += f" As many at random clear {1 - other[-1] / other[0]:.0%}."
+        finding += f" As many at random clear {_share(random, column, len(other) - 1)}."
         if plan.aim != "all" and other[-1] < own[-1]:
             finding += " That counts the answers asked too, which this plan does not aim for."
     return finding + _excess(plan)

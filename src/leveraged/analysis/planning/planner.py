@@ -84,7 +84,8 @@ class Planner:
     def tree(self, policy: Policy) -> Choice:
         figures, _, tree = self._walk(policy, with_tree=True)
         remarks = (
-            "The tree holds only the branches that the sampled truths took.",
+            "The tree holds only the branches that the sampled truths took, and its chances are "
+            "their shares. More samples give a fuller one.",
         ) * figures.sampled
         return Choice(tree=tree, expected=figures.remaining, forecast=figures, remarks=remarks)
 

@@ -16,6 +16,7 @@ from leveraged.base.arrays import Ints
 from leveraged.base.errors import InputError, note, with_flags
 from leveraged.base.notes import Note
 from leveraged.base.timing import SAMPLING_SECONDS
+from leveraged.core.belief import space_of
 from leveraged.core.protocols import Learner, Prior
 from leveraged.evaluation.constraints import Constraints, Task, task_of
 from leveraged.evaluation.evaluation import Evaluation
@@ -29,6 +30,7 @@ from leveraged.evaluation.start_errors import start_error
 from leveraged.evaluation.tree import add_decisions, name_leaves
 from leveraged.fitting.blend import like_the_sample
 from leveraged.parallel.workers import Workers
+from leveraged.priors.noisy import noisy_questions
 from leveraged.priors.origin import codebook_of, stored_reading, with_questions
 from leveraged.scores.reliability import reliability
 from leveraged.tables.cases import Cases
@@ -65,6 +67,9 @@ class Request(NamedTuple):
         return cls(prior, k, constraints, sampling, truth, predict, price)
 
     def task(self) -> Task:
+        size = len(space_of(self.prior))
+        if isinstance(self.k, int) and self.k > size and noisy_questions(self.prior):
+            raise InputError(f"There are {size} questions. Lower -k, or ask again with --repeat.")
         task = task_of(
             self.prior, self.k, self.constraints, self.sampling.seed, self.predict, self.price
         )

@@ -45,9 +45,9 @@ class Taught:
                 return likelihoods, -math.inf
             if len(parents) > _MOST_BRANCHES:
                 raise InputError(
-                    "Under this noise, this prior is taught every true answer that the responses "
-                    f"allow, and after {told.shape[1]} those are too many. Ask fewer, with -k or "
-                    "--upto."
+                    "This prior has no shortcut under this noise, so every combination of true "
+                    f"answers behind the responses is tried. After {told.shape[1]} responses there "
+                    f"are too many. Ask at most {told.shape[1]}, with -k or --upto."
                 )
             beliefs = beliefs.observe(parents, np.full(len(parents), column), answers)
             weights, logs = joint[parents, answers] / joint.sum(), logs + math.log2(joint.sum())

@@ -27,8 +27,7 @@ def cleared(ledger: Ledger, column: str, asked: int) -> tuple[float, str]:
     if not ledger.stderr:
         text = f"{share:z.{int(abs(share) < 0.1)}%}"
         return share, "over 99%" if text == "100%" and share < 1 else text
-    errors = ledger.stderr[column]  # As if start and end erred apart; they mostly err together.
-    error = math.hypot(errors[asked], (1 - share) * errors[0]) / left[0]
+    error = findings.share_error(ledger, column, asked)
     digits = int(error < 0.01)
     error = error and max(error, 0.001)
     return share, f"{100 * share:z.{digits}f}{_GIVE_OR_TAKE}{error:.{digits}%}"
