@@ -37,7 +37,7 @@ def test_an_item_that_nobody_solved_is_hard_and_no_copy_of_another(fit):
     assert fit.space.answers[-1] == ("0", "1")
     before = fit.matrix()[1, -1]
     after = fit.observe("item58", 1).observe("item57", 1).matrix()[1, -1]
-    assert 0 < before < 0.03 < 0.2 < after
+    assert 0 < before < 0.05 < 0.2 < after
     assert len(lv.interview(fit, 60, scores="all", unbiased=True).questions(60)) == 60
     assert lv.predict(fit, {"item0": 1}, scores="all").score_facts["all"]["high"] == 1
 
@@ -79,6 +79,16 @@ def test_reversed_questions_go_the_other_way():
     key = {"s": dict(zip(new, signs.tolist(), strict=True))}
     estimates = lv.predict(prior, new.iloc[:, :6], scores=key).scores["s"]["estimate"]
     close(estimates.mean(), (3 + (new - 3) * signs).mean(axis=None), 0, 0.25)
+
+
+def test_items_that_weak_models_solve_by_guessing_rise_for_a_strong_one():
+    rng = np.random.default_rng(0)
+    weak = np.linspace(-2.5, 0.5, 120)
+    guessed = rng.random((120, 10)) < expit(-2 - weak[:, None])
+    past = solved(weak, items=75).join(pd.DataFrame(guessed.astype(int)).add_prefix("guessed"))
+    new = solved([4] * 20, seed=1, items=75).iloc[:, :70:2]
+    found = lv.predict(lv.load(past, fit="traits").fit(), new)
+    assert (found.answers[:, 75:] == "1").mean() > 0.8
 
 
 def test_a_saved_fit_keeps_them_and_still_marks_the_case(fit, tmp_path):

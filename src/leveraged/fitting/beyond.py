@@ -20,10 +20,16 @@ from leveraged.scores.score import Score
 _MOST_SHARE = 0.05
 _ROWS_BEYOND = 12  # A large sample leaves less room beyond it: so many rows' worth.
 _MOST_CLASSES, _FEWEST_CLASSES = 96, 24  # At each end.
+# A test is mostly run for a case that is expected to beat its sample. So its top end gets so many
+# times the weight, the classes and the starts.
+_TOP_OF_A_TEST = 3
 _FEWEST_ITEMS = 10
 _RELIABLE = 0.7  # The share of the sum's variance that must come from the class.
-_ONE_WAY = 0.9  # With this share of the loadings of one sign, the questions are items of a test.
+_ONE_WAY = 0.9  # With this share of the loadings of one sign, the questions all rise together.
 _REVERSED_BELOW = -0.5  # But one runs the other way, if its loading is under so many usual ones.
+# So many yes/no questions, with this share, are a test. Among weak cases some of its items seem to
+# run the other way, as guessing solves them. A stronger case still does better on all.
+_TEST_ITEMS, _TEST_ONE_WAY = 50, 0.75
 _STARTS = 6  # At each end: classes of that quarter, each averaged with the quarter's mean.
 _DRAWN = 256  # So many classes stand for the fit, or for a quarter of it.
 _FURTHEST = 0.97  # Of the way to the end of the scale.
@@ -44,42 +50,46 @@ class _Direction(NamedTuple):
     """How far each answer lies along it."""
     order: Ints
     """The classes, from its low end to its high one."""
-
-
-def share_beyond(rows: float) -> float:
-    """The weight of these classes in a fit to so many rows."""
-    return min(_MOST_SHARE, _ROWS_BEYOND / rows)
+    is_test: bool
+    """Whether the questions are many, right or wrong, and rise together."""
 
 
 def beyond(
     fit: RowPosteriors, overall: Score, rows: float, rng: np.random.Generator
-) -> Beyond | None:
-    """None if the questions that have values share no direction in which to go further."""
+) -> tuple[float, Beyond] | None:
+    """The weight of these classes in a fit to so many rows, and the classes.
+
+    None if the questions that have values share no direction in which to go further.
+    """
     direction = _main_direction(fit, overall, rng)
     if direction is None:
         return None
-    count = max(_FEWEST_CLASSES, round(_MOST_CLASSES * share_beyond(rows) / _MOST_SHARE))
-    places = np.arange(count)
-    kept = 1 - places * _GOLDEN % 1
+    share = min(_MOST_SHARE, _ROWS_BEYOND / rows)
+    count = max(_FEWEST_CLASSES, round(_MOST_CLASSES * share / _MOST_SHARE))
+    times = 1, _TOP_OF_A_TEST if direction.is_test else 1
     ranks = normalized(fit.prior.shares[0])[direction.order].cumsum()
-    starts = []
-    points = np.zeros((2, count, 2 * _STARTS + 1))
+    starts, points = [], []
     for end, sign in enumerate((-1, 1)):
         wanted = 0.75 * end + (np.arange(_DRAWN) + 0.5) / _DRAWN / 4
         quarter = fit.laws.by_slot[:, direction.order[np.searchsorted(ranks, wanted)]]
         logits = np.log(quarter)
-        starts.append((logits[:, rng.choice(_DRAWN, _STARTS)] + logits.mean(axis=1)[:, None]) / 2)
-        points[end, places, end * _STARTS + places % _STARTS] = kept
-        points[end, :, -1] = sign * _shifts(
-            starts[end][:, places % _STARTS] * kept,
+        drawn = rng.choice(_DRAWN, times[end] * _STARTS)
+        starts.append((logits[:, drawn] + logits.mean(axis=1)[:, None]) / 2)
+        places = np.arange(times[end] * count)
+        kept, start = 1 - places * _GOLDEN % 1, places % len(drawn)
+        points.append(np.zeros((len(places), sum(times) * _STARTS + 1)))
+        points[end][places, end * _STARTS + start] = kept
+        points[end][:, -1] = sign * _shifts(
+            starts[end][:, start] * kept,
             sign * direction.by_slot,
             quarter.mean(axis=1),
             Columns(fit.space, ()),
         )
     nothing = np.zeros(len(direction.by_slot))
     loadings = np.column_stack([*starts, direction.by_slot])
-    arrays = points.reshape(2 * count, -1), loadings, nothing[None], nothing
-    return Beyond(*(np.ascontiguousarray(array, np.float32) for array in arrays))
+    arrays = np.vstack(points), loadings, nothing[None], nothing
+    model = Beyond(*(np.ascontiguousarray(array, np.float32) for array in arrays))
+    return share * sum(times) / 2, model
 
 
 def _main_direction(
@@ -91,7 +101,10 @@ def _main_direction(
     shares = normalized(fit.prior.shares[0])
     spans = np.where(whole.highs > whole.lows, whole.highs - whole.lows, 1.0)
     means = (whole.class_means() - whole.lows[:, None]) / spans[:, None]
-    signs = _signs(means[:, rng.choice(len(shares), _DRAWN, p=shares)])
+    loadings = _loadings(means[:, rng.choice(len(shares), _DRAWN, p=shares)])
+    is_long_and_binary = len(loadings) >= _TEST_ITEMS and fit.space.sizes[whole.columns].max() == 2
+    is_test = bool(is_long_and_binary) and _is_one_way(loadings, _TEST_ONE_WAY)
+    signs = np.ones(len(loadings)) if is_test else _signs(loadings)
     levels = signs @ means
     between = shares @ (levels - shares @ levels) ** 2
     within = (signs / spans) ** 2 @ whole.class_variances() @ shares
@@ -103,16 +116,24 @@ def _main_direction(
         steps = len(np.unique(item.values[~np.isnan(item.values)])) - 1
         slots = slice(*fit.laws.starts[item.column : item.column + 2])
         by_slot[slots] = sign * np.nan_to_num((item.values - low) / span - 0.5) * np.sqrt(steps)
-    return _Direction(by_slot, levels.argsort(kind="stable"))
+    return _Direction(by_slot, levels.argsort(kind="stable"), is_test)
 
 
-def _signs(means: Floats) -> Floats:
-    """(items,): from -1 to 1, how each goes with the first principal component of these classes."""
+def _loadings(means: Floats) -> Floats:
+    """(items,): on the first principal component of these classes, turned so that most rise."""
     centred = means - means.mean(axis=1, keepdims=True)
     loadings = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
-    loadings *= np.sign(loadings.sum())
+    return loadings * np.sign(loadings.sum())
+
+
+def _is_one_way(loadings: Floats, share: float) -> bool:
+    return bool(loadings.clip(0).sum() >= share * abs(loadings).sum())
+
+
+def _signs(loadings: Floats) -> Floats:
+    """(items,): from -1 to 1, how far each goes with the others."""
     signs = (loadings / max(np.quantile(abs(loadings), 0.75), 1e-9)).clip(-1, 1)
-    if loadings.clip(0).sum() < _ONE_WAY * abs(loadings).sum():
+    if not _is_one_way(loadings, _ONE_WAY):
         return signs
     # An item that the sample has hardly solved has no loading yet.
     return np.where(signs < _REVERSED_BELOW, -1.0, 1.0)

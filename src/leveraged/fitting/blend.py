@@ -12,7 +12,7 @@ from leveraged.base.streams import Stream
 from leveraged.core.belief import normalized
 from leveraged.core.protocols import Learner
 from leveraged.core.space import Space
-from leveraged.fitting.beyond import Beyond, beyond, share_beyond
+from leveraged.fitting.beyond import Beyond, beyond
 from leveraged.fitting.classes import ClassFitter
 from leveraged.fitting.protocol import CHOOSING_SHARE, Columns, Fitter, Model
 from leveraged.fitting.selection import inner_splits
@@ -59,10 +59,10 @@ class Blend(Mixture):
 def with_beyond(blend: Blend, overall: Score | None, rows: float, seed: list[int]) -> Blend:
     """`overall` is the mean of all questions that have values."""
     rng = Stream.BEYOND.rng(*seed)
-    model = overall and beyond(class_posteriors(blend), overall, rows, rng)
-    if not model:
+    found = overall and beyond(class_posteriors(blend), overall, rows, rng)
+    if not found:
         return blend
-    share = share_beyond(rows)
+    share, model = found
     parts = [part._replace(share=part.share * (1 - share)) for part in blend.parts]
     return Blend([*parts, BlendPart(share, model)], blend.space)
 
