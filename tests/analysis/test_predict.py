@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import leveraged as lv
-from cases import DIGITS, Plain, close, command, random_dense, ratings, real_table
+from cases import DIGITS, ROOT, Plain, close, command, random_dense, ratings, real_table
 
 WORDS = {1: "never", 2: "rarely", 3: "sometimes", 4: "often", 5: "always"}
 
@@ -234,3 +234,34 @@ def test_against_is_narrower_for_cases_that_answer_alike(tmp_path):
     true = (frame[1:50].mean(axis=1) - frame.loc[0].mean()).to_numpy()
     ends = out[1:50]
     assert np.mean((ends["s difference low"] <= true) & (true <= ends["s difference high"])) > 0.8
+
+
+@pytest.mark.parametrize("kind", ["catalog", "graph"])
+def test_a_target_gets_the_chance_of_each_answer(kind):
+    weights = np.array([[5, 1, 0], [1, 2, 0], [0, 3, 0]])
+    if kind == "graph":
+        prior = lv.priors.Graphical({("ill", "test"): weights})
+    else:
+        rows = [(ill, test, weights[ill, test]) for ill in range(3) for test in range(2)]
+        table = pd.DataFrame(rows, columns=["ill", "test", "n"])
+        prior = lv.load(table, catalog=True, weight="n")
+    new = [{"test": 0}, {"test": 1}, {"test": 1, "ill": 2}, {}]
+    new.append({"test": 0, "ill": "unheard of"})
+    law = lv.predict(prior, new, targets="ill").targets["ill"]
+    assert list(law) == ["0", "1", "2"]
+    by_row = np.array(list(law.values())).T
+    close(by_row[:4], np.array([[5, 1, 0], [1, 2, 3], [0, 0, 6], [3, 1.5, 1.5]]) / 6)
+    assert np.isnan(by_row[4:]).all()
+
+
+def test_the_targets_of_a_plan_reach_every_output(tmp_path):
+    clinic, patients = ROOT / "examples/clinic.bif", ROOT / "examples/clinic-patients.csv"
+    plan = lv.plan(lv.load(clinic), 2, targets=["infection"], exclude=["infection", "asthma"])
+    lv.save(plan, tmp_path / "plan.json")
+    for name in "all.csv", "all.json":
+        done = command("predict", clinic, patients, "--plan", "plan.json", "-o", name, cwd=tmp_path)
+        assert "The chance of each answer to 'infection'" in done.stdout
+    right = lv.load(clinic).observe("fever", "yes").observe("xray", "shadow").matrix()[2, 0]
+    close(pd.read_csv(tmp_path / "all.csv")["infection=bacterial"][0], right, 1e-5)
+    close(lv.load_result(tmp_path / "all.json").targets["infection"]["bacterial"][0], right)
+    assert "'infection'" in command("predict", clinic, patients, "--target", "infektion").stderr

@@ -18,6 +18,10 @@ def predict(
     new: NewTable,
     scores: options.Scores,
     plan: options.PlanFile = None,
+    targets: Annotated[
+        list[str] | None,
+        Option("--target", metavar="Q", help="Give the chance of each answer to Q. Repeatable."),
+    ] = None,
     level: options.Level = 0.9,
     against: Annotated[
         str | None, Option(metavar="ROW", help="Compare each score with that of this row of NEW.")
@@ -48,13 +52,14 @@ def predict(
         suffixes=(".csv", ".xlsx", ".json"),
     )
     followed = plan_of(plan)
-    prior, flags = prior_and_flags(source, new, scores.questions())
+    prior, flags = prior_and_flags(source, new, [*scores.questions(), *(targets or ())])
     with progress_bar() as progress:
         result = lv.predict(
             prior,
             new,
             scores=scores.scores,
             plan=followed,
+            targets=targets,
             level=level,
             against=against,
             sum=scores.sum,

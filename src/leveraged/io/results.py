@@ -102,10 +102,10 @@ def _prediction_table(prediction: Prediction, suffix: str) -> bytes:
     """A .csv or an .xlsx file, with the columns of `to_frame`."""
     named = columns_of(prediction)
     *headings, row, version = unique_names([*named, "row", "format"])
-    scores = sum(map(len, prediction.scores.values()))
+    figures = sum(map(len, [*prediction.scores.values(), *prediction.targets.values()]))
     columns = [SheetColumn(row, np.array(prediction.rows, object))]
     for at, (heading, values) in enumerate(zip(headings, named.values(), strict=True)):
-        is_chance = at >= scores and values.dtype.kind == "f" and suffix == ".csv"
+        is_chance = at >= figures and values.dtype.kind == "f" and suffix == ".csv"
         columns.append(SheetColumn(heading, values.round(3) if is_chance else values, ".6g"))
     columns.append(SheetColumn(version, np.full(len(prediction.rows), FORMAT)))
     others = unique_names(list(prediction.other_columns), [column.heading for column in columns])

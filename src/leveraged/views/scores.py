@@ -159,7 +159,7 @@ def quotable(plan: Plan) -> list[str]:
 
 
 def prediction_summary(prediction: Prediction) -> list[Part]:
-    """The first rows' scores; or, without scores, the answers that were filled in."""
+    """The first rows' scores and targets; or, without any, the answers that were filled in."""
     rows = range(min(len(prediction.rows), _SHOWN_ROWS))
     labels = ["row", *prediction.rows[:_SHOWN_ROWS]]
     marks = [["", *("outside" if prediction.outside[row] else "" for row in rows)]]
@@ -176,8 +176,16 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
         parts.append(score_statement(name, prediction.score_facts.get(name)))
         if prediction.against is not None:
             parts += _differences(prediction, name, labels)
+    for name, law in list(prediction.targets.items())[:_SHOWN_QUESTIONS]:
+        # A long list of answers keeps those that some row is likeliest to give.
+        ranked = sorted(law, key=lambda own: -np.nan_to_num(law[own][:_SHOWN_ROWS]).max(initial=0))
+        shown = [answer for answer in law if answer in ranked[:_SHOWN_QUESTIONS]]
+        columns = [[answer, *(chance(law[answer][row]) for row in rows)] for answer in shown]
+        which = "each answer" if len(shown) == len(law) else "the likeliest answers"
+        parts.append(f"The chance of {which} to {name!r}:")
+        parts.append(TextTable([labels, *columns, *marks], text=[0]))
     cut = len(prediction.rows) > _SHOWN_ROWS
-    if not prediction.scores:
+    if not prediction.scores and not prediction.targets:
         filled = np.flatnonzero((prediction.chances[:_SHOWN_ROWS] != 1).any(axis=0))
         filled = filled if len(filled) else np.arange(len(prediction.questions))
         cut = cut or len(filled) > _SHOWN_QUESTIONS
@@ -190,7 +198,7 @@ def prediction_summary(prediction: Prediction) -> list[Part]:
     whole = f"{count(len(prediction.rows), 'row')} of {count(len(prediction.questions), 'answer')}"
     if prediction.draws is not None:
         parts.append(f"-o and to_long() give {count(len(prediction.draws), 'draw')} of {whole}.")
-    elif cut or prediction.scores:
+    elif cut or prediction.scores or prediction.targets:
         parts.append(f"-o, --json and to_frame() give it all: {whole}, with their chances.")
     return parts
 

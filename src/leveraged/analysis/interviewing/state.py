@@ -206,6 +206,7 @@ class Interview:
             so_far,
             evaluation.seed,
             key_of(terms),
+            targets=tuple(map(prior.space.index, terms.targets or ())),
         )
         with Workers(1) as workers:
             prediction = predict_rows(prior, new, wanted, workers)

@@ -14,9 +14,11 @@ from leveraged.analysis.prediction.predicting import predict_rows
 from leveraged.analysis.prediction.predictors import Wanted, checked_level
 from leveraged.analysis.prediction.result import Prediction
 from leveraged.base.errors import InputError, unknown, whole_number
+from leveraged.core.goal import Names, question_mask
 from leveraged.core.protocols import Learner
 from leveraged.evaluation.setup import belief_of
 from leveraged.parallel.workers import ExecutorLike, Progress, Workers
+from leveraged.priors.origin import with_questions
 from leveraged.scores.key_files import with_key_file
 from leveraged.scores.score import ScoreKey
 from leveraged.tables.form_names import CASES_FORMAT
@@ -31,6 +33,7 @@ def predict(
     scores: ScoreKey = None,
     score_key: str | os.PathLike[str] | None = None,
     plan: Plan | str | os.PathLike[str] | None = None,
+    targets: Names | None = None,
     level: float = 0.9,
     against: object = None,
     sum: bool = False,
@@ -57,6 +60,8 @@ def predict(
         score_key: A file of more scores.
         plan: The plan that was followed, or its file. It brings its scores and its given answers,
             and its random questions correct the scores of rows that are outside the sample.
+        targets: Questions that get the chance of each of their answers, such as the diseases of a
+            network. By default those of the plan.
         level: The share of the true scores that the intervals are to hold.
         against: The label of one of the rows. Each score then also gets its difference from that
             row's, with an interval that allows for the two erring alike.
@@ -83,9 +88,14 @@ def predict(
         raise InputError("--by is for --draws. For the figures of groups, use estimate.")
     count = None if draws is None else whole_number("draws", draws, 1)
     scoring = Scoring(with_key_file(scores, score_key), sum, cutoffs)
+    if targets is None:
+        targets = (followed and followed.targets) or ()
+    targets = [targets] if isinstance(targets, str) else list(targets)
+    prior = with_questions(prior, targets)
     cases = read_new_cases(prior, rows, scoring, followed, table_options, by)
+    columns = np.flatnonzero(question_mask(cases.prior.space, targets)).tolist()
     new, seed = cases.rows, whole_number("seed", seed, 0)
-    wanted = Wanted(cases.scores, level, followed, seed, cases.key)
+    wanted = Wanted(cases.scores, level, followed, seed, cases.key, targets=tuple(columns))
     if against is not None:
         wanted = wanted._replace(against=_row_called(str(against), new.labels, bool(cases.key)))
     groups = (

@@ -48,6 +48,7 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
     possible, outside, corrected = np.empty((3, shape[0]), bool)
     estimates = np.empty((len(wanted.scores), len(Estimates._fields), shape[0]))
     above = np.empty((len(wanted.scores), shape[0]))
+    laws = [np.empty((belief.space.sizes[column], shape[0])) for column in wanted.targets]
     blocks = predictor.blocks()
     for rows, block in zip(blocks, workers.map(predictor.predict, blocks), strict=True):
         positions[rows], chances[rows] = block.guesses
@@ -56,6 +57,8 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
         corrected[rows] = block.corrected
         above[:, rows] = block.above
         estimates[:, :, rows] = np.reshape(block.estimates, estimates[:, :, rows].shape)
+        for law, part in zip(laws, block.laws, strict=True):
+            law[:, rows] = part[: len(law)]
         workers.report(rows.stop / shape[0])
     chances[~possible] = np.nan
     estimates[:, :, ~possible | new.is_strange] = np.nan
@@ -122,6 +125,12 @@ def predict_rows(prior: Learner, new: NewRows, wanted: Wanted, workers: Workers)
         outside=outside | ~possible | new.is_strange,
         score_facts=facts,
         scores=scores,
+        targets={
+            belief.space.questions[column]: _by_answer(
+                law, belief.space, new, column, ~np.isnan(chances[:, column])
+            )
+            for column, law in zip(wanted.targets, laws, strict=True)
+        },
         cutoffs=cutoffs,
         against=None if wanted.against is None else new.labels[wanted.against],
         level=wanted.level,
@@ -138,6 +147,17 @@ def score_facts(
     if moments and (fit := fit_of(belief)):
         warnings += against_the_rest(moments, belief.space, fit.rows)
     return facts_of(score, belief.space, codebook_of(belief), warnings)
+
+
+def _by_answer(
+    law: Floats, space: Space, new: NewRows, column: int, applies: Mask
+) -> dict[str, Floats]:
+    """An answer that was given is certain. Beside an unknown one, no chance means anything."""
+    given = new.answers[:, column]
+    law = np.where(given >= 0, np.arange(len(law))[:, None] == given, law)
+    if cells := new.cells.get(column):
+        applies = applies & ((given >= 0) | (cells.codes == len(cells.values) - 1))
+    return dict(zip(space.answers[column], np.where(applies, law, np.nan), strict=True))
 
 
 def _with_further(estimates: Floats, score: Score, further: list[Floats]) -> Floats:

@@ -38,6 +38,8 @@ class Wanted(NamedTuple):
     key: dict[str, Entries]
     against: int | None = None
     """The row that the others are compared with."""
+    targets: tuple[int, ...] = ()
+    """The questions that get the chance of each of their answers."""
 
 
 def checked_level(level: float) -> float:
@@ -56,6 +58,8 @@ class Block(NamedTuple):
     corrected: Mask
     above: Floats
     """(scores, rows): the chance of reaching each cut-off, or NaN."""
+    laws: list[Floats]
+    """By target, (answers, rows)."""
 
 
 class ByMixture:
@@ -158,7 +162,11 @@ class ByMixture:
                 above[at] = np.where(is_moved[at], moved, above[at])
         outside &= self._new.is_answered[rows]
         shown = len(self._wanted.scores)
-        return Block(guesses, possible, outside, estimates[:shown], mended, above[:shown])
+        laws = [
+            self._posteriors.laws.asked(shares, np.full(len(answers), column))
+            for column in self._wanted.targets
+        ]
+        return Block(guesses, possible, outside, estimates[:shown], mended, above[:shown], laws)
 
 
 class OneByOne:
@@ -185,17 +193,22 @@ class OneByOne:
         guesses = Guesses(np.zeros(distinct.shape, int), np.zeros(distinct.shape))
         estimates = np.zeros((len(values), len(Estimates._fields) + 1, len(distinct)))
         possible = np.zeros(len(distinct), bool)
+        targets = list(self._wanted.targets)
+        laws = np.zeros((len(targets), self._belief.space.sizes.max(), len(distinct)))
         for at, answers in enumerate(distinct):
             if (posterior := self._taught(answers)) is not None:
                 possible[at] = True
-                guesses.answers[at], guesses.chances[at] = likeliest(answer_matrix(posterior))
+                matrix = answer_matrix(posterior)
+                guesses.answers[at], guesses.chances[at] = likeliest(matrix)
+                laws[:, :, at] = matrix[:, targets].T
                 if values:
                     estimates[:, :, at] = self._estimates(posterior, [own[at] for own in values])
         which = which.ravel()
         nothing = np.zeros(len(which), bool)
         by_row = [Estimates(*score[:-1, which]) for score in estimates]
         guesses = Guesses(guesses.answers[which], guesses.chances[which])
-        return Block(guesses, possible[which], nothing, by_row, nothing, estimates[:, -1, which])
+        above, by_target = estimates[:, -1, which], list(laws[:, :, which])
+        return Block(guesses, possible[which], nothing, by_row, nothing, above, by_target)
 
     def _taught(self, answers: Ints) -> Learner | None:
         """None if the answers are ruled out."""

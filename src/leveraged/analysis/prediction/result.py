@@ -44,6 +44,7 @@ class Prediction(Result):
             With a cut-off, also `above`, its chance to reach that.
         score_facts: By score: its range from `low` to `high`, the questions that are `reversed`,
             and any `warnings`.
+        targets: By target and by each of its answers, that answer's chance in each row.
         level: The share of the true scores that the intervals are meant to hold.
         against: The label of the row that the others are compared with, or None.
         cutoffs: By score, the least that counts as above.
@@ -66,9 +67,10 @@ class Prediction(Result):
     other_columns: dict[str, tuple[str, ...]] = field(default_factory=dict)
     draws: Texts | None = None
     drawn_scores: dict[str, Floats] = field(default_factory=dict)
+    targets: dict[str, dict[str, Floats]] = field(default_factory=dict)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a DataFrame of each row's scores, `outside` mark, answers and chances.
+        """Return a DataFrame of each row's scores, targets, `outside` mark, answers and chances.
 
         Any other columns of the new cases follow.
         """
@@ -117,6 +119,8 @@ class Prediction(Result):
             named.append((self._title(name), score["estimate"]))
             others: list[Any] = [pair for pair in score.items() if pair[0] != "estimate"]
             named += [(f"{name} {key.replace('_', ' ')}", figures) for key, figures in others]
+        for name, law in self.targets.items():
+            named += [(f"{name}={answer}", chances) for answer, chances in law.items()]
         named.append(("outside", self.outside))
         answers = list(zip(self.questions, self.answers.T, strict=True))
         chances = [

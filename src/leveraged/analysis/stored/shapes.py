@@ -108,6 +108,8 @@ def _prediction(prediction: Prediction) -> None:
         require(getattr(prediction, key).shape == shape, key, "go by row and question")
     require(prediction.outside.shape == shape[:1], "outside", "go by row")
     _each_has_shape(prediction.scores, shape[:1])
+    fit = all(own.shape == shape[:1] for law in prediction.targets.values() for own in law.values())
+    require(fit, "targets", "go by answer and row")
     keys = 3 if prediction.against is None else 6
     for name, score in prediction.scores.items():
         require(("above" in score) == (name in prediction.cutoffs), "scores", "go by 'cutoffs'")
