@@ -46,9 +46,17 @@ def test_an_estimate_is_the_regression_on_the_numbers_themselves(prior, tmp_path
 
     known, old = ["q0", "q5", "oak", "fir"], features(train).astype(float)
     gaps = (features(new) - old.mean())[known].to_numpy(float)
+    numbers = old.filter(regex="^q")
+    spans = numbers.max() - numbers.min()
+    overall = (numbers / spans).sum(axis=1)
+    loadings = old.apply(overall.cov) / overall.std()
+    left = np.maximum(old.var() - loadings**2, 0.1 * old.var())
+    for own, units in (loadings, spans), (left, spans**2):
+        own[units.index] = (own + units * (own / units).mean())[units.index] / 2
+    one_factor = np.outer(loadings, loadings) + np.diag(left)
     regressions = []
     for share in 0.003, 0.03, 0.1, 0.3:
-        covariance = (1 - share) * old.cov() + share * np.diag(old.var())
+        covariance = (1 - share) * old.cov() + share * one_factor
         slopes = np.linalg.solve(covariance.loc[known, known], covariance.loc[known])
         filled = pd.DataFrame(old.mean().to_numpy() + gaps @ slopes, columns=old.columns)
         regressions.append(true_scores(filled, train))
@@ -76,6 +84,15 @@ def test_a_given_answer_counts(prior):
     plan = lv.plan(prior, 1, scores=KEY, given=given)
     alone = lv.plan(prior, 1, scores=KEY, truth=lv.load(sliders(300, seed=3).query("rating == 4")))
     assert plan.scores["s"]["error"][0] < 0.7 * alone.scores["s"]["error"][0]
+
+
+def test_a_number_that_hardly_varied_does_not_blow_up_an_estimate():
+    rng = np.random.default_rng(0)
+    level = rng.uniform(0.1, 0.5, (40, 1))
+    past = pd.DataFrame((level + 0.1 * rng.normal(size=(40, 30))).clip(0, 1)).add_prefix("q")
+    past["q0"] = level[:, 0] / 1000
+    new = dict.fromkeys(past.columns[1:10], 0.3) | {"q0": 0.9}
+    close(lv.predict(lv.load(past), new, scores="s").scores["s"]["estimate"], 0.35, 0, 0.15)
 
 
 @pytest.mark.slow

@@ -15,6 +15,8 @@ from leveraged.tables.cases import FOLDS, Cases
 from leveraged.tables.codebook import Codebook
 
 _SHRINKAGES = (0.003, 0.03, 0.1, 0.3)
+_POOLED = 0.5
+_LEAST_REST = 0.1  # Of a variance, in the law that is shrunk toward.
 _MOST_FACTORS = 64
 _MOST_ROWS = 5000  # A covariance is no better known from more.
 _MOST_CHOSEN = 50
@@ -38,12 +40,18 @@ class NumberFitter:
     def fit(self, rows: Cases) -> NumberModel:
         """The model of these rows, which are some or all of the sample's."""
         shrinkage, calibration = self._settings
-        law = _shrunk(self._law(rows), shrinkage)
+        law = _shrunk(self._law(rows), shrinkage, self._spans)
         return NumberModel(len(self._space), self._features, law, calibration)
 
     @functools.cached_property
     def _features(self) -> Features:
         return Features.of(self._space, self._codebook)
+
+    @functools.cached_property
+    def _spans(self) -> Floats:
+        """(features,): between the limits of a number, and 0 for any other answer."""
+        questions = [self._space.questions[column] for column in self._features.columns]
+        return np.array([np.ptp(self._codebook.column(q).limits or 0.0) for q in questions])
 
     def _law(self, rows: Cases) -> Normal:
         rows = rows.at_most(_MOST_ROWS, Stream.PLAIN.rng(self._seed))
@@ -77,7 +85,7 @@ class NumberFitter:
         tried = [
             np.concatenate(
                 [
-                    _misses(_shrunk(law, shrinkage), own, weights, counts)
+                    _misses(_shrunk(law, shrinkage, self._spans), own, weights, counts)
                     for law, own in zip(laws, held_out, strict=True)
                 ],
                 axis=2,
@@ -114,9 +122,24 @@ class FittedNumbers:
         return self._fitter.fit(self._rows)
 
 
-def _shrunk(law: Normal, share: float) -> Normal:
+def _shrunk(law: Normal, share: float, spans: Floats) -> Normal:
+    """Toward one factor, the mean of the numbers, as Ledoit and Wolf (2003) do for stock returns.
+
+    In that law each number is moved halfway to the others, for its span. Else one that hardly
+    varies in the sample would turn one large new value into a huge estimate.
+    """
     means, factors, rests = law
-    return Normal(means, factors * np.sqrt(1 - share), rests + share * (factors**2).sum(axis=1))
+    is_number = spans > 0
+    weights = 1 / np.where(is_number, spans, np.inf)
+    covariances = factors @ (weights @ factors) + weights * rests
+    loadings = covariances / np.sqrt(max(weights @ covariances, _LEAST_VARIANCE))
+    variances = (factors**2).sum(axis=1) + rests
+    left = np.maximum(variances - loadings**2, _LEAST_REST * variances)
+    for own, units in (loadings, spans[is_number]), (left, spans[is_number] ** 2):
+        usual = units * (own[is_number] / units).sum() / max(len(units), 1)
+        own[is_number] += _POOLED * (usual - own[is_number])
+    factors = np.column_stack([factors * np.sqrt(1 - share), loadings * np.sqrt(share)])
+    return Normal(means, factors, rests + share * (left - rests))
 
 
 def _misses(law: Normal, values: Floats, weights: Floats, counts: list[int]) -> Floats:

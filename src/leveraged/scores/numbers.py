@@ -1,7 +1,7 @@
 """A normal law for the values of all answers. It estimates the scores that hold numbers.
 
 Ranges would lose what a score needs most: how large the largest answers are. The covariance is
-shrunk toward its diagonal, and is kept as a few factors and what they leave.
+shrunk toward one common factor, and is kept as a few factors and what they leave.
 """
 
 import dataclasses
