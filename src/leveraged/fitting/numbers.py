@@ -132,7 +132,7 @@ def _shrunk(law: Normal, share: float, spans: Floats) -> Normal:
     is_number = spans > 0
     weights = 1 / np.where(is_number, spans, np.inf)
     covariances = factors @ (weights @ factors) + weights * rests
-    loadings = covariances / np.sqrt(max(weights @ covariances, _LEAST_VARIANCE))
+    loadings = covariances / np.sqrt(max(float(weights @ covariances), _LEAST_VARIANCE))
     variances = (factors**2).sum(axis=1) + rests
     left = np.maximum(variances - loadings**2, _LEAST_REST * variances)
     for own, units in (loadings, spans[is_number]), (left, spans[is_number] ** 2):
