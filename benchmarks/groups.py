@@ -17,7 +17,7 @@ MOODS = {
     ),
     "negative": "afraid ashamed distressed guilty hostile irritable jittery nervous scared upset",
 }
-SAMPLES = 200
+SAMPLES = 1000
 
 
 def fielded(rows, plan, rng, *others):

@@ -49,11 +49,13 @@ class Planner:
     sampling: Sampling
     seconds: float = 2 * SAMPLING_SECONDS
     """For following the answers to its own plan."""
+    share_of_paths: float = 1.0
+    """Of those on which a fixed order is usually chosen."""
 
     def greedy_order(self) -> Choice:
         policy = greedy(self.own, adaptive=False)
         if self.own.approximate:
-            found = thinned_walk(self.own, policy, self.sampling.samples)
+            found = thinned_walk(self.own, policy, self.sampling.samples, self.share_of_paths)
             how = f"The order was chosen on {found.width:,} sampled paths of answers."
             remark = Note(how, kind=NoteKind.METHOD)
             return Choice(

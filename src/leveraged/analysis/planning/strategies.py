@@ -13,6 +13,8 @@ from leveraged.evaluation.evaluator import Assessment, Evaluator
 # A fit may forecast smaller errors than are measured. So an order is first chosen for this share of
 # the error that is wanted, and is then cut.
 _ERROR_MARGIN = 0.7
+# Without scores, the folds' orders are only compared with each other, so they may be rougher.
+_PATHS_IN_A_FOLD = 1 / 3
 
 
 class Strategy(NamedTuple):
@@ -27,7 +29,8 @@ class Strategy(NamedTuple):
 
     def carried_out(self, planner: Planner, evaluator: Evaluator) -> tuple[Choice, Assessment]:
         def of_fold(fold: Evaluation) -> Planner:
-            return dataclasses.replace(planner, own=fold)
+            share = 1.0 if fold.objective.scores else _PATHS_IN_A_FOLD
+            return dataclasses.replace(planner, own=fold, share_of_paths=share)
 
         if self.adaptive:
             policy_of = Planner.optimal_policy if self.optimal else Planner.greedy_policy

@@ -26,17 +26,21 @@ class ThinnedWalk(NamedTuple):
     thinned: bool
 
 
-def thinned_walk(evaluation: Evaluation, policy: Policy, width: int | None) -> ThinnedWalk:
-    """Follow a policy that asks the same on all paths, of which at most `width` are kept."""
+def thinned_walk(
+    evaluation: Evaluation, policy: Policy, width: int | None, share: float = 1.0
+) -> ThinnedWalk:
+    """Follow a policy that asks the same on all paths, of which at most `width` are kept.
+
+    By default that is this `share` of as many as there is time for.
+    """
     steps = evaluation.goal.steps
     is_sampled = evaluation.objective.depends_on_answers(evaluation)
     if not is_sampled:
         width = 1
     elif width is None:
         each = max(1, steps) * evaluation.seconds_each(with_drops=True)
-        width = int(
-            np.clip(THINNED_WALK_SECONDS / each, _FEWEST_PATHS, evaluation.objective.most_paths)
-        )
+        most = evaluation.objective.most_paths
+        width = int(share * np.clip(THINNED_WALK_SECONDS / each, _FEWEST_PATHS, most))
     rng = Stream.THINNING.rng(evaluation.seed)
     branches = evaluation.start()
     order = []
