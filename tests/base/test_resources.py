@@ -141,6 +141,28 @@ with one_blas_thread():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "{1}"
 
 
+def test_any_thread_sets_and_lifts_the_limit_on_blas():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import scipy.linalg
+from threadpoolctl import threadpool_info
+from leveraged.parallel.blas import one_blas_thread
+def threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+before, pools = threads(), [ThreadPoolExecutor(1), ThreadPoolExecutor(1)]
+for order in pools, pools[::-1]:
+    holds = [one_blas_thread(), one_blas_thread()]
+    for pool, hold in zip(order, holds):
+        pool.submit(hold.__enter__).result()
+    for pool, hold in zip(order, holds):
+        assert threads() == {1}
+        pool.submit(hold.__exit__, None, None, None).result()
+    assert threads() == before
+"""
+    two = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    assert subprocess.run([sys.executable, "-c", code], env=two).returncode == 0
+
+
 def test_a_text_table_is_read_without_pandas(tmp_path):
     path = tmp_path / "table.csv"
     path.write_text("a,b\n" + "yes,no\nno,yes\nyes,yes\n" * 20)

@@ -9,26 +9,34 @@ from typing import Any
 
 _lock = threading.Lock()
 _users = 0
+_controller: Any = None
 _limit: Any = None
 
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit holds for the whole process, so it is lifted when its last user leaves."""
-    global _users, _limit
+    global _users, _controller, _limit
     import scipy.linalg  # noqa: F401  It has a BLAS of its own, which the limit must find loaded.
 
     with _lock:
         if not _users:
-            _limit = _libraries(len(sys.modules)).limit(limits=1)
+            _controller = _libraries(len(sys.modules))
+            _limit = _controller.limit(limits=1)
+            # Since threadpoolctl 3.8, a thread that sets a limit locks the others out of it until
+            # it leaves a `with` block. The last user may be another thread.
+            with _controller.limit():
+                pass
         _users += 1
     try:
-        yield
+        with _controller.limit(limits=1):  # MKL and OpenMP builds have a limit for each thread.
+            yield
     finally:
         with _lock:
             _users -= 1
             if not _users:
-                _limit.restore_original_limits()
+                with _limit:  # Leaving it restores the threads.
+                    pass
 
 
 @functools.lru_cache(1)  # Finding them takes milliseconds, and only an import can add one.
