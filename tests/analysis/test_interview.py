@@ -1,3 +1,4 @@
+import itertools
 import json
 import pickle
 
@@ -257,9 +258,11 @@ def test_ask_follows_a_plan_and_resumes(digits, tmp_path):
 @pytest.mark.slow
 def test_real_benchmarks_adaptively():
     errors, covered = [], []
-    for name in "ifeval", "arc", "gsm", "mmlu":
+    # One split of the two small tables has only 20 rows, so all four of theirs count.
+    splits = [("ifeval", 3), ("arc", 3), *itertools.product(["gsm", "mmlu"], range(4))]
+    for name, first in splits:
         frame = pd.read_csv(real_table(name))
-        test = frame[3::4]
+        test = frame[first::4]
         prior = lv.load(frame.drop(test.index))
         start = lv.interview(prior, 50, scores="all")
         ends = [run(start, row).answers for _, row in test.iterrows()]
@@ -267,7 +270,7 @@ def test_real_benchmarks_adaptively():
         true = test.mean(axis=1).to_numpy()
         errors.append(abs(score["estimate"] - true).mean())
         covered += list((score["low"] <= true) & (true <= score["high"]))
-    assert np.mean(errors) < 0.0235  # It is 2.2 points, and two tables have only 20 rows.
+    assert np.average(errors, weights=[4, 4] + [1] * 8) < 0.0235
     assert 0.85 <= np.mean(covered) <= 0.96
 
 
