@@ -30,9 +30,9 @@ from leveraged.tables.unseen import with_unseen_answers
 
 _PLENTY = 20_000  # Past this many distinct rows, one held-out fifth is enough.
 _PLENTY_OF_CELLS = 30_000_000  # And past these, two are.
-# From so many rows on, all folds use the settings that were chosen for the whole table. A handful
-# of discrete choices then owes next to nothing to any one fold's rows.
-_SHARED_SETTINGS = 200
+# From so many rows or cells on, all folds use the settings that were chosen for the whole table. A
+# handful of discrete choices then owes next to nothing to any one fold's answers.
+_SHARING_ROWS, _SHARING_CELLS = 200, 20_000
 _TRUSTED = 50  # Rows. With fewer, a fit gets a warning.
 
 
@@ -120,7 +120,8 @@ class Sample:
         return self._fits[part]
 
     def _shares_settings(self) -> bool:
-        return min(self.summary.rows, len(self.rows.weights)) >= _SHARED_SETTINGS
+        rows = min(self.summary.rows, len(self.rows.weights))
+        return rows >= _SHARING_ROWS or rows * len(self.space) >= _SHARING_CELLS
 
     def _chosen(self, part: int, rows: Cases, workers: Workers) -> list[Choice]:
         if self._shares_settings():
