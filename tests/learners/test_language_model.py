@@ -4,11 +4,11 @@ import copy
 import json
 import multiprocessing
 import pickle
-import re
 import runpy
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import leveraged as lv
@@ -153,12 +153,12 @@ def test_the_torch_example():
     assert ledger.earned[-1] > 1 + 3 * ledger.stderr["earned"][-1]
 
 
-def test_the_commands_of_the_study_run():
-    page = (ROOT / "docs" / "learners.md").read_text()
-    lines = re.findall(r"^leveraged (measure .*)$", page, re.M)
-    assert len(lines) == 3
-    for line in lines:
-        assert command(*line.split(), "--samples", 2, "--upto", 1).returncode == 0
+def test_the_script_of_the_study_runs(tmp_path):
+    runpy.run_path(str(ROOT / "examples" / "language_models.py"))["main"](tmp_path, 2, [NAME])
+    table = pd.read_csv(tmp_path / "language_models.csv")
+    assert list(table.Bayes) == [16, 5.33, 5.33, 5.33]
+    assert table.earned[0] > 2 * table.earned[1:].max()
+    assert (tmp_path / "language_models.png").exists()
 
 
 def test_runs_in_another_process_load_the_model_there(model):
